@@ -1,0 +1,22 @@
+"""Array types and the standard normal density, shared by the whole library."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.floating[Any]]
+Indices = NDArray[np.integer[Any]]
+
+LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+def normal_pdf(z: ArrayLike) -> Array:
+    """φ(z); scipy.stats.norm.pdf spends most of its time checking arguments."""
+    return np.exp(-0.5 * np.square(z) - LOG_SQRT_2PI)
+
+
+def batch_size(columns: int) -> int:
+    """Rows to handle at once: few enough to stay in cache, enough to amortise Python's overhead."""
+    return max(256, 2**16 // max(columns, 2))

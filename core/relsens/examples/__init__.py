@@ -1,0 +1,27 @@
+"""The papers' examples, and problems of the kind that trips reliability tools."""
+
+import importlib
+from functools import cache
+from pathlib import Path
+
+from relsens.errors import ProblemError, suggestion
+from relsens.problem.file import load
+from relsens.problem.problem import Problem
+
+_FILES = Path(__file__).parent / "files"
+
+# Examples that a formula cannot state: each module has a function `problem()`.
+_MODULES = {"ten-bar-truss": "ten_bar_truss", "heat-equation": "heat_equation"}
+
+EXAMPLES: tuple[str, ...] = tuple(sorted([*(path.stem for path in _FILES.glob("*.toml")), *_MODULES]))
+
+
+@cache
+def example(name: str) -> Problem:
+    """The example called `name`; `EXAMPLES` lists them."""
+    if name not in EXAMPLES:
+        hint = suggestion(str(name), EXAMPLES) or f" The examples are: {', '.join(EXAMPLES)}."
+        raise ProblemError(f"There is no example {name!r}.{hint}")
+    if name in _MODULES:
+        return importlib.import_module(f"relsens.examples.{_MODULES[name]}").problem()
+    return load(_FILES / f"{name}.toml")

@@ -1,0 +1,35 @@
+"""Numbers with only the digits they earn, and tables as plain text."""
+
+import math
+from collections.abc import Sequence
+
+
+def with_error(value: float, stderr: float) -> str:
+    """`value ± stderr`, rounded to two digits of the error; five digits where there is no error."""
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else f"{value}"
+    if not (math.isfinite(stderr) and stderr > 1e-9 * abs(value)):
+        return f"{value + 0.0:.5g}"
+    exponent = math.floor(math.log10(max(abs(value), stderr)))
+    last = max(math.floor(math.log10(stderr)) - 1, exponent - 6)
+    if -3 < exponent < 4 and last <= 0:
+        return f"{value:.{-last}f} ± {stderr:.{-last}f}"
+    digits, scale = exponent - last, 10.0**exponent
+    return f"({value / scale:.{digits}f} ± {stderr / scale:.{digits}f})e{exponent}"
+
+
+def percent(share: float) -> str:
+    """A share as a percentage with two significant digits, or a dash if it is not finite."""
+    if not math.isfinite(share):
+        return "–"
+    return f"{100 * share:.0f}%" if abs(share) >= 0.0995 else f"{100 * share:.2g}%"
+
+
+def text_table(rows: Sequence[Sequence[str]]) -> str:
+    """Left-aligned columns; the first row is the header."""
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    lines = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    return "\n".join(
+        "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
+        for line in lines
+    )

@@ -1,0 +1,1 @@
+"""Methods decide where to evaluate the limit state; one file each."""

@@ -1,0 +1,109 @@
+"""What a method is: declared settings, and a generator that advances in steps."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import param
+
+from relsens.errors import SettingsError, suggestion
+from relsens.result import Estimate, Findings
+
+if TYPE_CHECKING:
+    from relsens.problem.model import Model
+    from relsens.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One step of a run: the share done (0 to 1), what it is doing, and Pf so far where there is one."""
+
+    fraction: float
+    stage: str
+    pf: Estimate | None = None
+
+
+Steps = Generator[Progress, None, Findings]
+
+
+class Method(param.Parameterized):
+    """A method's settings. Widgets, command-line options and the reference derive from them."""
+
+    key: ClassVar[str]
+    """The name in `METHODS`, on the command line and in results."""
+
+    title: ClassVar[str]
+    """The name in prose."""
+
+    def __init__(self, **settings: Any) -> None:
+        known = self.declared()
+        for name in settings:
+            if name not in known:
+                offered = f"Its settings are: {', '.join(known)}." if known else "It has no settings."
+                raise SettingsError(
+                    f"{self.title} has no setting {name!r}.{suggestion(name, known)} {offered}", name
+                )
+        super().__init__()
+        for name, value in settings.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        declared = self.declared().get(name)
+        if declared is None:
+            super().__setattr__(name, value)
+            return
+        try:
+            super().__setattr__(name, _plain(value, declared))
+        except (ValueError, TypeError) as error:
+            cause = str(error).replace(f"{type(declared).__name__} parameter ", "")
+            raise SettingsError(f"Invalid {name} for {self.title}: {cause}", name) from None
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in self.changed().items())
+        return f"{type(self).__name__}({settings})"
+
+    __str__ = __repr__
+
+    @classmethod
+    def declared(cls) -> Mapping[str, param.Parameter]:
+        """The declaration of each setting, by name."""
+        return {name: item for name, item in cls.param.objects(instance=False).items() if name != "name"}
+
+    @classmethod
+    def objection(cls, problem: "Problem") -> str | None:
+        """Why the method cannot run on `problem`, as a sentence; None if it can."""
+        return None
+
+    def settings(self) -> dict[str, Any]:
+        """The value of every setting."""
+        return {name: getattr(self, name) for name in self.declared()}
+
+    def changed(self) -> dict[str, Any]:
+        """The settings that differ from their defaults."""
+        declared = self.declared()
+        return {
+            name: value
+            for name, value in self.settings().items()
+            if not np.array_equal(value, declared[name].default)
+        }
+
+    def replace(self, **settings: Any) -> Self:
+        """A copy with some settings changed."""
+        return type(self)(**{**self.changed(), **settings})
+
+    def steps(self, model: "Model", rng: np.random.Generator) -> Steps:
+        """Yield after each batch, and return what was found."""
+        raise NotImplementedError
+
+
+def _plain(value: Any, declared: param.Parameter) -> Any:
+    """Accept 1e6 and NumPy scalars as counts; refuse what param would let through as a number."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(declared, param.Number):
+        if isinstance(value, bool) or callable(value) or (isinstance(value, float) and not np.isfinite(value)):
+            raise ValueError(f"it must be a finite number, not {value!r}.")
+        if isinstance(declared, param.Integer) and isinstance(value, float) and value.is_integer():
+            return int(value)
+    return value

@@ -1,0 +1,1 @@
+"""What is asked: distributions, dependence, limit states and the problem file."""

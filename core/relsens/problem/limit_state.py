@@ -1,0 +1,59 @@
+"""What every kind of limit state offers: formulas, Python functions, programs and dynamic systems."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from relsens.arrays import Array
+
+Inputs = Mapping[str, Array | float]
+"""Values by name: shape (n,) for a variable, (n, size) for a vector, a float for a parameter."""
+
+
+class LimitState(ABC):
+    """g(x, θ), vectorised over n points. Failure is g ≤ 0."""
+
+    continuous: bool = False
+    """True when g is known not to jump, which spares the methods a test."""
+
+    exact_gradient: bool = False
+    """True when `gradient` is implemented; otherwise finite differences stand in."""
+
+    step: float = 1e-5
+    """Relative step of those finite differences."""
+
+    modes: tuple["LimitState", ...] = ()
+    """The components of a system; empty for a single limit state."""
+
+    cut_sets: tuple[tuple[int, ...], ...] = ()
+    """Indices into `modes`. The system fails when all modes of any one cut set fail."""
+
+    @abstractmethod
+    def bind(self, sizes: Mapping[str, int | None], parameters: Collection[str]) -> frozenset[str]:
+        """Check against a problem's names, and return those that g depends on.
+
+        `sizes` maps each variable to its length, or to None for a scalar. Raises `ProblemError`.
+        It changes nothing, since problems share limit states.
+        """
+
+    @abstractmethod
+    def value(self, inputs: Inputs) -> Array:
+        """g at each point: shape (n,), or a scalar if no variable enters. NaN marks an undefined point."""
+
+    def gradient(self, inputs: Inputs, names: Collection[str]) -> Mapping[str, Array | float]:
+        """∂g/∂name at each point, broadcastable to (n,), or to (n, size) for a vector."""
+        raise NotImplementedError
+
+    def mode_values(self, inputs: Inputs) -> Array:
+        """The value of every mode, shape (modes, n)."""
+        return np.array(np.broadcast_arrays(*(mode.value(inputs) for mode in self.modes)))
+
+
+@dataclass(frozen=True)
+class Level:
+    """One model of a hierarchy, with its cost per call in any unit that the levels share."""
+
+    limit_state: "LimitState | str"
+    cost: float

@@ -1,0 +1,1 @@
+"""Estimators: from weighted points to Pf and its derivatives, without sampling again."""

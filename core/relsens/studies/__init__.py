@@ -1,0 +1,1 @@
+"""Many runs at once: convergence, calibration, optimisation and the papers' tables."""
