@@ -20,3 +20,9 @@ def normal_pdf(z: ArrayLike) -> Array:
 def batch_size(columns: int) -> int:
     """Rows to handle at once: few enough to stay in cache, enough to amortise Python's overhead."""
     return max(256, 2**16 // max(columns, 2))
+
+
+def even_points(count: int, dimension: int) -> Array:
+    """Fixed, well-spread points of the open unit cube, for probing without randomness."""
+    rates = np.pi * np.sqrt(4.0 * np.arange(dimension) + 2)
+    return 0.02 + 0.96 * (np.outer(np.arange(1, count + 1), rates) % 1)

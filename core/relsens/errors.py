@@ -24,6 +24,10 @@ class ModelError(RelsensError):
     """The limit state failed, or returned something other than one number per point."""
 
 
+class UndefinedError(ModelError):
+    """The limit state is NaN somewhere."""
+
+
 class SearchError(RelsensError):
     """No design point was found."""
 

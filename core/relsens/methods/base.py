@@ -1,8 +1,8 @@
 """What a method is: declared settings, and a generator that advances in steps."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import param
@@ -25,6 +25,21 @@ class Progress:
 
 
 Steps = Generator[Progress, None, Findings]
+T = TypeVar("T")
+
+
+def drive(steps: Generator[Progress, None, T], progress: Callable[[Progress], Any] | None = None) -> T:
+    """Run a generator to its end and return what it returns, passing each step to `progress`."""
+    try:
+        while True:  # ends with the generator, whose own loops are capped
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                return end.value
+            if progress is not None:
+                progress(step)
+    finally:
+        steps.close()
 
 
 class Method(param.Parameterized):
@@ -102,7 +117,11 @@ def _plain(value: Any, declared: param.Parameter) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(declared, param.Number):
-        if isinstance(value, bool) or callable(value) or (isinstance(value, float) and not np.isfinite(value)):
+        if (
+            isinstance(value, bool)
+            or callable(value)
+            or (isinstance(value, float) and not np.isfinite(value))
+        ):
             raise ValueError(f"it must be a finite number, not {value!r}.")
         if isinstance(declared, param.Integer) and isinstance(value, float) and value.is_integer():
             return int(value)

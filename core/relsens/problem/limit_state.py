@@ -53,7 +53,7 @@ class LimitState(ABC):
 
 @dataclass(frozen=True)
 class Level:
-    """One model of a hierarchy, with its cost per call in any unit that the levels share."""
+    """A cheaper approximation of a limit state, with its cost per call as a share of the full one."""
 
     limit_state: "LimitState | str"
     cost: float

@@ -1,0 +1,16 @@
+"""Sizes beyond which input is refused at once. All lie well above real use."""
+
+FORMULA_CHARACTERS = 100_000
+FORMULA_NESTING = 100
+FORMULA_OPERATIONS = 50_000
+"""After `expressions` are expanded."""
+
+DIMENSIONS = 100_000
+CORRELATED_DIMENSIONS = 2_000
+CORRELATIONS = 5_000
+PARAMETERS = 10_000
+CUT_SETS = 256
+"""A larger system is treated as one limit state."""
+
+FILE_BYTES = 2_000_000
+SAMPLES = 10**12

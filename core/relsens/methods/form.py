@@ -1,0 +1,79 @@
+"""The first-order reliability method: replace the surface by its tangent plane at the design point."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import param
+from scipy.special import ndtr
+
+from relsens.arrays import normal_pdf
+from relsens.formatting import listed
+from relsens.methods.base import Method, Steps
+from relsens.problem.model import Model
+from relsens.result import Estimate, Findings
+from relsens.search.design_points import STARTS, DesignPoint, find_design_points
+
+
+class FORM(Method):
+    """Pf ≈ Φ(−β) and dPf/dθ ≈ −φ(β) (∂G/∂θ)/|∇G| at the nearest design point.
+
+    The result's `details` holds all the design points found.
+    """
+
+    key, title = "form", "FORM"
+
+    starts = param.Integer(
+        STARTS, bounds=(1, 1000), doc="Starting points of the design-point search, for each mode."
+    )
+
+    def steps(self, model: Model, rng: np.random.Generator) -> Steps:
+        points = yield from find_design_points(model, starts=self.starts)
+        nearest = points[0]
+        warnings = doubts(points, self.title)
+        factor = nearest.curvature.factor(abs(nearest.beta))
+        if nearest.verified and not 0.8 < factor < 1.25:
+            warnings.append(
+                f"The surface is curved at the design point: FORM may be too {'high' if (factor < 1) == (nearest.beta > 0) else 'low'} "
+                f"by a factor of about {max(factor, 1 / factor):.3g}. Use a sampling method."
+            )
+        derivatives = -normal_pdf(nearest.beta) * nearest.beta_slopes()
+        return approximation(model, float(ndtr(-nearest.beta)), derivatives, self.title, warnings, points)
+
+
+def approximation(
+    model: Model,
+    pf: float,
+    derivatives: Sequence[float],
+    title: str,
+    warnings: list[str],
+    points: list[DesignPoint],
+) -> Findings:
+    """Findings without a sampling error."""
+    label = f"{title} approximation"
+    by_key = {
+        key: Estimate(float(value), math.nan, label)
+        for key, value in zip(model.keys, derivatives, strict=True)
+    }
+    return Findings(Estimate(pf, math.nan, label), by_key, tuple(warnings), details=points)
+
+
+def doubts(points: Sequence[DesignPoint], title: str) -> list[str]:
+    """Why one expansion about the nearest design point may not describe the failure domain."""
+    nearest, warnings = points[0], []
+    rivals = [point for point in points if point.log_probability > nearest.log_probability + math.log(0.01)]
+    if len(rivals) > 1:
+        warnings.append(
+            f"There are several design points (β = {listed([f'{point.beta:.3f}' for point in rivals])}), and "
+            f"{title} uses only the nearest. Use importance sampling, which covers them all."
+        )
+    if nearest.is_corner:
+        warnings.append(
+            f"The design point is a corner where failure modes meet, so {title} is too high. Use a sampling method."
+        )
+    if not nearest.verified:
+        warnings.append(
+            "The search reached the surface but could not verify a design point there; g may have a kink or be "
+            "noisy. Use a sampling method."
+        )
+    return warnings

@@ -1,0 +1,73 @@
+"""Importance sampling: draw near the failure domain, and weight each point by φ/q."""
+
+from collections.abc import Generator
+
+import numpy as np
+import param
+
+from relsens import limits
+from relsens.errors import SearchError
+from relsens.methods.base import Progress, Steps
+from relsens.methods.monte_carlo import MonteCarlo, Sampling
+from relsens.problem.model import Model
+from relsens.result import Findings
+from relsens.search.design_points import find_design_points
+from relsens.search.mixture import Mixture
+from relsens.search.pilot import pilot_point
+from relsens.sensitivity.diagnostics import missed_region_warnings, weight_warnings
+
+
+class ImportanceSampling(MonteCarlo):
+    """Sample a mixture of normals placed where failure is most likely."""
+
+    key, title = "importance", "Importance sampling"
+
+    samples = param.Integer(
+        10_000, bounds=(2, limits.SAMPLES), doc="Points, besides those of the search or pilot."
+    )
+    centre = param.Selector(
+        objects=["form", "nearest", "pilot"],
+        doc="Where to sample: at all design points, at the nearest alone, at the best point of a pilot run, "
+        "or from a mixture fitted by cross-entropy.",
+    )
+    pilot_samples = param.Integer(
+        1000, bounds=(10, 10**6), doc="Points of the pilot run, or of each adaptive round."
+    )
+
+    def steps(self, model: Model, rng: np.random.Generator) -> Steps:
+        try:
+            density, complement, note = yield from self._density(model, rng)
+        except SearchError as error:
+            run = Sampling(self, model, rng)
+            yield from run.draw(self)
+            return run.findings(MonteCarlo.title).adding(
+                warnings=(f"{error} Plain Monte Carlo ran instead.",)
+            )
+        run = Sampling(self, model, rng, density, complement=complement)
+        yield from run.draw(self)
+        return checked_findings(run, self.title).adding(warnings=self.point_warnings(), notes=(note,))
+
+    def _density(
+        self, model: Model, rng: np.random.Generator
+    ) -> Generator[Progress, None, tuple[Mixture, bool, str]]:
+        """The sampling density, whether it aims at the safe domain, and a sentence about it."""
+        if self.centre == "pilot":
+            centre, origin_fails = yield from pilot_point(model, self.pilot_samples, rng)
+            note = f"Centred by a pilot run, {np.linalg.norm(centre):.2f} from the origin."
+            return Mixture.around([centre]), origin_fails, note
+        points = yield from find_design_points(model)
+        points = points[:1] if self.centre == "nearest" else points
+        place = "the design point" if len(points) == 1 else f"{len(points)} design points"
+        return Mixture.at(points), points[0].beta < 0, f"Centred at {place}, from β = {points[0].beta:.3f}."
+
+
+def checked_findings(run: Sampling, label: str) -> Findings:
+    """The findings of a run, with the warnings that its weights and a probe for missed regions give."""
+    findings, complement = run.findings(label), run.scores.complement
+    if run.density is None or not run.scores.hits:
+        return findings
+    warnings = weight_warnings(findings.details, complement=complement)
+    warnings += missed_region_warnings(
+        findings.details, run.density, findings.pf, run.rng, complement=complement
+    )
+    return findings.adding(warnings=tuple(warnings))

@@ -1,0 +1,105 @@
+"""Plain Monte Carlo, and the sampling loop that importance sampling shares with it."""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+import param
+from scipy.special import ndtr, ndtri
+
+from relsens import limits
+from relsens.methods.base import Progress, Steps
+from relsens.methods.draws import PointMethod
+from relsens.problem.model import Model
+from relsens.result import Estimate, Findings
+from relsens.search.mixture import Mixture
+from relsens.sensitivity.domain import FEW_POINTS, DomainMethod
+from relsens.sensitivity.sample import Reservoir
+from relsens.sensitivity.score import ScoreTally
+
+
+class MonteCarlo(DomainMethod, PointMethod):
+    """Count the samples that fail. The result's `details` is the `DomainSample`."""
+
+    key, title = "monte-carlo", "Monte Carlo"
+
+    samples = param.Integer(100_000, bounds=(2, limits.SAMPLES), doc="Points at which g is evaluated.")
+
+    def steps(self, model: Model, rng: np.random.Generator) -> Steps:
+        run = Sampling(self, model, rng)
+        yield from run.draw(self)
+        return run.findings(self.title).adding(warnings=self.point_warnings())
+
+
+class Sampling:
+    """Draws from `density`, or from the standard normal, in batches and in flat memory.
+
+    `complement` says that the density aims at the safe domain, because that is the rare one.
+    """
+
+    def __init__(
+        self,
+        method: MonteCarlo,
+        model: Model,
+        rng: np.random.Generator,
+        density: Mixture | None = None,
+        *,
+        complement: bool = False,
+    ) -> None:
+        self.method, self.rng, self.density = method, rng, density
+        self.model = model.balanced if method.smoothing == "corrected" and model.limit_state.modes else model
+        sizes = method.group_sizes()
+        self.scores = ScoreTally(self.model, method.score_keys(model), sizes, complement=complement)
+        self.kept = Reservoir(self.model, np.random.default_rng(rng.integers(2**63)), sizes)
+
+    def draw(self, points: PointMethod) -> Generator[Progress, None, None]:
+        """Add `points.samples` draws."""
+        density, total = self.density, self.kept.count + points.samples
+        for z, group in points.normal_batches(density.inputs if density else self.model.dimension, self.rng):
+            u = density.place(z, rotate=points.rotates) if density else z
+            log_weight = density.log_weight(u) if density else np.zeros(len(u))
+            g = self.model.values(u)
+            self.scores.add(u, g, log_weight, group)
+            self.kept.add(u, g, log_weight, group)
+            yield Progress(self.kept.count / total, "Sampling", self.scores.so_far())
+
+    def findings(self, label: str) -> Findings:
+        hits, count = self.scores.hits, self.kept.count
+        if hits == 0 or (hits == count and self.density is None):
+            return self._one_sided(label, all_failed=self.scores.complement or hits > 0)
+        findings = self.method.findings(self.kept.sample(), label, self.scores)
+        if self.density is None and (rare := min(hits, count - hits)) < FEW_POINTS:
+            side = "failed" if rare == hits else "were safe"
+            warning = f"Only {rare} samples {side}, so the errors are rough. Use more samples, or importance sampling."
+            return findings.adding(warnings=(warning,))
+        return findings
+
+    def _one_sided(self, label: str, *, all_failed: bool) -> Findings:
+        """All samples fell on one side of g = 0: bound the other side's probability."""
+        sample = self.kept.sample()
+        bound = -math.expm1(math.log(0.05) / sample.count)
+        if self.density is not None:
+            # Neyman–Pearson: of all sets that a shifted normal misses, a half-space is the most probable.
+            parts = zip(self.density.components, self.density.shares, strict=True)
+            bound = min(
+                (
+                    float(ndtr(ndtri(min(bound / share, 1)) + np.linalg.norm(part.mean)))
+                    for part, share in parts
+                    if part.rest == 1 and not len(part.scales)
+                ),
+                default=1.0,
+            )
+        pf = Estimate.bounded_by(bound, label)
+        if all_failed:
+            pf = replace(pf, value=1.0, upper_bound=None)
+            warning = (
+                f"All {sample.count:,} samples failed, so Pf is above 1 − {bound:.2g} at 95% confidence and its "
+                "derivatives are unknown. Check the sign of g: failure is g <= 0."
+            )
+        else:
+            warning = (
+                f"No sample of {sample.count:,} failed, so Pf has only an upper bound, {bound:.2g} at 95% "
+                "confidence, and its derivatives are unknown. Use more samples, or the method 'auto'."
+            )
+        return Findings(pf, {}, (warning,), details=sample)

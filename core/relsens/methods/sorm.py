@@ -1,0 +1,69 @@
+"""The second-order reliability method: replace the surface by a paraboloid at the design point."""
+
+import numpy as np
+import param
+from scipy.special import ndtr
+
+from relsens.arrays import Array, normal_pdf
+from relsens.methods.base import Steps
+from relsens.methods.form import FORM, approximation, doubts
+from relsens.problem.model import Model
+from relsens.problem.problem import Problem
+from relsens.search.curvature import Curvature, curvature
+from relsens.search.design_points import DesignPoint, find_design_points
+
+_MOST_DIMENSIONS = 2000
+
+
+class SORM(FORM):
+    """Pf ≈ Φ(−β) Π(1 + ψκᵢ)^−½, with derivatives from the surface integral over the same paraboloid."""
+
+    key, title = "sorm", "SORM"
+
+    formula = param.Selector(
+        objects=["hohenbichler", "breitung"],
+        doc="ψ = φ(β)/Φ(−β) after Hohenbichler and Rackwitz, or Breitung's ψ = β.",
+    )
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        if problem.dimension > _MOST_DIMENSIONS:
+            return f"SORM needs the full Hessian, and takes at most {_MOST_DIMENSIONS:,} dimensions."
+        return None
+
+    def steps(self, model: Model, rng: np.random.Generator) -> Steps:
+        points = yield from find_design_points(model, starts=self.starts)
+        point, distance = points[0], abs(points[0].beta)
+        bending = point.curvature
+        if len(bending.values) < model.dimension - np.count_nonzero(point.weights):
+            bending = curvature(point.region, point.u, point.gradients, point.weights, complete=True)
+        tail = float(ndtr(-distance))
+        psi = distance if self.formula == "breitung" else float(normal_pdf(distance)) / tail
+        beyond = min(tail * bending.factor(psi), 1.0)
+        warnings = doubts(points, self.title)
+        if not (0.33 < bending.factor(psi) < 3 and np.all(1 + psi * bending.values > 0.3)):
+            warnings.append(
+                f"The surface is so strongly curved (a factor of {bending.factor(psi):.3g} on FORM) that the "
+                "paraboloid is doubtful. Use a sampling method."
+            )
+        derivatives = -normal_pdf(distance) * bending.factor(distance) * _mean_beta_slopes(point, bending)
+        pf = beyond if point.beta >= 0 else 1 - beyond
+        return approximation(model, pf, derivatives, self.title, warnings, points)
+
+
+def _mean_beta_slopes(point: DesignPoint, bending: Curvature) -> Array:
+    """How fast the surface recedes with each θ, averaged over the paraboloid to second order.
+
+    The surface's weight is normal along each principal axis, with variance 1/(1 + βκ).
+    """
+    at_point = point.beta_slopes()
+    if point.is_corner or not point.verified or not len(bending.values):
+        return at_point
+    step, model = 0.1, point.region.models[int(np.argmax(point.weights))]
+    lifted = point.u + 0.5 * step**2 * np.outer(bending.values, point.region.sign * point.alpha)
+    gradient, slopes = model.linearise(
+        np.vstack([lifted + step * bending.axes, lifted - step * bending.axes])
+    )
+    ahead, behind = np.split(slopes / np.abs(gradient @ point.alpha)[:, None], 2)
+    variances = 1 / np.maximum(1 + abs(point.beta) * bending.values, 0.01)
+    return at_point + 0.5 * variances @ (ahead + behind - 2 * at_point) / step**2

@@ -1,0 +1,76 @@
+"""Central differences, for a limit state that brings no gradient of its own."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relsens.arrays import Array
+from relsens.errors import ModelError
+from relsens.problem.distribution import Distribution
+from relsens.problem.limit_state import Inputs
+
+Evaluate = Callable[[Inputs], Array]
+
+
+def by_variable(evaluate: Evaluate, inputs: Inputs, name: str, marginal: Distribution, step: float) -> Array:
+    """∂g/∂x, with a step that follows the variable's spread and stays inside its support."""
+    x = np.asarray(inputs[name])
+    lower, upper = marginal.support
+    reach = np.maximum(step * marginal.spread, 1e-4 * step * np.abs(x))
+    below = np.maximum(x - reach, 0.5 * (x + lower))
+    above = np.minimum(x + reach, 0.5 * (x + upper))
+    if x.ndim == 1:
+        return (evaluate({**inputs, name: above}) - evaluate({**inputs, name: below})) / (above - below)
+    gradient = np.empty(x.shape)
+    components = np.arange(x.shape[1])
+    # Many components in one call: a search asks for the gradient at a single point.
+    for chunk in np.array_split(
+        components, min(len(components), math.ceil(x.size * len(components) / 2**20))
+    ):
+        moved = np.repeat(chunk, len(x))[:, None] == components
+        tiled = {key: _tile(value, len(chunk)) for key, value in inputs.items()}
+        high, low = (
+            evaluate({**tiled, name: np.where(moved, _tile(end, len(chunk)), tiled[name])})
+            for end in (above, below)
+        )
+        gradient[:, chunk] = (high - low).reshape(len(chunk), -1).T
+    return gradient / (above - below)
+
+
+def _tile(value: Array | float, times: int) -> Array | float:
+    return np.concatenate([value] * times) if isinstance(value, np.ndarray) else value
+
+
+def by_parameter(evaluate: Evaluate, inputs: Inputs, name: str, reach: float) -> Array:
+    """∂g/∂θ with the absolute step `reach`."""
+    below, above = float(inputs[name]) - reach, float(inputs[name]) + reach
+    return (evaluate({**inputs, name: above}) - evaluate({**inputs, name: below})) / (above - below)
+
+
+def parameter_reach(evaluate: Evaluate, inputs: Inputs, name: str, step: float, magnitude: float) -> float:
+    """A step for θ that changes g by about `step` times its `magnitude`.
+
+    The size of θ alone cannot tell: 1e-9 may be a stiffness to scale or an offset to add, and 0 has no size.
+    """
+    value = float(inputs[name])
+    first = reach = step * (abs(value) or 1.0)
+    target = step * magnitude
+
+    def slope(distance: float) -> Array:
+        try:
+            return np.nan_to_num(by_parameter(evaluate, inputs, name, distance), nan=math.inf)
+        except ModelError:
+            return np.array([math.inf])
+
+    for _ in range(6):
+        slopes = slope(reach)
+        with np.errstate(over="ignore"):
+            change = float(np.abs(slopes).max() * reach)
+        if 1e-3 * target <= change <= 1e2 * target:
+            # A larger step is only safe where g is straight: it may have woken another failure mode.
+            is_safe = reach <= first or np.allclose(slope(reach / 2), slopes, rtol=1e-2, atol=0)
+            return reach if is_safe else first
+        factor = target / change if change else math.inf
+        reach = max(reach * min(max(factor, 1e-6), 1e4), 1e3 * math.ulp(value))
+    return first

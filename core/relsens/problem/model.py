@@ -1,0 +1,202 @@
+"""G(u, θ): a problem in standard normal space, as the methods see it, with its calls counted."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from relsens.arrays import Array, batch_size, even_points
+from relsens.errors import ModelError, UndefinedError
+from relsens.formatting import percent
+from relsens.problem import differences
+from relsens.problem.limit_state import Inputs, LimitState
+from relsens.problem.problem import Problem
+from relsens.problem.system import BalancedSystem
+
+
+@dataclass
+class Counter:
+    calls: int = 0
+    gradient_calls: int = 0
+
+
+@dataclass(eq=False)
+class Model:
+    """One run's view of a problem. Points u have shape (n, dimension) throughout."""
+
+    problem: Problem
+    limit_state: LimitState
+    counter: Counter = field(default_factory=Counter)
+    _reaches: dict[str, float] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Model":
+        return cls(problem, problem.limit_state)
+
+    def using(self, limit_state: LimitState) -> "Model":
+        """Another limit state of the same variables, such as a mode or a level, counted with this one."""
+        return Model(self.problem, limit_state, self.counter)
+
+    def moved(self, key: str, value: float) -> "Model":
+        """The same limit state with one parameter changed, counted with this one."""
+        return Model(self.problem.with_values({key: value}), self.limit_state, self.counter)
+
+    @property
+    def dimension(self) -> int:
+        return self.problem.dimension
+
+    @property
+    def calls(self) -> int:
+        return self.counter.calls
+
+    @cached_property
+    def keys(self) -> tuple[str, ...]:
+        """The keys that G depends on. A run reports exactly zero for the problem's others."""
+        problem = self.problem
+        return tuple(key for key in problem.keys if key in problem.used or problem.transform.has(key))
+
+    @cached_property
+    def score_keys(self) -> tuple[str, ...]:
+        """The keys for which the score function is valid."""
+        return tuple(key for key in self.keys if self.problem.transform.has_score(key))
+
+    @cached_property
+    def balanced(self) -> "Model":
+        """The same failure domain, with a system's modes brought to a common scale; else this model."""
+        if not self.limit_state.modes or isinstance(self.limit_state, BalancedSystem):
+            return self
+        probes = self._probes(32)
+        self.counter.calls += len(probes)
+        return self.using(BalancedSystem(self.limit_state, self.limit_state.mode_values(self.inputs(probes))))
+
+    def _probes(self, count: int) -> Array:
+        """Fixed points spread over the bulk of the distribution, for judging scales."""
+        return ndtri(even_points(count, self.dimension))
+
+    def inputs(self, u: Array) -> Inputs:
+        """The variables and parameters by name."""
+        transform = self.problem.transform
+        return {**self.problem.parameters, **transform.physical(transform.correlated(u))}
+
+    def values(self, u: Array, *, allow_nan: bool = False) -> Array:
+        """G at each point. NaN is an error, unless a search that can step back allows it."""
+        if not len(u):
+            return np.empty(0)
+        return self._evaluate(self.inputs(u), allow_nan=allow_nan)
+
+    def _evaluate(self, inputs: Inputs, *, allow_nan: bool = False) -> Array:
+        count = next(len(value) for value in inputs.values() if isinstance(value, np.ndarray))
+        self.counter.calls += count
+        returned = self.limit_state.value(inputs)
+        g = np.asarray(returned)
+        is_constant_mode = g.ndim == 0 and self.limit_state is not self.problem.limit_state
+        if g.dtype.kind not in "fiu" or not (
+            g.shape in ((count,), (count, 1)) or is_constant_mode or g.size == count == 1
+        ):
+            got = f"shape {g.shape}" if g.dtype.kind in "fiu" else f"values of type {g.dtype}"
+            raise ModelError(
+                f"The limit state must return one real number for each of the {count:,} points, "
+                f"at most 0 where it fails; it returned {got if returned is not None else None}.",
+                "limit_state",
+            )
+        g = np.full(count, float(g)) if g.ndim == 0 else g.astype(float, copy=False).reshape(count)
+        if not allow_nan and np.isnan(g).any():
+            raise _undefined("The limit state", np.isnan(g), inputs)
+        return g
+
+    def gradient(self, u: Array) -> Array:
+        """∂G/∂u, shape (n, dimension). It may hold NaN where g has no gradient."""
+        return self.linearise(u, keys=())[0]
+
+    def derivatives(self, u: Array, keys: Sequence[str] | None = None) -> Array:
+        """∂G/∂θ at fixed u, shape (n, keys); by default for all of `keys`."""
+        return self._differentiate(u, self.keys if keys is None else keys, by_u=False)[1]
+
+    def linearise(self, u: Array, keys: Sequence[str] | None = None) -> tuple[Array, Array]:
+        """`gradient` and `derivatives` for the price of one."""
+        return self._differentiate(u, self.keys if keys is None else keys, by_u=True)
+
+    def scores(self, u: Array, keys: Sequence[str] | None = None) -> Array:
+        """∂ log f/∂θ, shape (n, keys); by default for all of `score_keys`. It costs no calls."""
+        return self.problem.transform.scores(self.score_keys if keys is None else keys, u)
+
+    def _differentiate(self, u: Array, keys: Sequence[str], *, by_u: bool) -> tuple[Array, Array]:
+        transform, parameters = self.problem.transform, self.problem.parameters
+        names = set(transform.variables) if by_u else set()
+        for key in keys:
+            names |= {key} if key in parameters else transform.variables_behind(key)
+        gradient = np.empty((len(u), self.dimension if by_u else 0), order="F")
+        derivatives = np.empty((len(u), len(keys)), order="F")
+        size = batch_size(self.dimension)
+        for start in range(0, len(u), size):
+            rows = slice(start, start + size)
+            z = transform.correlated(u[rows])
+            x = transform.physical(z)
+            inputs: Inputs = {**parameters, **x}
+            by_name = self._by_name(inputs, names, len(z))
+            with np.errstate(invalid="ignore", over="ignore"):
+                if by_u:
+                    gradient[rows] = transform.by_u(transform.by_z(z, x, by_name, transform.variables))
+                of_marginals = [key for key in keys if key not in parameters]
+                by_key = by_name | transform.derivatives(of_marginals, u[rows], z, x, by_name)
+            for column, key in zip(derivatives.T, keys, strict=True):
+                column[rows] = by_key[key]
+                if np.isnan(column[rows]).any():
+                    raise _undefined(f"The derivative of g by {key}", np.isnan(column[rows]), inputs)
+        return gradient, derivatives
+
+    def _by_name(self, inputs: Inputs, names: Collection[str], count: int) -> dict[str, Array]:
+        """∂g/∂name: from the limit state where it gives one, else by finite differences."""
+        exact: Any = {}
+        if self.limit_state.exact_gradient:
+            self.counter.gradient_calls += count
+            exact = self.limit_state.gradient(inputs, names)
+        gradient = {}
+        for name in sorted(names):
+            shape = np.shape(inputs[name]) or (count,)
+            found = exact[name] if name in exact else self._difference(inputs, name)
+            try:
+                gradient[name] = np.broadcast_to(np.asarray(found, dtype=float), shape)
+            except (ValueError, TypeError):
+                raise ModelError(f"The gradient by {name} must be numbers of shape {shape}.") from None
+        return gradient
+
+    def _difference(self, inputs: Inputs, name: str) -> Array:
+        step = self.limit_state.step
+        with np.errstate(invalid="ignore"):
+            if name in self.problem.variables:
+                return differences.by_variable(
+                    self._evaluate, inputs, name, self.problem.variables[name], step
+                )
+            if name not in self._reaches:
+                few = {
+                    key: value[:3] if isinstance(value, np.ndarray) else value
+                    for key, value in inputs.items()
+                }
+                self._reaches[name] = differences.parameter_reach(
+                    self._evaluate, few, name, step, self._magnitude
+                )
+            return differences.by_parameter(self._evaluate, inputs, name, self._reaches[name])
+
+    @cached_property
+    def _magnitude(self) -> float:
+        g = self.values(self._probes(3), allow_nan=True)
+        return float(np.abs(g[np.isfinite(g)]).max(initial=0)) or 1.0
+
+
+def _undefined(subject: str, undefined: Array, inputs: Inputs) -> UndefinedError:
+    first = int(np.argmax(undefined))
+    point = ", ".join(
+        f"{name} = {np.array2string(value[first], precision=6, threshold=6, separator=', ')}"
+        for name, value in list(inputs.items())[:200]
+        if isinstance(value, np.ndarray)
+    )
+    return UndefinedError(
+        f"{subject} is undefined (NaN) at {percent(float(undefined.mean()))} of {len(undefined):,} points, "
+        f"for example at {point}. Such a point is neither safe nor failed: bound the variables, "
+        "or say what g is there with where().",
+        "limit_state",
+    )

@@ -1,0 +1,100 @@
+"""The operations of the formula language, each with its exact partial derivatives.
+
+A scalar is an array of shape (n,) and a vector one of shape (size, n), so that the two broadcast.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Operation(NamedTuple):
+    """`partials[i](result, *arguments)` is the derivative by argument i; None where there is none."""
+
+    apply: Callable[..., Any]
+    partials: tuple[Callable[..., Any] | None, ...]
+
+    @property
+    def arity(self) -> int:
+        return len(self.partials)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if np.ndim(exponent) == 0 and exponent in (1, 2, 3, 4):  # products are many times faster than pow
+        return math.prod([base] * (int(exponent) - 1), start=base)
+    return np.power(base, exponent)
+
+
+def _comparison(compare: Callable[..., Any]) -> Operation:
+    # NaN must not pass for "false", which would count an undefined point as safe or failed.
+    return Operation(lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b)), (None, None))
+
+
+def _first_match(result: Any, vector: Any) -> Any:
+    return np.arange(len(vector))[:, None] == np.argmax(vector == result, axis=0)
+
+
+def _unary(apply: Callable[..., Any], slope: Callable[..., Any]) -> Operation:
+    return Operation(apply, (slope,))
+
+
+_CHOICE = (lambda y, a, b: y == a, lambda y, a, b: y != a)
+_COMPARISONS = {
+    "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal,
+}  # fmt: skip
+_FUNCTIONS = {
+    "abs": _unary(np.abs, lambda y, a: np.sign(a)),
+    "min": Operation(np.minimum, _CHOICE),
+    "max": Operation(np.maximum, _CHOICE),
+    "sum": _unary(lambda a: a.sum(axis=0), lambda y, a: np.ones((len(a), 1))),
+    "where": Operation(
+        lambda test, a, b: np.where(test == 1, a, np.where(test == 0, b, np.nan)),
+        (None, lambda y, test, a, b: test == 1, lambda y, test, a, b: test == 0),
+    ),
+    "sqrt": _unary(np.sqrt, lambda y, a: 0.5 / y),
+    "exp": _unary(np.exp, lambda y, a: y),
+    "log": _unary(np.log, lambda y, a: 1 / a),
+    "log10": _unary(np.log10, lambda y, a: 1 / (a * math.log(10))),
+    "sin": _unary(np.sin, lambda y, a: np.cos(a)),
+    "cos": _unary(np.cos, lambda y, a: -np.sin(a)),
+    "tan": _unary(np.tan, lambda y, a: 1 + y * y),
+    "asin": _unary(np.arcsin, lambda y, a: 1 / np.sqrt(1 - a * a)),
+    "acos": _unary(np.arccos, lambda y, a: -1 / np.sqrt(1 - a * a)),
+    "atan": _unary(np.arctan, lambda y, a: 1 / (1 + a * a)),
+    "atan2": Operation(
+        np.arctan2, (lambda y, a, b: b / (a * a + b * b), lambda y, a, b: -a / (a * a + b * b))
+    ),
+    "sinh": _unary(np.sinh, lambda y, a: np.cosh(a)),
+    "cosh": _unary(np.cosh, lambda y, a: np.sinh(a)),
+    "tanh": _unary(np.tanh, lambda y, a: 1 - y * y),
+    "asinh": _unary(np.arcsinh, lambda y, a: 1 / np.sqrt(a * a + 1)),
+    "acosh": _unary(np.arccosh, lambda y, a: 1 / np.sqrt(a * a - 1)),
+    "atanh": _unary(np.arctanh, lambda y, a: 1 / (1 - a * a)),
+}
+
+OPERATIONS: dict[str, Operation] = {
+    "+": Operation(np.add, (lambda y, a, b: 1.0, lambda y, a, b: 1.0)),
+    "-": Operation(np.subtract, (lambda y, a, b: 1.0, lambda y, a, b: -1.0)),
+    "*": Operation(np.multiply, (lambda y, a, b: b, lambda y, a, b: a)),
+    "/": Operation(np.divide, (lambda y, a, b: 1 / b, lambda y, a, b: -y / b)),
+    "^": Operation(
+        _power,
+        (
+            lambda y, a, b: b * _power(a, b - 1 + (b == 0)),
+            lambda y, a, b: np.where(y == 0, 0.0, y * np.log(a)),
+        ),
+    ),
+    "negative": _unary(np.negative, lambda y, a: -1.0),
+    "min-of-vector": _unary(lambda a: a.min(axis=0), _first_match),
+    "max-of-vector": _unary(lambda a: a.max(axis=0), _first_match),
+    **{symbol: _comparison(compare) for symbol, compare in _COMPARISONS.items()},
+    **_FUNCTIONS,
+}
+
+COMPARISONS = tuple(_COMPARISONS)
+FUNCTIONS = tuple(_FUNCTIONS)
+REDUCTIONS = ("sum", "min-of-vector", "max-of-vector")
+ALIASES = {"ln": "log", **{f"arc{name[1:]}": name for name in FUNCTIONS if name[0] == "a" and name != "abs"}}
+CONSTANTS = {"pi": math.pi, "π": math.pi}

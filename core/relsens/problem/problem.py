@@ -1,0 +1,312 @@
+"""The problem: variables, parameters and a limit state."""
+
+import dataclasses
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relsens import limits
+from relsens.errors import ProblemError, suggestion
+from relsens.problem import nataf
+from relsens.problem.distribution import Distribution, finite_number
+from relsens.problem.formula import Formula
+from relsens.problem.function import Function
+from relsens.problem.limit_state import Level, LimitState
+from relsens.problem.scipy_distribution import ScipyDistribution
+from relsens.problem.transform import Transform
+
+
+class Reference(NamedTuple):
+    """A known value with its standard error. Estimators never read it."""
+
+    value: float
+    stderr: float
+
+
+class Problem:
+    """What is uncertain, what can be chosen, and when the structure fails (g ≤ 0). It never changes.
+
+    >>> import relsens as rs
+    >>> problem = rs.Problem(
+    ...     variables={"R": rs.Lognormal(mean=10, cov=0.12), "S": rs.Gumbel(mean=3, std=0.75)},
+    ...     parameters={"k": 1.0},
+    ...     limit_state="k*R - S",
+    ... )
+    >>> problem.keys
+    ('k', 'R.mean', 'R.std', 'S.mean', 'S.std')
+
+    Parameters
+    ----------
+    variables : distributions by name, from relsens or scipy.stats.
+    parameters : design parameters by name.
+    limit_state : a formula, a Python function that takes arrays by name, or a `LimitState`.
+    expressions : named parts of a formula.
+    gradient : for a Python function, one with the same arguments that returns ∂g/∂name by name.
+    correlations : Pearson correlations, as `{("R", "S"): 0.3}`.
+    levels : cheaper approximations of the limit state, coarsest first, with costs relative to it.
+    reference : known `(value, standard error)` for "pf" and any of `keys`.
+    """
+
+    def __init__(
+        self,
+        *,
+        variables: Mapping[str, Any],
+        limit_state: str | Callable[..., Any] | LimitState,
+        parameters: Mapping[str, float] | None = None,
+        expressions: Mapping[str, str] | None = None,
+        gradient: Callable[..., Any] | None = None,
+        correlations: Mapping[tuple[str, str], float] | None = None,
+        levels: Sequence[Level] = (),
+        title: str = "",
+        source: str = "",
+        reference: Mapping[str, Sequence[float]] | None = None,
+    ) -> None:
+        self._variables = _checked_variables(variables)
+        self._parameters = _checked_parameters(parameters or {}, self._variables)
+        self._correlations = _checked_correlations(correlations or {}, self._variables)
+        self.title, self.source = str(title), str(source)
+        self.limit_state = _as_limit_state(limit_state, expressions, gradient)
+        self.levels = tuple(
+            dataclasses.replace(level, limit_state=_as_limit_state(level.limit_state, expressions, None))
+            for level in levels
+        )
+        if not all(finite_number(level.cost, "The cost of a level") > 0 for level in self.levels):
+            raise ProblemError("The cost of a level must be positive.", "levels")
+        sizes = {name: marginal.size for name, marginal in self._variables.items()}
+        states: list[Any] = [self.limit_state, *(level.limit_state for level in self.levels)]
+        self.used = frozenset().union(*(state.bind(sizes, self._parameters) for state in states))
+        if not self.used & set(sizes):
+            raise ProblemError("The limit state uses none of the random variables.", "limit_state")
+        self.transform = self._transform()
+        self._reference = self._checked_reference(reference or {})
+
+    @property
+    def variables(self) -> Mapping[str, Distribution]:
+        return MappingProxyType(self._variables)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType(self._parameters)
+
+    @property
+    def correlations(self) -> Mapping[tuple[str, str], float]:
+        return MappingProxyType(self._correlations)
+
+    @property
+    def reference(self) -> Mapping[str, Reference]:
+        return MappingProxyType(self._reference)
+
+    @property
+    def dimension(self) -> int:
+        """The dimension of standard normal space, which leaves out variables that g does not use."""
+        return self.transform.dimension
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
+        values = dict(self._parameters)
+        for name, marginal in self._variables.items():
+            values |= {f"{name}.{parameter}": value for parameter, value in marginal.parameters.items()}
+            if marginal.rho is not None:
+                values[f"{name}.rho"] = marginal.rho
+        return values | {f"rho({a},{b})": rho for (a, b), rho in self._correlations.items()}
+
+    @property
+    def values(self) -> Mapping[str, float]:
+        """The value of everything that Pf is differentiated by."""
+        return MappingProxyType(self._values)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The keys of a result's `sensitivities`."""
+        return tuple(self._values)
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some of the constructor's arguments changed. The reference values are dropped."""
+        kept = ("variables", "limit_state", "parameters", "correlations", "levels", "title", "source")
+        arguments = {name: getattr(self, name) for name in kept}
+        if isinstance(self.limit_state, Formula) and isinstance(changes.get("limit_state", ""), str):
+            arguments |= {"limit_state": self.limit_state.text, "expressions": self.limit_state.expressions}
+        return Problem(**(arguments | changes))
+
+    def with_values(self, values: Mapping[str, float]) -> "Problem":
+        """A copy with new values for some of `keys`, such as `{"w": 2.5, "X.std": 80}`."""
+        for key in values:
+            if key not in self._values:
+                raise ProblemError(f"The problem has no parameter {key!r}.{suggestion(key, self.keys)}")
+        changed = {key: value for key, value in values.items() if value != self._values[key]}
+        if not changed:
+            return self
+        variables = dict(self._variables)
+        for name, marginal in self._variables.items():
+            own = {
+                key.partition(".")[2]: value for key, value in changed.items() if key.startswith(f"{name}.")
+            }
+            if own:
+                variables[name] = build_variable(name, marginal.replace, own)
+        return self.replace(
+            variables=variables,
+            parameters={name: changed.get(name, value) for name, value in self._parameters.items()},
+            correlations={
+                (a, b): changed.get(f"rho({a},{b})", rho) for (a, b), rho in self._correlations.items()
+            },
+        )
+
+    def _transform(self) -> Transform:
+        stated = dict(self._correlations)
+        stated |= {(name, name): item.rho for name, item in self._variables.items() if item.rho is not None}
+        links = [nataf.link(a, b, self._variables, rho) for (a, b), rho in stated.items()]
+        linked = {
+            name: item for name, item in self._variables.items() if any(name in pair for pair in stated)
+        }
+        pearson = [dataclasses.replace(link, normal_rho=stated[link.first, link.second]) for link in links]
+        for candidate, stage in ((pearson, ""), (links, " after the Nataf transformation")):
+            try:
+                Transform(linked, candidate)
+            except np.linalg.LinAlgError:
+                raise ProblemError(
+                    f"The correlation matrix of {', '.join(linked)} is not positive definite{stage}: "
+                    "these correlations cannot all hold at once. Make them weaker.",
+                    "correlation",
+                ) from None
+        return Transform({name: item for name, item in self._variables.items() if name in self.used}, links)
+
+    def _checked_reference(self, reference: Mapping[str, Sequence[float]]) -> dict[str, Reference]:
+        checked = {}
+        for key, entry in reference.items():
+            if key != "pf" and key not in self._values:
+                hint = suggestion(str(key), ["pf", *self.keys])
+                raise ProblemError(
+                    f"The reference names {key!r}, which the problem lacks.{hint}", "reference"
+                )
+            if not isinstance(entry, list | tuple) or len(entry) != 2:
+                raise ProblemError(f"The reference for {key} must be [value, standard error].", "reference")
+            checked[key] = Reference(*(finite_number(item, f"The reference for {key}") for item in entry))
+        return checked
+
+    def _identity(self) -> tuple[Any, ...]:
+        """All that decides a result; the title, source and reference do not."""
+        groups = (self._variables, self._parameters, self._correlations)
+        return *(tuple(group.items()) for group in groups), self.limit_state, self.levels
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity()[:3])
+
+    def __repr__(self) -> str:
+        parts = {
+            "title": self.title,
+            "variables": self._variables,
+            "parameters": self._parameters,
+            "correlations": self._correlations,
+            "limit_state": self.limit_state,
+        }
+        return f"Problem({', '.join(f'{name}={value!r}' for name, value in parts.items() if value)})"
+
+
+def build_variable(
+    name: str, make: Callable[..., Distribution], arguments: Mapping[str, Any]
+) -> Distribution:
+    """`make(**arguments)`, with the variable's name put into any error."""
+    try:
+        return make(**arguments)
+    except ProblemError as error:
+        raise ProblemError(f"Variable {name!r}: {error}", f"variables.{name}") from None
+
+
+def _checked_names(group: Any, field: str) -> None:
+    if not isinstance(group, Mapping):
+        raise ProblemError(f"{field} must map names to values, not be a {type(group).__name__}.", field)
+    for name in group:
+        if not (isinstance(name, str) and name.isidentifier() and unicodedata.is_normalized("NFC", name)):
+            raise ProblemError(
+                f"{name!r} is not a valid name: use letters, digits and _, and do not start with a digit.",
+                f"{field}.{name}",
+            )
+
+
+def _checked_variables(variables: Mapping[str, Any]) -> dict[str, Distribution]:
+    _checked_names(variables, "variables")
+    if not variables:
+        raise ProblemError("A problem needs at least one random variable.", "variables")
+    checked = {
+        name: item
+        if isinstance(item, Distribution)
+        else build_variable(name, ScipyDistribution, {"distribution": item})
+        for name, item in variables.items()
+    }
+    if (dimension := sum(item.size or 1 for item in checked.values())) > limits.DIMENSIONS:
+        raise ProblemError(
+            f"The problem has {dimension:,} dimensions; the limit is {limits.DIMENSIONS:,}.", "variables"
+        )
+    return checked
+
+
+def _checked_parameters(parameters: Mapping[str, float], variables: Mapping[str, Any]) -> dict[str, float]:
+    _checked_names(parameters, "parameters")
+    if len(parameters) > limits.PARAMETERS:
+        raise ProblemError(f"A problem may have at most {limits.PARAMETERS:,} parameters.", "parameters")
+    checked = {}
+    for name, value in parameters.items():
+        if name in variables:
+            raise ProblemError(f"{name!r} is both a variable and a parameter.", f"parameters.{name}")
+        try:
+            checked[name] = finite_number(value, f"Parameter {name!r}")
+        except ProblemError as error:
+            raise ProblemError(str(error), f"parameters.{name}") from None
+    return checked
+
+
+def _checked_correlations(correlations: Any, variables: Mapping[str, Any]) -> dict[tuple[str, str], float]:
+    def refuse(message: str) -> ProblemError:
+        return ProblemError(message, "correlation")
+
+    usage = 'correlations must map pairs of names to numbers, as {("R", "S"): 0.3}.'
+    if not isinstance(correlations, Mapping):
+        raise refuse(usage)
+    if len(correlations) > limits.CORRELATIONS:
+        raise refuse(f"A problem may state at most {limits.CORRELATIONS:,} correlations.")
+    checked: dict[tuple[str, str], float] = {}
+    for pair, rho in correlations.items():
+        if not (isinstance(pair, tuple) and len(pair) == 2):
+            raise refuse(usage)
+        a, b = pair
+        for name in pair:
+            if name not in variables:
+                raise refuse(
+                    f"A correlation names {name!r}, which is no variable.{suggestion(str(name), variables)}"
+                )
+        if a == b:
+            raise refuse(f"{a} cannot be correlated with itself; within a vector, use its rho.")
+        if (b, a) in checked:
+            raise refuse(f"The correlation between {a} and {b} is stated twice.")
+        checked[a, b] = finite_number(rho, f"The correlation between {a} and {b}")
+        if not -1 < rho < 1:
+            raise refuse(
+                f"The correlation between {a} and {b} must lie strictly between -1 and 1, not {rho:g}."
+            )
+    return checked
+
+
+def _as_limit_state(
+    given: Any, expressions: Mapping[str, str] | None, gradient: Callable[..., Any] | None
+) -> LimitState:
+    is_function = callable(given) and not isinstance(given, LimitState)
+    if gradient is not None and not is_function:
+        raise ProblemError("gradient goes with a limit state that is a plain Python function.", "limit_state")
+    if isinstance(given, str):
+        return Formula(given, expressions)
+    if expressions:
+        raise ProblemError("expressions go with a limit state that is a formula.", "expressions")
+    if is_function:
+        return Function(given, gradient=gradient)
+    if not isinstance(given, LimitState):
+        raise ProblemError(
+            f"limit_state must be a formula or a function, not {repr(given)[:60]}.", "limit_state"
+        )
+    return given

@@ -1,0 +1,102 @@
+"""`estimate`: run a method on a problem."""
+
+import math
+import numbers
+import secrets
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from relsens.errors import SettingsError, suggestion
+from relsens.methods.base import Method, Progress, drive
+from relsens.methods.registry import METHODS
+from relsens.problem.model import Model
+from relsens.problem.problem import Problem
+from relsens.result import Estimate, Result
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def estimate(
+    problem: Problem,
+    method: Method | type[Method] | str = "auto",
+    *,
+    rng: Seed = None,
+    progress: Callable[[Progress], Any] | None = None,
+) -> Result:
+    """Estimate Pf and its derivative by every design and distribution parameter.
+
+    >>> import relsens as rs
+    >>> result = rs.estimate(rs.example("cantilever-yield"), rs.FORM())
+    >>> f"{result.pf.value:.4e}, {result.sensitivities['w'].value:.4e}"
+    '3.0295e-03, -5.7557e-02'
+
+    Parameters
+    ----------
+    method : a method's settings, or its name for the defaults.
+    rng : a seed or a generator. Without one, a seed is drawn and recorded in the result.
+    progress : called after every batch. It may raise `Cancelled` to stop the run.
+    """
+    if not isinstance(problem, Problem):
+        raise SettingsError(
+            f"estimate needs a Problem, not a {type(problem).__name__}; see relsens.load and relsens.example."
+        )
+    method = as_method(method)
+    if objection := method.objection(problem):
+        raise SettingsError(objection, "method")
+    seed, generator = seeded(rng)
+    model, started = Model.of(problem), time.perf_counter()
+    findings = drive(method.steps(model, generator), progress)
+    unused, missing = (
+        Estimate(0.0, 0.0 * findings.pf.stderr, "not in g"),
+        Estimate(math.nan, math.nan, "none"),
+    )
+    used = set(model.keys)
+    return Result(
+        problem=problem,
+        method=method.key,
+        settings=method.settings(),
+        seed=seed,
+        pf=findings.pf,
+        sensitivities={
+            key: findings.sensitivities.get(key, missing) if key in used else unused for key in problem.keys
+        },
+        calls=model.calls,
+        gradient_calls=model.counter.gradient_calls,
+        warnings=list(dict.fromkeys(findings.warnings)),
+        notes=list(findings.notes),
+        seconds=time.perf_counter() - started,
+        details=findings.details,
+    )
+
+
+def as_method(method: Any) -> Method:
+    """A private copy of the settings that a name, a class or an instance stands for."""
+    if method is None:
+        method = "auto"
+    if isinstance(method, str):
+        if method not in METHODS:
+            hint = suggestion(method, METHODS)
+            raise SettingsError(
+                f"There is no method {method!r}.{hint} The methods are: {', '.join(METHODS)}.", "method"
+            )
+        method = METHODS[method]
+    if isinstance(method, type) and issubclass(method, Method):
+        return method()
+    if not isinstance(method, Method):
+        raise SettingsError(f"Expected a method such as relsens.MonteCarlo(), not {method!r}.", "method")
+    return method.replace()
+
+
+def seeded(rng: Seed) -> tuple[int | None, np.random.Generator]:
+    """The seed to record, where there is one, and the generator."""
+    if isinstance(rng, np.random.Generator | np.random.SeedSequence):
+        return None, np.random.default_rng(rng)
+    seed = secrets.randbits(31) if rng is None else rng
+    if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or seed < 0:
+        raise SettingsError(
+            f"The seed must be a whole number from 0 up, or a NumPy generator; got {rng!r}.", "seed"
+        )
+    return int(seed), np.random.default_rng(int(seed))

@@ -1,0 +1,1 @@
+"""Where failure is most likely: design points, and densities to sample around them."""

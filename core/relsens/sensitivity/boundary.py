@@ -1,0 +1,51 @@
+"""Whether g passes through zero in a way that a kernel can work with."""
+
+from typing import Literal
+
+import numpy as np
+
+from relsens.sensitivity.sample import DomainSample
+
+Boundary = Literal["regular", "jump", "uneven"]
+
+
+def inspect_boundary(sample: DomainSample) -> Boundary:
+    """Bisect between some failed and safe points, at a few calls each.
+
+    "jump": the gap in g does not close. "uneven": g is far steeper at some crossings than at others, or
+    than on its way there, as when a function hides modes in different units behind one minimum.
+    """
+    model = sample.model
+    failed, safe = np.flatnonzero(sample.g <= 0), np.flatnonzero(sample.g > 0)
+    if model.limit_state.continuous or not len(failed) or not len(safe):
+        return "regular"
+    count = int(np.clip(sample.count // 100, 3, 48))
+    inner, outer = sample.resample(failed, count), safe[np.linspace(0, len(safe) - 1, count).astype(int)]
+    inside, outside = sample.u[inner], sample.u[outer]
+    low, high = np.maximum(sample.g[inner], -1e300), np.minimum(sample.g[outer], 1e300)
+    start, start_value = outside.copy(), high.copy()
+    first_gap, halvings = high - low, np.zeros(count)
+    open_pairs = np.arange(count)
+    for step in range(30):
+        middle = 0.5 * (inside[open_pairs] + outside[open_pairs])
+        g = np.clip(model.values(middle, allow_nan=True), -1e300, 1e300)
+        gap = (high - low)[open_pairs]
+        for moves, points, values in ((g <= 0, inside, low), (g > 0, outside, high)):
+            points[open_pairs[moves]], values[open_pairs[moves]] = middle[moves], g[moves]
+        # Once g is straight between the two ends, every bisection halves the gap.
+        halved = np.abs((high - low)[open_pairs] / gap - 0.5) < 0.1
+        halvings[open_pairs] = np.where(halved, halvings[open_pairs] + 1, 0)
+        is_closed = (halvings[open_pairs] >= 2) & (step >= 6) & (gap < 0.02 * first_gap[open_pairs])
+        open_pairs = open_pairs[~(is_closed | np.isnan(g))]
+        if not len(open_pairs):
+            break
+    if np.any((high - low)[open_pairs] > 1e-5 * first_gap[open_pairs]):
+        return "jump"
+    with np.errstate(all="ignore"):
+        slopes = (high - low) / np.linalg.norm(outside - inside, axis=1)
+        overshoot = slopes * np.linalg.norm(start - inside, axis=1) / start_value
+    return (
+        "uneven"
+        if np.mean(overshoot > 30) > 0.04 or np.ptp(np.log(slopes + 1e-300)) > np.log(1e3)
+        else "regular"
+    )

@@ -1,0 +1,156 @@
+"""A bias-corrected kernel estimator that chooses its own width.
+
+The derivative is the value at g = 0 of the density of g, weighted by −∂G/∂θ. In the tail that density is
+steep, and a plain kernel's bias comes mostly from the steepness. So:
+
+1. Shift a Gaussian window ψ until the windowed density has mean 0. That cancels the exponential trend.
+2. Read the value at 0 from a Hermite series about the normal with the windowed mean and variance. Up to
+   degree 2 this is a fourth-order kernel, and it is exact at any width when g is normal.
+3. Take the terms of degree 3 and 4 as the remaining bias. Use the widest window at which that is small
+   and narrower windows agree, and add the bias to the standard error in quadrature.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relsens.arrays import Array, Indices, normal_pdf
+from relsens.result import Estimate
+from relsens.sensitivity.sample import DomainSample
+
+CORRECTED = "corrected kernel"
+_WIDEST = 1.0  # in spreads of g
+_RATIO = math.sqrt(2)
+_FEWEST_POINTS = 8
+_BIN = 0.02  # relative width
+
+
+@dataclass(frozen=True)
+class Window:
+    """ψ(g) = exp(−(g − centre)²/2width²), with the mean and std of g under it."""
+
+    width: float
+    centre: float
+    mean: float
+    std: float
+    points: float
+    """The effective number of points under it."""
+
+    def kernels(self, g: Array) -> tuple[Array, Array]:
+        """The kernel whose weighted mean is the density at 0, and the one whose mean is its bias."""
+        g = np.clip(g, -40 * self.width, 40 * self.width)
+        z, at = (g - self.mean) / self.std, -self.mean / self.std
+        scale = np.exp(g * (self.centre - 0.5 * g) / self.width**2) * (normal_pdf(at) / self.std)
+        square = z * z
+        kept = 1 + at * z + (at**2 - 1) / 2 * (square - 1)
+        dropped = (at**3 - 3 * at) / 6 * z * (square - 3) + (at**4 - 6 * at**2 + 3) / 24 * (
+            square * (square - 6) + 3
+        )
+        return scale * kept, -scale * dropped
+
+    def plain_bias(self, width: float) -> float:
+        """The relative bias of the plain kernel at `width`, if the density is as this window found it."""
+        slope = self.mean / self.std**2 - self.centre / self.width**2
+        stretch = max(1 + (1 / self.std**2 - 1 / self.width**2) * width**2, 0.1)
+        return math.expm1(min(0.5 * (slope * width) ** 2 / stretch, 50) - 0.5 * math.log(stretch))
+
+
+class Profile:
+    """The weighted histogram of g, in bins that are finest at 0. Windows are fitted to it at no cost."""
+
+    def __init__(self, sample: DomainSample) -> None:
+        self.sample = sample
+        g = np.clip(sample.g / sample.spread, -50, 50)
+        self.bins = (np.arcsinh(g * 1e4) / _BIN + math.asinh(50e4) / _BIN + 1).astype(int)
+        weight = sample.weight / (sample.weight.max() or 1.0)
+        self.mass, self.square = np.bincount(self.bins, weight), np.bincount(self.bins, weight * weight)
+        self.g = sample.spread * np.bincount(self.bins, weight * g) / np.maximum(self.mass, 1e-300)
+
+    def window(self, width: float) -> Window | None:
+        """The window of this width, centred by Newton's method; None if the points do not surround 0."""
+        centre = 0.0
+        for _ in range(12):
+            psi = np.exp(-0.5 * ((self.g - centre) / width) ** 2)
+            total, square = psi @ self.mass, psi**2 @ self.square
+            if not square > 0:
+                return None
+            mean = (psi * self.mass) @ self.g / total
+            std = math.sqrt((psi * self.mass) @ (self.g - mean) ** 2 / total)
+            if std < 1e-3 * width:
+                return None
+            if abs(mean) < 1e-3 * std:
+                return Window(width, centre, float(mean), std, float(total**2 / square))
+            centre = float(
+                np.clip(centre - np.clip(mean * (width / std) ** 2, -width, width), -6 * width, 6 * width)
+            )
+        return None
+
+    def windows(self) -> list[Window]:
+        """The usable windows, from the one with the most effective points to the narrowest."""
+        windows: list[Window] = []
+        for step in range(24):
+            window = self.window(_WIDEST * self.sample.spread / _RATIO**step)
+            if window is not None and window.points >= _FEWEST_POINTS:
+                windows.append(window)
+            elif windows and windows[-1].points < 4 * _FEWEST_POINTS:
+                break
+        return windows[int(np.argmax([window.points for window in windows])) :] if windows else []
+
+    def reach(self, window: Window) -> Indices:
+        """The points at which the window's kernels are not negligible."""
+        shares = sum(np.abs(kernel) for kernel in window.kernels(self.g)) * self.mass
+        cumulative = np.cumsum(shares) / np.sum(shares)
+        first, last = np.searchsorted(cumulative, [2e-5, 1 - 2e-5])
+        return np.flatnonzero((self.bins >= first) & (self.bins <= last))
+
+
+def corrected_at(
+    profile: Profile, window: Window, keys: Sequence[str]
+) -> dict[str, tuple[Estimate, Estimate]]:
+    """For each key, the estimate under one window with its sampling error, and its remaining bias."""
+    sample, rows = profile.sample, profile.reach(window)
+    slopes = sample.slopes(rows, keys)
+    kernel, bias = window.kernels(sample.g[rows])
+    found = sample.means(rows, np.hstack([-kernel[:, None] * slopes, -bias[:, None] * slopes]), CORRECTED)
+    return {key: (replace(found[i], width=window.width), found[len(keys) + i]) for i, key in enumerate(keys)}
+
+
+def allowing_for(estimate: Estimate, bias: Estimate) -> Estimate:
+    """The estimate with its remaining bias counted as error."""
+    stderr = math.hypot(estimate.stderr, bias.value)
+    share = estimate.stderr / stderr if stderr else 1.0
+    return replace(estimate, stderr=stderr, pf_correlation=share * estimate.pf_correlation)
+
+
+def corrected(sample: DomainSample, keys: Sequence[str]) -> tuple[dict[str, Estimate], float]:
+    """The derivatives, each at its own width, and the effective number of points behind the weakest."""
+    profile = Profile(sample)
+    windows = profile.windows()
+    found: dict[str, Estimate] = {}
+    points = 0.0
+    for index, window in enumerate(windows):
+        if not (pending := [key for key in keys if key not in found]):
+            break
+        is_last = window is windows[-1]
+        if not (is_last or _agrees(profile, window, windows[index + 2 :: 2][:3])):
+            continue
+        points = window.points
+        for key, (estimate, bias) in corrected_at(profile, window, pending).items():
+            if is_last or abs(bias.value) <= max(0.5 * estimate.stderr, 2 * bias.stderr):
+                found[key] = allowing_for(estimate, bias)
+    return {key: found.get(key, Estimate(math.nan, math.nan, CORRECTED)) for key in keys}, points
+
+
+def _agrees(profile: Profile, window: Window, narrower: Sequence[Window]) -> bool:
+    """Lepski's test on the density of g: a kink or an edge near 0 shows as disagreement between widths."""
+    if not narrower:
+        return True
+    own = window.kernels(profile.g)[0]
+    differences = np.array([other.kernels(profile.g)[0] - own for other in narrower])
+    if profile.sample.sizes is None:
+        return bool(np.all((differences @ profile.mass) ** 2 <= 9 * differences**2 @ profile.square))
+    rows = profile.reach(window)
+    found = profile.sample.means(rows, differences[:, profile.bins[rows]].T)
+    return all(item.interval(0.997)[0] <= 0 <= item.interval(0.997)[1] for item in found)

@@ -1,0 +1,133 @@
+"""From a domain sample to every derivative: which estimator takes which key, and when to doubt it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import param
+
+from relsens.formatting import listed, percent
+from relsens.methods.base import Method
+from relsens.problem.model import Model
+from relsens.result import Estimate, Findings
+from relsens.sensitivity.boundary import inspect_boundary
+from relsens.sensitivity.corrected import Profile, corrected
+from relsens.sensitivity.indicator_differences import by_differences
+from relsens.sensitivity.sample import DomainSample
+from relsens.sensitivity.score import ScoreTally
+from relsens.sensitivity.smoothed import by_target_cov, smoothed
+
+FEW_POINTS = 30
+
+
+class Smoothing(param.Parameter):
+    """A positive width, or the name of a rule for choosing one."""
+
+    rules = ("corrected", "target-cov")
+
+    def _validate_value(self, value: Any, allow_None: bool) -> None:
+        is_width = isinstance(value, int | float) and not isinstance(value, bool) and 1e-300 < value < 1e300
+        if not (is_width or (isinstance(value, str) and value in self.rules)):
+            raise ValueError(f"it must be a positive width, 'corrected' or 'target-cov', not {value!r}.")
+
+
+class DomainMethod(Method):
+    """A method that samples the domain, and so gets its derivatives from scores and kernels."""
+
+    smoothing = Smoothing(
+        default="corrected",
+        doc="The kernel: a width σ in the units of g, 'target-cov' for the smallest σ that meets target_cov, "
+        "or 'corrected' for the bias-corrected kernel.",
+    )
+    target_cov = param.Number(
+        0.05,
+        bounds=(0, 1),
+        inclusive_bounds=(False, True),
+        doc="The CoV that smoothing='target-cov' aims for.",
+    )
+    estimator = param.Selector(
+        objects=["score", "kernel"],
+        doc="For distribution parameters: the score function wherever it is valid, or the kernel for all.",
+    )
+
+    def score_keys(self, model: Model) -> tuple[str, ...]:
+        return model.score_keys if self.estimator == "score" else ()
+
+    def findings(self, sample: DomainSample, label: str, scores: ScoreTally | None = None) -> Findings:
+        """Pf, labelled `label`, and every derivative. Pass `scores` if they were tallied while sampling."""
+        model = sample.model
+        if scores is None:
+            scores = ScoreTally(model, self.score_keys(model), sample.sizes)
+            scores.add(sample.u, sample.g, sample.log_weight, sample.groups, sample.count)
+        pf, derivatives = scores.finish(label)
+        if not (keys := [key for key in model.keys if key not in derivatives]):
+            return Findings(pf, derivatives, details=sample)
+        boundary = inspect_boundary(sample)
+        warnings: list[str] = []
+        notes: list[str] = []
+        if boundary == "jump":
+            warnings.append(
+                "g jumps across zero, where kernel and surface formulas fail. The score function is used where "
+                "it is valid, and finite differences of Pf elsewhere. A continuous g would give better derivatives."
+            )
+        if boundary == "jump" or (boundary == "uneven" and self.smoothing == "corrected"):
+            if boundary == "uneven":
+                notes.append(
+                    "g has very different slopes along g = 0, so finite differences of Pf replace the kernel."
+                )
+            derivatives |= _without_kernel(sample, keys)
+        elif self.smoothing == "corrected":
+            found, points = corrected(sample.balanced, keys)
+            derivatives |= found
+            if points < FEW_POINTS:
+                warnings.append(
+                    f"Only about {points:.0f} samples lie near g = 0, too few to trust the derivative by "
+                    f"{listed(keys)}. Use more samples, or line sampling."
+                )
+        else:
+            derivatives |= self._plain_kernel(sample.raw, keys, warnings)
+            if boundary == "uneven" or _has_uneven_modes(sample):
+                warnings.append(
+                    "The failure modes differ in scale, so no one σ suits them all. Use smoothing='corrected'."
+                )
+        return Findings(pf, derivatives, tuple(warnings), tuple(notes), sample)
+
+    def _plain_kernel(
+        self, sample: DomainSample, keys: Sequence[str], warnings: list[str]
+    ) -> dict[str, Estimate]:
+        if self.smoothing == "target-cov":
+            found, unmet = by_target_cov(sample, self.target_cov, keys)
+            if unmet:
+                warnings.append(
+                    f"No σ meets the target CoV of {percent(self.target_cov)} for {listed(unmet)}; the σ with the "
+                    "lowest CoV is used, and may be badly biased. Use more samples, or smoothing='corrected'."
+                )
+        else:
+            found = smoothed(sample, float(self.smoothing), keys)
+            if few := [key for key, item in found.items() if math.isnan(item.value) or item.dof < 10]:
+                warnings.append(
+                    f"Too few samples lie within σ of g = 0 to trust the derivative by {listed(few)}. "
+                    "Use a larger σ or more samples."
+                )
+        if windows := Profile(sample).windows():
+            biases = {key: windows[0].plain_bias(item.width or 0.0) for key, item in found.items()}
+            if biased := [key for key, item in found.items() if abs(biases[key]) > 0.5 * item.cov]:
+                warnings.append(
+                    f"Smoothing biases the derivative by {listed(biased)} by up to about "
+                    f"{percent(max(abs(biases[key]) for key in biased))}, which its interval leaves out. "
+                    "Use a smaller σ, or smoothing='corrected'."
+                )
+        return found
+
+
+def _without_kernel(sample: DomainSample, keys: Sequence[str]) -> dict[str, Estimate]:
+    scored = [key for key in keys if key in sample.model.score_keys]
+    scores = ScoreTally(sample.model, scored, sample.sizes)
+    scores.add(sample.u, sample.g, sample.log_weight, sample.groups, sample.count)
+    return scores.finish("")[1] | by_differences(sample, [key for key in keys if key not in scored])
+
+
+def _has_uneven_modes(sample: DomainSample) -> bool:
+    scales = getattr(sample.model.balanced.limit_state, "scales", np.ones(1))
+    return bool(scales.max() > 10 * scales.min())

@@ -1,0 +1,76 @@
+"""Pf and the score-function derivatives, dPf/dθ = E[I(g ≤ 0) ∂log f/∂θ] (Cao et al. 2011, eq. 11–15)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from relsens.arrays import Array, Indices, batch_size
+from relsens.problem.model import Model
+from relsens.result import Estimate
+from relsens.sensitivity.tally import Tally
+
+SCORE = "score function"
+
+
+class ScoreTally:
+    """Accumulates Pf and the derivatives by `keys` over batches of weighted points.
+
+    With `complement` it sums over the safe points instead, which is right when those are the rare ones.
+    """
+
+    def __init__(
+        self, model: Model, keys: Sequence[str], sizes: Indices | None = None, *, complement: bool = False
+    ) -> None:
+        self.model, self.keys, self.complement = model, keys, complement
+        self.hits = 0
+        self._tally = Tally(1 + len(keys), sizes)
+        self._waiting: list[tuple[Array, Array, Array]] = []
+        self._waiting_hits = self._waiting_draws = 0
+
+    def add(
+        self,
+        u: Array,
+        g: Array,
+        log_weight: Array,
+        groups: Indices | int | None = None,
+        count: int | None = None,
+    ) -> None:
+        """Add `count` draws, of which these points are the ones kept; by default they are all."""
+        rows = np.flatnonzero(g > 0 if self.complement else g <= 0)
+        own_groups = groups[rows] if isinstance(groups, np.ndarray) else np.full(len(rows), groups or 0)
+        self._waiting.append((u[rows], log_weight[rows], own_groups))
+        self.hits += len(rows)
+        self._waiting_hits += len(rows)
+        self._waiting_draws += len(g) if count is None else count
+        # Hits can be a handful per batch; scoring them together spares the overhead.
+        if self._waiting_hits >= batch_size(len(self.keys)) or len(self._waiting) >= 16:
+            self._flush()
+
+    def _flush(self) -> None:
+        if not self._waiting:
+            return
+        u, log_weight, groups = (np.concatenate(items) for items in zip(*self._waiting, strict=True))
+        terms = np.ones((len(u), 1 + len(self.keys)), order="F")
+        terms[:, 1:] = self.model.scores(u, self.keys)
+        terms *= np.exp(log_weight)[:, None]
+        self._tally.add(terms, self._waiting_draws, groups)
+        self._waiting, self._waiting_hits, self._waiting_draws = [], 0, 0
+
+    def so_far(self) -> Estimate | None:
+        """Pf from the batches scored so far, where that already has a valid error."""
+        if not self._tally.count or self._tally.sizes is not None:
+            return None
+        return self._estimates("")[0] if self.hits else None
+
+    def finish(self, estimator: str) -> tuple[Estimate, dict[str, Estimate]]:
+        """Pf, labelled `estimator`, and the derivatives."""
+        self._flush()
+        return self._estimates(estimator)
+
+    def _estimates(self, estimator: str) -> tuple[Estimate, dict[str, Estimate]]:
+        pf, *derivatives = self._tally.estimates([estimator, *[SCORE] * len(self.keys)])
+        if self.complement:
+            pf = replace(pf, value=1 - pf.value)
+            derivatives = [replace(item, value=-item.value) for item in derivatives]
+        return replace(pf, value=min(max(pf.value, 0.0), 1.0)), dict(zip(self.keys, derivatives, strict=True))
