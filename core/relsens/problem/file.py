@@ -1,23 +1,201 @@
 """The TOML problem file."""
 
-import tomllib
-from os import PathLike
+import importlib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from relsens.problem.families import FAMILIES
-from relsens.problem.problem import Problem, build_variable
+from relsens.errors import ProblemError, RelsensError
+from relsens.problem import toml
+from relsens.problem.distribution import finite_number
+from relsens.problem.formula import Formula
+from relsens.problem.limit_state import Level
+from relsens.problem.naming import from_entry, to_entry
+from relsens.problem.problem import Problem
+from relsens.problem.text import PathLike, decode, read_bytes
+
+FORMAT = 1
+
+_KEYS = (
+    "format", "title", "source", "limit_state", "model", "dynamics", "expressions", "parameters", "variables",
+    "correlation", "level", "reference",
+)  # fmt: skip
 
 
-def loads(text: str) -> Problem:
-    data = tomllib.loads(text)
-    del data["format"]
-    data["variables"] = {
-        name: build_variable(name, FAMILIES[entry.pop("distribution")], entry)
-        for name, entry in data["variables"].items()
+def load(path: PathLike, *, allow_code: bool = False) -> Problem:
+    """Read a problem file. Only with `allow_code` may its `[model]` name a Python function or a program."""
+    content = read_bytes(path)
+    try:
+        return from_document(toml.parse(decode(content)), Path(path).expanduser().parent, allow_code)
+    except RelsensError as error:
+        raise type(error)(f"{Path(path).name}: {error}", error.field) from error.__cause__
+
+
+def loads(text: str | bytes, *, allow_code: bool = False) -> Problem:
+    """Read the content of a problem file.
+
+    >>> loads('''
+    ... limit_state = "3 − X"
+    ... variables.X = { distribution = "Normal", mean = 0, std = 1 }
+    ... ''').keys
+    ('X.mean', 'X.std')
+    """
+    return from_document(toml.parse(decode(text)), Path(), allow_code)
+
+
+def dumps(problem: Problem) -> str:
+    """The problem file, as text from which `loads` gives an equal problem."""
+    return toml.write(to_document(problem, Path()))
+
+
+def save(problem: Problem, path: PathLike) -> None:
+    """Write the problem file. An existing file is replaced only once the new one is whole."""
+    if not isinstance(problem, Problem):
+        raise ProblemError("save takes the problem first, and then the path.")
+    target = Path(path).expanduser().resolve()
+    text = toml.write(to_document(problem, target.parent))
+    draft = target.parent / f".{target.name}.part"
+    try:
+        draft.write_bytes(text.encode("utf-8", "replace"))
+        draft.replace(target)
+    except OSError as error:
+        if draft.exists():
+            draft.unlink()
+        raise ProblemError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def from_document(document: dict[str, Any], folder: Path = Path(), allow_code: bool = False) -> Problem:
+    """The problem that a parsed file states. Files named by `[model]` are looked for in `folder`."""
+    _check_format(document.get("format", FORMAT))
+    toml.table(document, "", _KEYS)
+    for key in ("title", "source", "limit_state"):
+        if not isinstance(document.get(key, ""), str):
+            raise ProblemError(f"{key} must be text in quotes, not {repr(document[key])[:60]}.", key)
+    tables = {
+        key: toml.table(document.get(key, {}), key) for key in ("expressions", "parameters", "variables")
     }
-    data["correlations"] = {tuple(entry["between"]): entry["rho"] for entry in data.pop("correlation", [])}
-    return Problem(**data)
+    for key, entries in tables.items():
+        if isinstance(entries.get("limit_state"), str) and "limit_state" not in document:
+            raise ProblemError(
+                f"limit_state must stand above the first table, not in [{key}].", "limit_state"
+            )
+    arguments = {
+        "title": document.get("title", ""),
+        "source": document.get("source", ""),
+        "expressions": tables["expressions"],
+        "parameters": tables["parameters"],
+        "variables": {name: from_entry(name, entry) for name, entry in tables["variables"].items()},
+        "correlations": _correlations(document),
+        "levels": [_level(entry) for entry in _entries(document, "level", ("limit_state", "cost"))],
+        "reference": _reference(toml.table(document.get("reference", {}), "reference")),
+    }
+    return Problem(**(arguments | _limit_state(document, folder, allow_code)))
 
 
-def load(path: str | PathLike[str]) -> Problem:
-    return loads(Path(path).read_text(encoding="utf-8"))
+def _check_format(version: Any) -> None:
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= FORMAT:
+        raise ProblemError(f"format must be {FORMAT}, not {repr(version)[:60]}.", "format")
+    if version > FORMAT:
+        raise ProblemError(
+            f"The file has format {str(version)[:20]}, which is newer than the format {FORMAT} that this "
+            "version reads. Please upgrade relsens.",
+            "format",
+        )
+
+
+def _entries(document: Mapping[str, Any], key: str, keys: tuple[str, ...]) -> list[dict[str, Any]]:
+    entries = document.get(key, [])
+    if not isinstance(entries, list):
+        raise ProblemError(f"Head each {key} with double brackets: [[{key}]].", key)
+    return [toml.table(entry, key, keys, keys) for entry in entries]
+
+
+def _correlations(document: Mapping[str, Any]) -> dict[tuple[str, str], float]:
+    correlations = {}
+    for entry in _entries(document, "correlation", ("between", "rho")):
+        match entry["between"]:
+            case [str(a), str(b)] if (a, b) in correlations:
+                raise ProblemError(f"The correlation between {a} and {b} is stated twice.", "correlation")
+            case [str(a), str(b)]:
+                correlations[a, b] = entry["rho"]
+            case _:
+                raise ProblemError('between must name two variables, as in ["R", "S"].', "correlation")
+    return correlations
+
+
+def _level(entry: Mapping[str, Any]) -> Level:
+    if not isinstance(entry["limit_state"], str):
+        raise ProblemError("The limit_state of a level must be a formula in quotes.", "level")
+    return Level(entry["limit_state"], finite_number(entry["cost"], "The cost of a level"))
+
+
+def _reference(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML reads an unquoted `X.mean` as the key `mean` of a table `X`."""
+    flat: dict[str, Any] = {}
+    for key, entry in entries.items():
+        nested = isinstance(entry, dict)
+        flat |= {f"{key}.{inner}": value for inner, value in entry.items()} if nested else {key: entry}
+    return flat
+
+
+def _limit_state(document: Mapping[str, Any], folder: Path, allow_code: bool) -> dict[str, Any]:
+    """The arguments of `Problem` that say what g is."""
+    stated = [key for key in ("limit_state", "model", "dynamics") if key in document]
+    if not stated:
+        raise ProblemError(
+            'The file has no limit_state. Add one, such as limit_state = "R - S".', "limit_state"
+        )
+    if len(stated) > 1:
+        raise ProblemError(f"The file has both {stated[0]} and [{stated[1]}]; keep one.", "limit_state")
+    if "limit_state" in document:
+        return {"limit_state": document["limit_state"]}
+    if "model" in document:
+        if not allow_code:
+            raise ProblemError(
+                "The file names a Python function or a program under [model], which would run with your "
+                "rights. If you trust it, pass --allow-code to the command, or allow_code=True in Python.",
+                "model",
+            )
+        return {
+            "limit_state": importlib.import_module("relsens.external.file").from_table(
+                document["model"], folder
+            )
+        }
+    if surplus := [key for key in ("variables", "expressions", "correlation", "level") if key in document]:
+        raise ProblemError(f"A file with [dynamics] has no [{surplus[0]}].", surplus[0])
+    dynamics = importlib.import_module("relsens.dynamics.file")
+    return dynamics.problem_arguments(
+        toml.table(document["dynamics"], "dynamics"), document.get("parameters", {})
+    )
+
+
+def to_document(problem: Problem, folder: Path = Path()) -> dict[str, Any]:
+    """The tables of the problem file; the inverse of `from_document`."""
+    texts = {"title": problem.title, "source": problem.source}
+    document: dict[str, Any] = {"format": FORMAT, **{key: text for key, text in texts.items() if text}}
+    state, parameters = problem.limit_state, dict(problem.parameters)
+    reference = {key: list(entry) for key, entry in problem.reference.items()}
+    if isinstance(state, Formula):
+        document |= {"limit_state": state.text, "expressions": dict(state.expressions)}
+    elif type(state).__name__ == "Excursion":
+        table = importlib.import_module("relsens.dynamics.file").to_table(problem)
+        return document | {"parameters": parameters, "dynamics": table, "reference": reference}
+    else:
+        raise ProblemError("A problem file cannot hold a limit state that is Python code.", "limit_state")
+    return document | {
+        "parameters": parameters,
+        "variables": {name: to_entry(name, marginal) for name, marginal in problem.variables.items()},
+        "correlation": [{"between": list(pair), "rho": rho} for pair, rho in problem.correlations.items()],
+        "level": [_level_entry(level, document.get("expressions", {})) for level in problem.levels],
+        "reference": reference,
+    }
+
+
+def _level_entry(level: Level, expressions: Mapping[str, str]) -> dict[str, Any]:
+    state = level.limit_state
+    if not (isinstance(state, Formula) and state.expressions.items() <= expressions.items()):
+        raise ProblemError(
+            "A problem file holds only levels that are formulas and share the limit state's expressions.",
+            "level",
+        )
+    return {"limit_state": state.text, "cost": level.cost}

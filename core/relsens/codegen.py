@@ -1,0 +1,92 @@
+"""The Python that repeats a run. Whatever a user wrote appears only inside string literals."""
+
+import contextlib
+from collections.abc import Iterable
+
+from relsens.errors import ProblemError
+from relsens.examples import EXAMPLES, example
+from relsens.methods.base import Method
+from relsens.problem.file import dumps
+from relsens.problem.formula import Formula
+from relsens.problem.problem import Problem
+from relsens.problem.scipy_distribution import ScipyDistribution
+from relsens.running import as_method
+
+
+def python_for(problem: Problem, method: Method | str, seed: int | None) -> str:
+    """A script that leaves the same numbers in `result`, and prints them.
+
+    >>> import relsens as rs
+    >>> print(python_for(rs.example("linear").with_values({"beta": 4}), rs.MonteCarlo(samples=1000), 0))
+    import relsens as rs
+    <BLANKLINE>
+    problem = rs.example("linear").with_values({"beta": 4.0})
+    result = rs.estimate(problem, rs.MonteCarlo(samples=1000), rng=0)
+    print(result)
+    <BLANKLINE>
+    """
+    method = as_method(method)
+    settings = ", ".join(f"{name}={_literal(value)}" for name, value in method.changed().items())
+    rng = "" if seed is None else f", rng={int(seed)}"
+    run = f"rs.estimate(problem, rs.{type(method).__name__}({settings}){rng})"
+    return f"{python_for_problem(problem)}\nresult = {run}\nprint(result)\n"
+
+
+def python_for_problem(problem: Problem) -> str:
+    """The imports, and the statement that defines `problem`."""
+    source = _as_example(problem) or _in_full(problem)
+    uses_scipy = any(isinstance(item, ScipyDistribution) for item in problem.variables.values())
+    imports = "import scipy.stats\n\n" if uses_scipy and source.startswith("rs.Problem") else ""
+    return f"{imports}import relsens as rs\n\nproblem = {source}"
+
+
+def example_behind(problem: Problem) -> tuple[str, dict[str, float]] | None:
+    """The example that `problem` is, and the values in which it differs; None if it is none."""
+    for name in EXAMPLES:
+        with contextlib.suppress(ProblemError, ModuleNotFoundError):
+            known = example(name)
+            if (known.title, known.keys) == (problem.title, problem.keys):
+                changed = {key: value for key, value in problem.values.items() if value != known.values[key]}
+                if known.with_values(changed) == problem:
+                    return name, changed
+    return None
+
+
+def _as_example(problem: Problem) -> str | None:
+    if not (found := example_behind(problem)):
+        return None
+    name, changed = found
+    return f"rs.example({_literal(name)})" + (f".with_values({_literal(changed)})" if changed else "")
+
+
+def _in_full(problem: Problem) -> str:
+    state = problem.limit_state
+    if not isinstance(state, Formula) or problem.levels:
+        with contextlib.suppress(ProblemError):
+            lines = dumps(problem).split("\n")[:-1]
+            code = "" if "[model]" not in lines else ",\n    allow_code=True"
+            return "rs.loads(\n" + "\n".join("    " + _literal(line + "\n") for line in lines) + f"{code},\n)"
+    variables = (f"{_literal(name)}: rs.{marginal!r}" for name, marginal in problem.variables.items())
+    arguments = [f"title={_literal(problem.title)}"] if problem.title else []
+    arguments.append(f"variables={_block(variables)}")
+    groups = {"parameters": problem.parameters, "correlations": problem.correlations}
+    arguments += [f"{name}={_literal(dict(group))}" for name, group in groups.items() if group]
+    if isinstance(state, Formula) and state.expressions:
+        parts = (f"{_literal(name)}: {_literal(text)}" for name, text in state.expressions.items())
+        arguments.append(f"expressions={_block(parts)}")
+    arguments.append(f"limit_state={_literal(state.text) if isinstance(state, Formula) else 'your_model'}")
+    return "rs.Problem(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
+
+
+def _block(entries: Iterable[str]) -> str:
+    return "{\n" + "".join(f"        {entry},\n" for entry in entries) + "    }"
+
+
+def _literal(value: object) -> str:
+    """`repr`, with the double quotes that the manual uses."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_literal(key)}: {_literal(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, tuple) and len(value) > 1:
+        return f"({', '.join(map(_literal, value))})"
+    text = repr(value)
+    return f'"{text[1:-1]}"' if isinstance(value, str) and '"' not in value else text

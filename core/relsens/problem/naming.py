@@ -1,0 +1,104 @@
+"""Distributions by the names that files and tables give them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from relsens.errors import ProblemError, suggestion
+from relsens.problem.distribution import Distribution, finite_number
+from relsens.problem.families import FAMILIES, Family
+from relsens.problem.problem import build_variable
+from relsens.problem.scipy_distribution import ScipyDistribution
+
+SCIPY_NAMES = (
+    "beta", "burr", "burr12", "cauchy", "chi", "chi2", "expon", "f", "fatiguelife", "fisk", "gamma",
+    "genextreme", "genpareto", "gompertz", "gumbel_l", "gumbel_r", "halfnorm", "invgamma", "invgauss",
+    "invweibull", "johnsonsb", "johnsonsu", "laplace", "logistic", "lognorm", "loguniform", "lomax",
+    "maxwell", "nakagami", "norm", "pareto", "pearson3", "powerlaw", "rayleigh", "skewnorm", "t", "trapezoid",
+    "triang", "truncexpon", "truncnorm", "uniform", "weibull_max", "weibull_min",
+)  # fmt: skip
+"""What a file may name as `scipy.NAME`. All have quick quantiles; some others take seconds a sample."""
+
+_SYNONYMS = {
+    "normal": "gaussian gauss norm n",
+    "lognormal": "lognorm logn ln loggaussian",
+    "gumbel": "gumbelmax gumbelmaxima ev1 evi extremevaluei extremevaluetypei typeilargest",
+    "weibull": "weibullmin weibull2p",
+    "uniform": "rectangular unif",
+    "exponential": "exp expon",
+    "truncated-normal": "truncnorm truncnormal truncatedgaussian normaltruncated",
+}
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]|distribution", "", name.casefold())
+
+
+_BY_LETTERS = {
+    _letters(spelling): name for name in FAMILIES for spelling in [name, *_SYNONYMS.get(name, "").split()]
+}
+
+
+def distribution_name(written: Any) -> str:
+    """The standard spelling of "Log-normal", "GAUSSIAN", "scipy.stats.t" and the like."""
+    if not isinstance(written, str):
+        raise ProblemError(f"distribution must be a name in quotes, not {repr(written)[:60]}.")
+    if name := _BY_LETTERS.get(_letters(written)):
+        return name
+    short = re.sub(r"^scipy\.(stats\.)?", "", written.strip().lower())
+    if short in SCIPY_NAMES:
+        if written.strip().lower() != short:
+            return f"scipy.{short}"
+        hint = f" Did you mean 'scipy.{short}'?"
+    else:
+        hint = suggestion(written.lower(), [*FAMILIES, *(f"scipy.{name}" for name in SCIPY_NAMES)])
+    raise ProblemError(
+        f"unknown distribution {written[:60]!r}.{hint} The distributions are {', '.join(FAMILIES)}, "
+        "and common ones of SciPy as scipy.NAME."
+    )
+
+
+def from_entry(name: str, entry: Any) -> Distribution:
+    """The variable that `{"distribution": "normal", "mean": 0, "std": 1}` describes."""
+    return build_variable(name, _build, {"entry": entry})
+
+
+def _build(entry: Any) -> Distribution:
+    if not isinstance(entry, Mapping):
+        raise ProblemError(
+            'expected a table such as { distribution = "normal", mean = 0, std = 1 }. '
+            "A fixed value belongs under [parameters]."
+        )
+    arguments = dict(entry)
+    if "distribution" not in arguments:
+        close = next((key for key in arguments if suggestion(key, ["distribution", "distr"])), None)
+        hint = f" Did you mean 'distribution' by {close!r}?" if close else ""
+        raise ProblemError(f"the key 'distribution' is missing.{hint}")
+    name = distribution_name(arguments.pop("distribution"))
+    if "self" in arguments:
+        raise ProblemError("unknown parameter 'self'.")
+    return FAMILIES[name](**arguments) if name in FAMILIES else _from_scipy(name, arguments)
+
+
+def _from_scipy(name: str, arguments: dict[str, Any]) -> Distribution:
+    from scipy import stats
+
+    generator = getattr(stats, name.removeprefix("scipy."))
+    options = {key: arguments.pop(key) for key in ("unit", "size", "rho") if key in arguments}
+    shapes = (generator.shapes or "").replace(",", " ").split()
+    if not set(shapes) <= set(arguments) <= {*shapes, "loc", "scale"}:
+        needed = f"{', '.join(shapes)}, and optionally " if shapes else ""
+        raise ProblemError(f"got ({', '.join(arguments)}). {name} takes {needed}loc and scale.")
+    given = {key: finite_number(value, key) for key, value in arguments.items()}
+    return ScipyDistribution(generator(**given), **options)
+
+
+def to_entry(name: str, marginal: Distribution) -> dict[str, Any]:
+    """The inverse of `from_entry`."""
+    if isinstance(marginal, Family) and FAMILIES.get(marginal.family) is type(marginal):
+        return {"distribution": marginal.family, **marginal.given, **marginal.options}
+    if isinstance(marginal, ScipyDistribution) and marginal.generator.name in SCIPY_NAMES:
+        entry = {"distribution": f"scipy.{marginal.generator.name}", **marginal.given, **marginal.options}
+        if from_entry(name, entry) == marginal:  # and not a look-alike of the same name
+            return entry
+    raise ProblemError(f"A problem file cannot state the distribution of {name!r}.", f"variables.{name}")

@@ -1,0 +1,79 @@
+"""Files as people save them: any common encoding and line end, and numbers pasted from a paper."""
+
+import codecs
+import os
+import re
+import unicodedata
+from pathlib import Path
+
+from relsens import limits
+from relsens.errors import ProblemError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+_TYPESET = str.maketrans("−–⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "---+0123456789")
+_POWER_OF_TEN = re.compile(r"(?<=[0-9]) ?[×·⋅*x] ?10(?:\^([-+−–]?[0-9]+)|([⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+))")
+# Western words are mostly ASCII. Greek, Cyrillic or Japanese read as Western gives words with none.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|(?<![^\W\d_])(?![àéèØø]\b)[À-ÖØ-öø-ÿŠŒŽšœžŸƒ]+(?![^\W\d_])")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file, or of as much as shows that it is too large."""
+    if not isinstance(path, str | os.PathLike):
+        raise ProblemError(f"Expected the path of a file, not {repr(path)[:60]}.")
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            return file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ProblemError(f"Cannot read {str(path)[:200]}: {getattr(error, 'strerror', error)}.") from None
+
+
+def check_size(content: str | bytes) -> None:
+    if len(content) > limits.FILE_BYTES:
+        raise ProblemError(f"The file is too large; the limit is {limits.FILE_BYTES / 1e6:g} MB.")
+
+
+def decode(content: str | bytes, encoding: str | None = None) -> str:
+    """Text in Unicode's composed form, with \\n for line ends and without a byte-order mark."""
+    if not isinstance(content, str | bytes):
+        raise ProblemError(f"Expected text, not a {type(content).__name__}.")
+    check_size(content)
+    if isinstance(content, bytes):
+        try:
+            content = content.decode(encoding) if encoding else _detected(content)
+        except (UnicodeError, LookupError) as error:
+            raise ProblemError(f"The file cannot be read as text ({error}). Save it as UTF-8.") from None
+    text = content.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise ProblemError("This is not a text file. Save it as UTF-8 text.")
+    return unicodedata.normalize("NFC", re.sub("\r+\n|\r", "\n", re.sub("\r{3,}", "\r\r", text)))
+
+
+def _detected(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return content.decode(encoding)
+    even, odd = content[:200:2].count(0), content[1:200:2].count(0)
+    if max(even, odd) > len(content[:200]) / 4:
+        return content.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252")
+    if "\x00" not in text and (odd_word := _NOT_WESTERN.search(text)):
+        line = text.count("\n", 0, odd_word.start()) + 1
+        raise ProblemError(
+            f"The file is not UTF-8 and its code page is ambiguous: as Western text, line {line} would hold "
+            f"{odd_word[0][:20]!r}. Save it as UTF-8."
+        )
+    return text
+
+
+def plain_numbers(text: str) -> str:
+    """−2.1×10⁵ as -2.1e5."""
+    text = _POWER_OF_TEN.sub(lambda match: f"e{(match[1] or match[2]).translate(_TYPESET)}", text)
+    return text.replace("−", "-").replace("–", "-")
