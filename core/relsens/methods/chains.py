@@ -1,0 +1,82 @@
+"""Markov kernels that leave the standard normal, cut to g < threshold, unchanged."""
+
+import math
+
+import numpy as np
+
+from relsens.arrays import Array, batch_size
+from relsens.problem.model import Model
+
+_TARGET_ACCEPTANCE = 0.44
+
+
+class Chains:
+    """Advances many chains at once, and tunes their common step towards the target acceptance rate.
+
+    The proposal is that of adaptive conditional sampling (Papaioannou, Betz, Zwirglmaier & Straub 2015):
+    √(1 − s²)·u + s·z keeps the standard normal in any dimension, so only g can reject it.
+    """
+
+    largest_step = 1.0
+
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self.model, self.rng = model, rng
+        self._scale, self._spread = 0.6, np.ones(model.dimension)
+        self._accepted = self._proposed = self._steps = 0
+
+    @property
+    def acceptance(self) -> float:
+        """The share of proposals accepted since `tune`."""
+        return self._accepted / max(self._proposed, 1)
+
+    def tune(self, seeds: Array) -> None:
+        """Begin a new stage, with shorter steps along the coordinates in which `seeds` are confined."""
+        self._accepted = self._proposed = self._steps = 0
+        # A spread taken from too few seeds depends on each of them, which would bias their chains.
+        if len(seeds) >= 10 * self.model.dimension + 20:
+            spread = seeds[:: max(1, len(seeds) // 1000)].std(axis=0)
+            self._spread = np.clip(spread, 1e-12, 1.0) if spread.min() > 1e-12 else self._spread
+
+    def advance(self, u: Array, g: Array, threshold: Array | float) -> None:
+        """One step of every chain, in place. `threshold` is common to all, or one for each."""
+        step = np.minimum(self._scale * self._spread, self.largest_step)
+        size, accepted = batch_size(u.shape[1]), 0
+        for start in range(0, len(u), size):
+            rows = slice(start, start + size)
+            proposed = self._propose(u[rows], step)
+            values = self.model.values(proposed)
+            moves = np.flatnonzero(
+                values < (threshold[rows] if isinstance(threshold, np.ndarray) else threshold)
+            )
+            u[rows][moves], g[rows][moves] = proposed.take(moves, axis=0), values[moves]
+            accepted += len(moves)
+        self._adapt(accepted, len(u))
+
+    def _propose(self, u: Array, step: Array) -> Array:
+        proposed = self.rng.standard_normal(u.shape)
+        proposed *= step
+        proposed += np.sqrt(1 - step * step) * u
+        return proposed
+
+    def _adapt(self, accepted: int, proposed: int) -> None:
+        self._accepted += accepted
+        self._proposed += proposed
+        self._steps += 1
+        # A handful of chains must not steer their own step.
+        gain = proposed / (proposed + 50) / math.sqrt(self._steps)
+        self._scale *= math.exp(gain * (accepted / proposed - _TARGET_ACCEPTANCE))
+        self._scale = min(self._scale, self.largest_step / self._spread.min())
+
+
+class MetropolisChains(Chains):
+    """Metropolis–Hastings, a coordinate at a time (Au & Beck 2001), so that it moves in any dimension."""
+
+    largest_step = 2.4
+
+    def _propose(self, u: Array, step: Array) -> Array:
+        proposed = u + step * self.rng.standard_normal(u.shape)
+        allowed = 2 * self.rng.standard_exponential(u.shape) > proposed * proposed - u * u
+        return np.where(allowed, proposed, u)
+
+
+KERNELS = {"normal": Chains, "metropolis": MetropolisChains}
