@@ -110,6 +110,11 @@ class Result:
     seconds: float = field(compare=False)
     details: Any = field(default=None, compare=False)
 
+    @property
+    def quantities(self) -> dict[str, Estimate]:
+        """Pf under the key "pf", then the derivatives."""
+        return {"pf": self.pf, **self.sensitivities}
+
     @cached_property
     def beta(self) -> Estimate:
         """The generalised reliability index −Φ⁻¹(Pf)."""

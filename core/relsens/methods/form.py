@@ -7,7 +7,7 @@ import numpy as np
 import param
 from scipy.special import ndtr
 
-from relsens.arrays import normal_pdf
+from relsens.arrays import Array, normal_pdf
 from relsens.formatting import listed
 from relsens.methods.base import Method, Steps
 from relsens.problem.model import Model
@@ -33,8 +33,9 @@ class FORM(Method):
         warnings = doubts(points, self.title)
         factor = nearest.curvature.factor(abs(nearest.beta))
         if nearest.verified and not 0.8 < factor < 1.25:
+            direction = "high" if (factor < 1) == (nearest.beta > 0) else "low"
             warnings.append(
-                f"The surface is curved at the design point: FORM may be too {'high' if (factor < 1) == (nearest.beta > 0) else 'low'} "
+                f"The surface is curved at the design point: FORM may be too {direction} "
                 f"by a factor of about {max(factor, 1 / factor):.3g}. Use a sampling method."
             )
         derivatives = -normal_pdf(nearest.beta) * nearest.beta_slopes()
@@ -44,7 +45,7 @@ class FORM(Method):
 def approximation(
     model: Model,
     pf: float,
-    derivatives: Sequence[float],
+    derivatives: Array,
     title: str,
     warnings: list[str],
     points: list[DesignPoint],
@@ -69,11 +70,12 @@ def doubts(points: Sequence[DesignPoint], title: str) -> list[str]:
         )
     if nearest.is_corner:
         warnings.append(
-            f"The design point is a corner where failure modes meet, so {title} is too high. Use a sampling method."
+            f"The design point is a corner where failure modes meet, so {title} is too high. "
+            "Use a sampling method."
         )
     if not nearest.verified:
         warnings.append(
-            "The search reached the surface but could not verify a design point there; g may have a kink or be "
-            "noisy. Use a sampling method."
+            "The search reached the surface but could not verify a design point there; g may have a kink "
+            "or be noisy. Use a sampling method."
         )
     return warnings

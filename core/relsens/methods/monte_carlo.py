@@ -71,7 +71,7 @@ class Sampling:
         findings = self.method.findings(self.kept.sample(), label, self.scores)
         if self.density is None and (rare := min(hits, count - hits)) < FEW_POINTS:
             side = "failed" if rare == hits else "were safe"
-            warning = f"Only {rare} samples {side}, so the errors are rough. Use more samples, or importance sampling."
+            warning = f"Only {rare} samples {side}, so the errors are rough. Use more, or the method 'auto'."
             return findings.adding(warnings=(warning,))
         return findings
 
@@ -94,8 +94,8 @@ class Sampling:
         if all_failed:
             pf = replace(pf, value=1.0, upper_bound=None)
             warning = (
-                f"All {sample.count:,} samples failed, so Pf is above 1 − {bound:.2g} at 95% confidence and its "
-                "derivatives are unknown. Check the sign of g: failure is g <= 0."
+                f"All {sample.count:,} samples failed, so Pf is above 1 − {bound:.2g} at 95% confidence "
+                "and its derivatives are unknown. Check the sign of g: failure is g <= 0."
             )
         else:
             warning = (

@@ -20,7 +20,8 @@ _LARGEST_Z = 37.0  # Φ(−z) underflows beyond this
 
 def finite_number(value: Any, name: str) -> float:
     """`value` as a float, or an error that names it."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300:
+    is_number: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and abs(value) < 1e300:
         return float(value)
     raise ProblemError(f"{name} must be a finite number, not {repr(value)[:60]}.")
 

@@ -55,7 +55,8 @@ def _solve(
     lowest, highest = _pearson(a, b, -1.0), _pearson(a, b, 1.0)
     if not lowest < rho < highest:
         raise ProblemError(
-            f"cannot be reached: for these distributions the lowest is {lowest:.4g} and the highest {highest:.4g}."
+            f"cannot be reached: for these distributions the lowest is {lowest:.4g} "
+            f"and the highest {highest:.4g}."
         )
     root = brentq(lambda r: _pearson(a, b, r) - rho, -1, 1, xtol=1e-14, maxiter=200) if rho else 0.0
     if not abs(_pearson(a, b, root, _CHECK_NODES) - rho) < _TOLERANCE:

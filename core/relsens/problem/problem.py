@@ -4,6 +4,7 @@ import dataclasses
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from os import PathLike
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -70,12 +71,7 @@ class Problem:
         self._correlations = _checked_correlations(correlations or {}, self._variables)
         self.title, self.source = str(title), str(source)
         self.limit_state = _as_limit_state(limit_state, expressions, gradient)
-        self.levels = tuple(
-            dataclasses.replace(level, limit_state=_as_limit_state(level.limit_state, expressions, None))
-            for level in levels
-        )
-        if not all(finite_number(level.cost, "The cost of a level") > 0 for level in self.levels):
-            raise ProblemError("The cost of a level must be positive.", "levels")
+        self.levels = tuple(_checked_level(level, expressions) for level in levels)
         sizes = {name: marginal.size for name, marginal in self._variables.items()}
         states: list[Any] = [self.limit_state, *(level.limit_state for level in self.levels)]
         self.used = frozenset().union(*(state.bind(sizes, self._parameters) for state in states))
@@ -154,6 +150,12 @@ class Problem:
                 (a, b): changed.get(f"rho({a},{b})", rho) for (a, b), rho in self._correlations.items()
             },
         )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the problem file; `relsens.load` reads it back."""
+        from relsens.problem.file import save
+
+        save(self, path)
 
     def _transform(self) -> Transform:
         stated = dict(self._correlations)
@@ -253,6 +255,8 @@ def _checked_parameters(parameters: Mapping[str, float], variables: Mapping[str,
         raise ProblemError(f"A problem may have at most {limits.PARAMETERS:,} parameters.", "parameters")
     checked = {}
     for name, value in parameters.items():
+        if name == "pf":
+            raise ProblemError("'pf' names the failure probability in results; rename it.", "parameters.pf")
         if name in variables:
             raise ProblemError(f"{name!r} is both a variable and a parameter.", f"parameters.{name}")
         try:
@@ -291,6 +295,15 @@ def _checked_correlations(correlations: Any, variables: Mapping[str, Any]) -> di
                 f"The correlation between {a} and {b} must lie strictly between -1 and 1, not {rho:g}."
             )
     return checked
+
+
+def _checked_level(level: Level, expressions: Mapping[str, str] | None) -> Level:
+    if not isinstance(level, Level):
+        raise ProblemError("levels must be a list of relsens.Level(limit_state, cost).", "levels")
+    if finite_number(level.cost, "The cost of a level") <= 0:
+        raise ProblemError("The cost of a level must be positive.", "levels")
+    shared = expressions if isinstance(level.limit_state, str) else None
+    return Level(_as_limit_state(level.limit_state, shared, None), level.cost)
 
 
 def _as_limit_state(

@@ -115,7 +115,7 @@ class Transform:
         When the correlation matrix R moves, z moves by ½ dR R⁻¹ z. The Cholesky factor's own derivative
         differs from that by a rotation of u, which leaves Pf as it is and only adds noise.
         """
-        result = {key: np.zeros(len(u)) for key in keys}
+        result: dict[str, Array] = {key: np.zeros(len(u)) for key in keys}
         for key in keys:
             if key in self.marginal_keys:
                 name, parameter = self.marginal_keys[key]

@@ -38,7 +38,7 @@ class DesignPoint:
 
     @property
     def is_corner(self) -> bool:
-        return np.count_nonzero(self.weights) > 1
+        return bool(np.count_nonzero(self.weights) > 1)
 
     @property
     def log_probability(self) -> float:
@@ -84,8 +84,9 @@ def find_design_points(model: Model, *, starts: int = STARTS, hints: Array | Non
     if not points:
         side = "safe" if origin_fails else "failure"
         raise SearchError(
-            f"No design point was found: searches from several starts never reached g = 0. There may be no {side} "
-            "region, or g may be flat or jump. Check its sign (failure is g <= 0), or use subset simulation."
+            "No design point was found: searches from several starts never reached g = 0. "
+            f"There may be no {side} region, or g may be flat or jump. "
+            "Check its sign (failure is g <= 0), or use subset simulation."
         )
     points.sort(key=lambda point: abs(point.beta))
     distinct = [p for i, p in enumerate(points) if not any(_coincide(p.u, q.u, 1e-3) for q in points[:i])]

@@ -129,7 +129,7 @@ def _line_search(
             )
 
     before = merit(u, g)
-    slope = min(u @ step - penalty @ np.maximum(g, 0), 0)
+    slope = min(float(u @ step - penalty @ np.maximum(g, 0)), 0.0)
     for attempt in range(14):
         trial, enough = u + share * step, before + 1e-4 * share * slope + 1e-14 * before
         values = region.values(trial[None])[0]

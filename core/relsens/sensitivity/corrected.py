@@ -5,9 +5,9 @@ steep, and a plain kernel's bias comes mostly from the steepness. So:
 
 1. Shift a Gaussian window ψ until the windowed density has mean 0. That cancels the exponential trend.
 2. Read the value at 0 from a Hermite series about the normal with the windowed mean and variance. Up to
-   degree 2 this is a fourth-order kernel, and it is exact at any width when g is normal.
-3. Take the terms of degree 3 and 4 as the remaining bias. Use the widest window at which that is small
-   and narrower windows agree, and add the bias to the standard error in quadrature.
+   degree 4 this is a sixth-order kernel, and it is exact at any width when g is normal.
+3. Take the last terms, of degree 3 and 4, as a bound on the remaining bias. Use the widest window at which
+   they are small and narrower windows agree, and add them to the standard error in quadrature.
 """
 
 import math
@@ -21,7 +21,7 @@ from relsens.result import Estimate
 from relsens.sensitivity.sample import DomainSample
 
 CORRECTED = "corrected kernel"
-_WIDEST = 1.0  # in spreads of g
+_WIDEST = 0.8  # in spreads of g
 _RATIO = math.sqrt(2)
 _FEWEST_POINTS = 8
 _BIN = 0.02  # relative width
@@ -39,16 +39,16 @@ class Window:
     """The effective number of points under it."""
 
     def kernels(self, g: Array) -> tuple[Array, Array]:
-        """The kernel whose weighted mean is the density at 0, and the one whose mean is its bias."""
+        """The kernel whose weighted mean is the density at 0, and the last terms of its series."""
         g = np.clip(g, -40 * self.width, 40 * self.width)
         z, at = (g - self.mean) / self.std, -self.mean / self.std
         scale = np.exp(g * (self.centre - 0.5 * g) / self.width**2) * (normal_pdf(at) / self.std)
         square = z * z
-        kept = 1 + at * z + (at**2 - 1) / 2 * (square - 1)
-        dropped = (at**3 - 3 * at) / 6 * z * (square - 3) + (at**4 - 6 * at**2 + 3) / 24 * (
+        leading = 1 + at * z + (at**2 - 1) / 2 * (square - 1)
+        last = (at**3 - 3 * at) / 6 * z * (square - 3) + (at**4 - 6 * at**2 + 3) / 24 * (
             square * (square - 6) + 3
         )
-        return scale * kept, -scale * dropped
+        return scale * (leading + last), scale * last
 
     def plain_bias(self, width: float) -> float:
         """The relative bias of the plain kernel at `width`, if the density is as this window found it."""
@@ -90,13 +90,25 @@ class Profile:
     def windows(self) -> list[Window]:
         """The usable windows, from the one with the most effective points to the narrowest."""
         windows: list[Window] = []
+        widest = _WIDEST * self.sample.spread
+        if first := self.window(widest):  # a bias that hid in the noise of few points would show among many
+            widest *= min(first.points / 4000, 1e4) ** -0.14 if first.points > 4000 else 1
         for step in range(24):
-            window = self.window(_WIDEST * self.sample.spread / _RATIO**step)
+            window = self.window(widest / _RATIO**step)
             if window is not None and window.points >= _FEWEST_POINTS:
                 windows.append(window)
             elif windows and windows[-1].points < 4 * _FEWEST_POINTS:
                 break
         return windows[int(np.argmax([window.points for window in windows])) :] if windows else []
+
+    def dependence(self, window: Window) -> float:
+        """By what factor chains raise, or point sets lower, the error that independent points would have."""
+        if self.sample.sizes is None:
+            return 1.0
+        rows, kernel = self.reach(window), window.kernels(self.g)[0]
+        density = self.sample.means(rows, kernel[self.bins[rows], None])[0]
+        independent = math.sqrt(kernel**2 @ self.square) / abs(kernel @ self.mass)
+        return max(0.3, density.cov / independent)
 
     def reach(self, window: Window) -> Indices:
         """The points at which the window's kernels are not negligible."""
@@ -130,27 +142,34 @@ def corrected(sample: DomainSample, keys: Sequence[str]) -> tuple[dict[str, Esti
     windows = profile.windows()
     found: dict[str, Estimate] = {}
     points = 0.0
-    for index, window in enumerate(windows):
+    for window in windows[_widest_trusted(profile, windows) :]:
         if not (pending := [key for key in keys if key not in found]):
             break
-        is_last = window is windows[-1]
-        if not (is_last or _agrees(profile, window, windows[index + 2 :: 2][:3])):
-            continue
         points = window.points
         for key, (estimate, bias) in corrected_at(profile, window, pending).items():
-            if is_last or abs(bias.value) <= max(0.5 * estimate.stderr, 2 * bias.stderr):
+            if window is windows[-1] or abs(bias.value) <= max(estimate.stderr, 3 * bias.stderr):
                 found[key] = allowing_for(estimate, bias)
     return {key: found.get(key, Estimate(math.nan, math.nan, CORRECTED)) for key in keys}, points
 
 
-def _agrees(profile: Profile, window: Window, narrower: Sequence[Window]) -> bool:
-    """Lepski's test on the density of g: a kink or an edge near 0 shows as disagreement between widths."""
-    if not narrower:
-        return True
-    own = window.kernels(profile.g)[0]
-    differences = np.array([other.kernels(profile.g)[0] - own for other in narrower])
-    if profile.sample.sizes is None:
-        return bool(np.all((differences @ profile.mass) ** 2 <= 9 * differences**2 @ profile.square))
-    rows = profile.reach(window)
-    found = profile.sample.means(rows, differences[:, profile.bins[rows]].T)
-    return all(item.interval(0.997)[0] <= 0 <= item.interval(0.997)[1] for item in found)
+def _widest_trusted(profile: Profile, windows: Sequence[Window]) -> int:
+    """The index of the widest window under which the density of g itself shows no bias. It costs no calls."""
+    if len(windows) < 2:
+        return 0
+    kernels, last_terms = np.array([window.kernels(profile.g) for window in windows]).transpose(1, 0, 2)
+    dependence = profile.dependence(windows[0])
+
+    def noise(functions: Array) -> Array:
+        return dependence * np.sqrt(functions**2 @ profile.square)
+
+    evident = np.abs(last_terms @ profile.mass) - 2 * noise(last_terms)
+    stds, allowed = np.array([window.std for window in windows]), 0.5 * noise(kernels)
+    for index in range(len(windows)):
+        # The last terms can pass through zero by chance, so the next and all wider windows have a say.
+        near = slice(index + 2)
+        bias = (evident[near] * np.minimum(stds[index] / stds[near], 1) ** 4).max()
+        # Lepski's test: a kink or an edge near 0 shows as disagreement between widths.
+        differences = kernels[index + 2 :: 2][:3] - kernels[index]
+        if bias <= allowed[index] and np.all(np.abs(differences @ profile.mass) <= 3.5 * noise(differences)):
+            return index
+    return len(windows) - 1

@@ -68,8 +68,8 @@ class DomainMethod(Method):
         notes: list[str] = []
         if boundary == "jump":
             warnings.append(
-                "g jumps across zero, where kernel and surface formulas fail. The score function is used where "
-                "it is valid, and finite differences of Pf elsewhere. A continuous g would give better derivatives."
+                "g jumps across zero, where kernel and surface formulas fail. The score function is used "
+                "where it is valid, and finite differences of Pf elsewhere. Make g continuous if you can."
             )
         if boundary == "jump" or (boundary == "uneven" and self.smoothing == "corrected"):
             if boundary == "uneven":
@@ -89,7 +89,7 @@ class DomainMethod(Method):
             derivatives |= self._plain_kernel(sample.raw, keys, warnings)
             if boundary == "uneven" or _has_uneven_modes(sample):
                 warnings.append(
-                    "The failure modes differ in scale, so no one σ suits them all. Use smoothing='corrected'."
+                    "The failure modes differ in scale, so no one σ suits all. Use smoothing='corrected'."
                 )
         return Findings(pf, derivatives, tuple(warnings), tuple(notes), sample)
 
@@ -100,8 +100,9 @@ class DomainMethod(Method):
             found, unmet = by_target_cov(sample, self.target_cov, keys)
             if unmet:
                 warnings.append(
-                    f"No σ meets the target CoV of {percent(self.target_cov)} for {listed(unmet)}; the σ with the "
-                    "lowest CoV is used, and may be badly biased. Use more samples, or smoothing='corrected'."
+                    f"No σ meets the target CoV of {percent(self.target_cov)} for {listed(unmet)}; "
+                    "the σ with the lowest CoV is used, and may be badly biased. "
+                    "Use more samples, or smoothing='corrected'."
                 )
         else:
             found = smoothed(sample, float(self.smoothing), keys)

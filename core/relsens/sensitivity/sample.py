@@ -65,7 +65,10 @@ class DomainSample:
         slopes = np.array([self._slopes[key][rows] for key in keys]).reshape(len(keys), len(rows))
         unknown = np.isnan(slopes)
         if unknown.any():
-            lacking, columns = np.flatnonzero(unknown.any(axis=0)), np.flatnonzero(unknown.any(axis=1))
+            lacking, columns = (
+                np.flatnonzero(unknown.any(axis=0)),
+                np.flatnonzero(unknown.any(axis=1)).tolist(),
+            )
             found = self.model.derivatives(self.u[rows[lacking]], [keys[column] for column in columns])
             for column, values in zip(columns, found.T, strict=True):
                 slopes[column, lacking] = self._slopes[keys[column]][rows[lacking]] = values

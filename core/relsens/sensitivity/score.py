@@ -25,7 +25,7 @@ class ScoreTally:
         self.model, self.keys, self.complement = model, keys, complement
         self.hits = 0
         self._tally = Tally(1 + len(keys), sizes)
-        self._waiting: list[tuple[Array, Array, Array]] = []
+        self._waiting: list[tuple[Array, Array, Indices]] = []
         self._waiting_hits = self._waiting_draws = 0
 
     def add(

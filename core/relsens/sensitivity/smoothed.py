@@ -1,4 +1,4 @@
-"""The smoothed indicator Φ(−g/σ) of Papaioannou, Breitung & Straub (2013), eq. 25–28, and their rule for σ."""
+"""The smoothed indicator Φ(−g/σ) of Papaioannou, Breitung & Straub (2013), eq. 25–28, and its rule for σ."""
 
 import math
 from collections.abc import Sequence

@@ -1,0 +1,99 @@
+"""Do the intervals cover the truth as often as they claim?"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from relsens.errors import SettingsError
+from relsens.formatting import percent, text_table
+from relsens.methods.base import Method, Progress
+from relsens.problem.problem import Problem, Reference
+from relsens.result import Estimate, Result
+from relsens.running import as_method, estimate
+
+
+def covers(item: Estimate, truth: Reference, level: float = 0.95) -> bool:
+    """Whether the interval holds the true value, allowing for that value's own error."""
+    if item.upper_bound is None:
+        item = replace(item, stderr=math.hypot(item.stderr, truth.stderr))
+    lower, upper = item.interval(level)
+    return lower <= truth.value <= upper
+
+
+@dataclass(frozen=True, repr=False)
+class Calibration:
+    """Repeated runs of one method beside the truth. Keys are "pf" and those of the derivatives."""
+
+    results: Sequence[Result]
+    truth: Mapping[str, Reference]
+
+    def estimates(self, key: str) -> list[Estimate]:
+        return [result.quantities[key] for result in self.results]
+
+    def covered(self, key: str) -> list[bool]:
+        """For each run, whether its 95% interval holds the truth."""
+        return [covers(item, self.truth[key]) for item in self.estimates(key)]
+
+    def coverage(self, key: str) -> float:
+        return float(np.mean(self.covered(key)))
+
+    def honesty(self, key: str) -> float:
+        """The share of runs that covered the truth or carried a warning."""
+        pairs = zip(self.covered(key), self.results, strict=True)
+        return float(np.mean([is_covered or bool(result.warnings) for is_covered, result in pairs]))
+
+    @property
+    def warned(self) -> float:
+        """The share of runs with a warning."""
+        return float(np.mean([bool(result.warnings) for result in self.results]))
+
+    def errors(self, key: str) -> list[float]:
+        return [item.value - self.truth[key].value for item in self.estimates(key)]
+
+    def rmse(self, key: str) -> float:
+        """The root-mean-square error, relative to the true value."""
+        size = abs(self.truth[key].value)
+        return math.sqrt(np.mean(np.square(self.errors(key)))) / size if size else math.nan
+
+    def __repr__(self) -> str:
+        rows = [
+            [key, percent(self.coverage(key)), percent(self.honesty(key)), percent(self.rmse(key))]
+            for key in self.truth
+        ]
+        table = text_table([["quantity", "covered", "covered or warned", "RMSE"], *rows])
+        return f"{len(self.results)} runs, {percent(self.warned)} with a warning\n\n{table}"
+
+
+def calibrate(
+    problem: Problem,
+    method: Method | str = "auto",
+    *,
+    seeds: Sequence[int] = range(100),
+    truth: Mapping[str, Sequence[float]] | None = None,
+    progress: Callable[[Progress], Any] | None = None,
+    each: Callable[[Calibration], Any] | None = None,
+) -> Calibration:
+    """Run `method` once for each seed, and hold its intervals against `truth`.
+
+    `truth` maps keys to (value, standard error), and defaults to the problem's reference.
+    `each` receives the study so far after every run.
+    """
+    known = problem.reference if truth is None else problem.replace(reference=truth).reference
+    if not known:
+        raise SettingsError("Calibration needs true values: pass truth=, or give the problem a reference.")
+    if not len(seeds):
+        raise SettingsError("Calibration needs at least one seed.")
+    method, results = as_method(method), list[Result]()
+
+    def report(step: Progress) -> None:
+        if progress is not None:
+            progress(Progress(len(results) / len(seeds), f"Run {len(results) + 1} of {len(seeds)}"))
+
+    for seed in seeds:
+        results.append(replace(estimate(problem, method, rng=seed, progress=report), details=None))
+        if each is not None:
+            each(Calibration(tuple(results), known))
+    return Calibration(tuple(results), known)
