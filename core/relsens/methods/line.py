@@ -1,0 +1,105 @@
+"""Line sampling: integrate exactly along parallel lines, and sample only across them.
+
+Papaioannou, Breitung & Straub (2013), section 3.2. A line that fails beyond b gives Φ(−b) for Pf (eq. 15) and
+−φ(b) (∂G/∂θ)/|∇G·α| for dPf/dθ (eq. 21). Here every failed stretch and every crossing of a line counts.
+"""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+import param
+
+from relsens import limits
+from relsens.arrays import Array, normal_pdf
+from relsens.errors import SearchError, SettingsError
+from relsens.methods.base import Progress, Steps
+from relsens.problem.model import Model
+from relsens.search.design_points import find_design_points
+from relsens.search.pilot import pilot_point
+from relsens.surface.fan import Fan
+from relsens.surface.lines import NormalLaw
+from relsens.surface.method import SurfaceMethod
+from relsens.surface.scan import Scan
+
+
+class Direction(param.Selector):
+    """The name of a way to find the direction, or a vector."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        is_vector = isinstance(value, list | tuple | np.ndarray)
+        super().__set__(owner, tuple(float(item) for item in value) if is_vector else value)
+
+    def _validate(self, value: Any) -> None:
+        if not isinstance(value, tuple):
+            super()._validate(value)
+        elif not (np.isfinite(value).all() and any(value)):
+            raise ValueError("a vector must be finite and not zero.")
+
+
+class LineSampling(SurfaceMethod):
+    """Follow parallel lines to the surface. Exact for a plane, and efficient in any dimension near one."""
+
+    key, title = "line", "Line sampling"
+
+    samples = param.Integer(2000, bounds=(2, limits.SAMPLES), doc="Lines; each takes about ten calls of g.")
+    direction = Direction(
+        objects=["form", "pilot"],
+        doc="Where the lines point: at the design points, as a pilot run suggests, or, from Python, along a "
+        "vector in standard normal space.",
+    )
+    pilot_samples = param.Integer(100, bounds=(10, 10**6), doc="Points of the pilot run.")
+
+    def steps(self, model: Model, rng: np.random.Generator) -> Steps:
+        origin_fails = bool(model.values(np.zeros((1, model.dimension)))[0] < 0)
+        fan, note = yield from self._fan(model, rng)
+
+        def weighting(u: Array, gradient: Array, _: Array) -> Array:
+            # φ(b)/|∇G·α| for one direction. Several share each crossing by how often they would meet it.
+            meetings = np.abs(gradient @ fan.directions.T) / normal_pdf((u @ fan.directions.T).clip(-30, 30))
+            return 1 / (meetings @ fan.shares)
+
+        remedy = "importance sampling" if self.direction == "form" else "direction='form'"
+        scan = Scan(model, NormalLaw(), origin_fails, self.scan_step)
+        findings = yield from self.integrate(scan, fan.inputs, fan.lines, weighting, rng, remedy)
+        if missed := fan.missed(model, findings.pf, self.samples, rng, origin_fails=origin_fails):
+            warning = (
+                f"The lines run past a {'safe' if origin_fails else 'failure'} region with a probability of "
+                f"roughly {missed:.1g}, which the result may leave out. Use more samples, or {remedy}."
+            )
+            findings = findings.adding(warnings=(warning,))
+        return findings.adding(notes=(note,))
+
+    def _fan(self, model: Model, rng: np.random.Generator) -> Generator[Progress, None, tuple[Fan, str]]:
+        """The directions, and a sentence about them."""
+        if isinstance(self.direction, tuple):
+            if len(self.direction) != model.dimension:
+                raise SettingsError(
+                    f"The direction needs {model.dimension} components, one for each variable that g uses; "
+                    f"it has {len(self.direction)}.",
+                    "direction",
+                )
+            return Fan.along(np.array(self.direction)), "The lines run in the given direction."
+        if self.direction == "form":
+            try:
+                points = yield from find_design_points(model)
+            except SearchError:
+                pass
+            else:
+                fan = Fan.through(points)
+                ways = "one direction" if len(fan.shares) == 1 else f"{len(fan.shares)} directions"
+                return fan, f"The lines run in {ways}, from a design point at β = {points[0].beta:.3f}."
+        try:
+            point, _ = yield from pilot_point(model, self.pilot_samples, rng)
+        except SearchError:
+            return Fan.along(np.ones(model.dimension)), "No search reached g = 0; the lines run diagonally."
+        return Fan.along(_normal_near(model, point)), "A pilot run gave the direction of the lines."
+
+
+def _normal_near(model: Model, point: Array) -> Array:
+    """∇G at the pilot's point, which is less noisy than the point's own direction, if the two roughly agree."""
+    gradient = model.gradient(point[None])[0]
+    with np.errstate(all="ignore"):
+        normal = gradient / np.linalg.norm(gradient)
+    cosine = normal @ point / np.linalg.norm(point)
+    return np.sign(cosine) * normal if abs(cosine) > min(0.7, 1 / np.sqrt(len(point))) else point

@@ -1,0 +1,1 @@
+"""What line and directional sampling share: lines, their crossings with g = 0, and the sums over those."""
