@@ -1,0 +1,217 @@
+"""First excursion of a linear structure: importance sampling over the elementary failure regions."""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+import param
+
+from relsens import limits
+from relsens.arrays import Array
+from relsens.dynamics.exponential_fit import DemandSample, ExponentialFit
+from relsens.dynamics.limits import ARRAY
+from relsens.dynamics.regions import Draws, Regions, objection
+from relsens.dynamics.surface import Surface
+from relsens.errors import SettingsError
+from relsens.formatting import listed
+from relsens.methods.base import Method, Progress, Steps
+from relsens.problem.model import Model
+from relsens.problem.problem import Problem
+from relsens.result import Estimate, Findings
+from relsens.sensitivity.tally import Tally
+
+T = TypeVar("T")
+Run = Generator[Progress, None, T]
+
+_REGIONS = "elementary regions"
+_FEW_SAMPLES = 10
+_SMALLEST_PF = 1e-290
+
+
+@dataclass(frozen=True, eq=False)
+class ExcursionDetails:
+    """The `details` of a first-excursion result."""
+
+    times: Array
+    names: tuple[str, ...]
+    betas: Array
+    """The reliability index of each response's nearer threshold, shape (responses, steps)."""
+    frequencies: Array
+    """Of the modes kept, in radians per unit time."""
+    fit: ExponentialFit | None = None
+
+
+class FirstExcursion(Method):
+    """Draw excitations that are certain to fail (Valdebenito et al. 2011), and differentiate Pf."""
+
+    key, title = "first-excursion", "First excursion"
+
+    samples = param.Integer(500, bounds=(2, limits.SAMPLES), doc="Excitations drawn.")
+    estimator = param.Selector(
+        objects=["surface", "exponential-fit", "differences"],
+        doc="Unbiased integrals over the failure surface, the exponential fit of Valdebenito et al. with "
+        "bootstrap errors, or central differences on common random numbers.",
+    )
+    epsilon = param.Number(
+        0.02,
+        bounds=(1e-4, 0.5),
+        doc="The exponential is fitted to thresholds from 1 − ε to 1 + ε times theirs.",
+    )
+    resamples = param.Integer(1000, bounds=(10, 100_000), doc="Bootstrap replicates of the exponential fit.")
+    step = param.Number(0.001, bounds=(1e-8, 0.5), doc="Relative step of the central differences.")
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        return objection(problem)
+
+    def steps(self, model: Model, rng: np.random.Generator) -> Steps:
+        yield Progress(0.0, "Reliability indices")
+        regions = Regions(model.problem)
+        response = regions.response
+        betas = regions.betas.reshape(2, *regions.offsets.shape).min(axis=0)
+        details = ExcursionDetails(response.clock.times, response.names, betas, response.factors.frequencies)
+        if regions.log_total < math.log(_SMALLEST_PF):
+            warning = (
+                f"Every threshold is at least {betas.min():.3g} standard deviations away, so Pf is too small "
+                "for floating-point numbers. Check the units of the thresholds and of the excitation."
+            )
+            findings = Findings(Estimate.bounded_by(_SMALLEST_PF, _REGIONS), {}, (warning,))
+        elif self.estimator == "surface":
+            findings = yield from self._by_surface(model, regions, rng)
+        elif self.samples * (len(regions.keys) + 21) > ARRAY:
+            raise SettingsError("That is too many samples to keep. Use estimator='surface'.", "samples")
+        elif self.estimator == "differences":
+            findings = yield from self._by_differences(model, regions, rng)
+        else:
+            findings = yield from self._by_fit(model, rng)
+        findings = replace(findings, details=replace(details, fit=findings.details))
+        return findings.adding(warnings=tuple(response.warnings()))
+
+    def _by_surface(self, model: Model, regions: Regions, rng: np.random.Generator) -> Run[Findings]:
+        surface, tally, support = Surface(regions), Tally(1 + len(regions.keys)), _Support()
+        for draws in regions.draws(self.samples, rng):
+            terms = surface.terms(draws)
+            tally.add(terms)
+            support.add(terms)
+            model.counter.calls += Surface.ANALYSES * len(terms)
+            model.counter.gradient_calls += len(terms)
+            pf = _probability(tally.estimates(_REGIONS)[0], regions) if tally.count > 1 else None
+            yield Progress(tally.count / self.samples, "Sampling", pf)
+        labels = [_REGIONS, *["surface integral"] * len(regions.keys)]
+        return _findings(regions, tally.estimates(labels), support.counts())
+
+    def _by_fit(self, model: Model, rng: np.random.Generator) -> Run[Findings]:
+        regions = Regions(model.problem, 1 - self.epsilon)
+
+        def columns(draws: Draws) -> Array:
+            failures = regions.failures(draws)
+            on_surface = failures.noise / failures.demands[:, None]  # the response is linear in the noise
+            slopes = regions.slopes(on_surface, failures.peaks)  # eq. 27
+            return np.column_stack([failures.demands, 1 / failures.counts, slopes])
+
+        table = yield from self._collect(model, regions, columns, rng)
+        model.counter.gradient_calls += self.samples
+        sample = DemandSample(self.epsilon, table[:, 0], table[:, 1], table[:, 2:])
+        replicates = yield from sample.bootstrap(self.resamples, rng)
+        estimates = sample.estimates(replicates, [_REGIONS, *["exponential fit"] * len(regions.keys)])
+        support = np.full(len(estimates), min(sample.highest, self.samples - sample.highest))
+        support[0] = np.count_nonzero(table[:, 0] >= 1)
+        findings = _findings(regions, estimates, support, "Use more samples, or an ε nearer 0.02.")
+        note = "The exponential fit and the averaged demand gradient are approximations, outside the errors."
+        return replace(
+            findings, notes=(note,), details=sample.fit(regions.keys, replicates, regions.log_total)
+        )
+
+    def _by_differences(self, model: Model, regions: Regions, rng: np.random.Generator) -> Run[Findings]:
+        problem, seed = model.problem, rng.integers(2**63)
+        passes = iter(range(total := 1 + 2 * len(regions.keys)))
+
+        def terms(moved: Regions) -> Run[Array]:
+            """Those of eq. 18, on the same random numbers at every design."""
+            scale, common = math.exp(moved.log_total - regions.log_total), np.random.default_rng(seed)
+            return self._collect(
+                model, moved, lambda draws: scale / moved.failures(draws).counts, common, next(passes), total
+            )
+
+        table = np.zeros((self.samples, 1 + len(regions.keys)))
+        table[:, 0] = yield from terms(regions)
+        for column, key in zip(table.T[1:], regions.keys, strict=True):
+            if key in _even_keys(regions):
+                continue
+            value = problem.values[key]
+            step = self.step * (abs(value) or 1.0)
+            for move in (step, -step):
+                column += (yield from terms(Regions(problem.with_values({key: value + move})))) / (2 * move)
+        estimates = (
+            Tally(table.shape[1]).add(table).estimates([_REGIONS, *["differences"] * len(regions.keys)])
+        )
+        return _findings(
+            regions, estimates, _Support().add(table).counts(), "Use more samples or a larger step."
+        )
+
+    def _collect(
+        self,
+        model: Model,
+        regions: Regions,
+        rows: Callable[[Draws], Array],
+        rng: np.random.Generator,
+        done: int = 0,
+        passes: int = 1,
+    ) -> Run[Array]:
+        """`rows` of every sample, as one of several passes."""
+        parts, count = [], 0
+        for draws in regions.draws(self.samples, rng):
+            parts.append(rows(draws))
+            count += len(parts[-1])
+            model.counter.calls += len(parts[-1])
+            yield Progress((done + count / self.samples) / passes, "Sampling")
+        return np.concatenate(parts)
+
+
+class _Support:
+    """How many equal terms would be as informative as those added, for each column."""
+
+    def __init__(self) -> None:
+        self._sums: Array | float = 0.0
+
+    def add(self, terms: Array) -> "_Support":
+        self._sums = self._sums + np.array([np.abs(terms).sum(axis=0), np.square(terms).sum(axis=0)])
+        return self
+
+    def counts(self) -> Array:
+        total, square = np.asarray(self._sums)
+        return total**2 / np.where(square > 0, square, np.inf)
+
+
+def _even_keys(regions: Regions) -> tuple[str, ...]:
+    """The noise's mean, where it is 0: thresholds on both sides make Pf an even function of it."""
+    return () if regions.mean else regions.keys[-2:-1]
+
+
+def _scaled(estimate: Estimate, regions: Regions) -> Estimate:
+    total = math.exp(regions.log_total)
+    return replace(estimate, value=total * estimate.value, stderr=total * estimate.stderr)
+
+
+def _probability(estimate: Estimate, regions: Regions) -> Estimate:
+    pf = _scaled(estimate, regions)
+    return replace(pf, value=min(pf.value, 1.0), limits=(0.0, 1.0))
+
+
+def _findings(
+    regions: Regions, estimates: list[Estimate], support: Array, remedy: str = "Use more samples."
+) -> Findings:
+    """From estimates of Pf and `regions.keys` in units of the regions' total probability."""
+    pf, even = _probability(estimates[0], regions), _even_keys(regions)
+    derivatives = {key: _scaled(item, regions) for key, item in zip(regions.keys, estimates[1:], strict=True)}
+    derivatives |= dict.fromkeys(even, Estimate(0.0, 0.0, "symmetry"))
+    counts = zip(("Pf", *regions.keys), support, strict=True)
+    warnings = []
+    if thin := [key for key, count in counts if count < _FEW_SAMPLES and key not in even]:
+        warnings.append(
+            f"Fewer than {_FEW_SAMPLES} effective samples bear on {listed(thin)}, so the errors are rough. "
+            + (remedy if pf.value < 0.5 else "Failure is common here, so use Monte Carlo.")
+        )
+    return Findings(pf, derivatives, tuple(warnings))

@@ -1,0 +1,102 @@
+"""Valdebenito, Jensen, Schuëller & Caro (2011): Table 1 and the data of Figures 2 and 3."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from relsens.arrays import Array
+from relsens.examples import example
+from relsens.methods.first_excursion import FirstExcursion
+from relsens.result import Estimate, Result
+from relsens.running import estimate
+from relsens.studies.reproduce.table import OnProgress, Row, Table, rows_of
+
+SAMPLES = 200
+RUNS = 200
+_KEYS = ("k1", "k2")
+_PRINTED_STDS = {"bootstrap": (4.1e-11, 2.1e-11), "runs": (4.2e-11, 2.1e-11)}
+_PRINTED_COVS = (0.18, 0.14)
+
+
+def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[Table]:
+    problem, rng = example("shear-frame"), np.random.default_rng(seed)
+
+    def run(estimator: str, samples: int = SAMPLES) -> Result:
+        method = FirstExcursion(samples=samples, estimator=estimator)
+        return estimate(problem, method, rng=rng, progress=progress)
+
+    # Runs of central differences are plain means, so one long run equals the average of many short ones.
+    reference = run("differences", SAMPLES * runs // 10)
+    fits = [run("exponential-fit") for _ in range(runs)]
+    unprinted = dict.fromkeys(_KEYS, math.nan)
+    yield Table(
+        "Section 8.2: failure probability of the shear frame",
+        [*rows_of(fits[0], {"pf": 4e-4}), Row("CoV of Pf", 0.065, math.nan, _plain(fits[0].pf.cov))],
+        [f"One run of {SAMPLES} samples."],
+    )
+    yield Table(
+        "Figure 2: ten gradients from the exponential fit, and the reference",
+        [
+            *(row for i, fit in enumerate(fits[:10]) for row in _named(f"run {i + 1}", fit, unprinted)),
+            *_named("differences", reference, unprinted),
+            *_named("surface integral", run("surface", SAMPLES * runs // 10), unprinted),
+        ],
+        [
+            "Per N/m; the figure prints no numbers. The paper's reference is central differences with a step "
+            f"of 0.1%. Here they and the surface integral each take {SAMPLES * runs // 10:,} samples."
+        ],
+    )
+    values = np.array([[fit.sensitivities[key].value for fit in fits] for key in _KEYS])
+    yield Table(
+        "Figure 3: mean and standard deviation of the exponential fit",
+        [
+            row
+            for key, own in zip(_KEYS, values, strict=True)
+            for row in (
+                Row(
+                    f"mean dPf/d {key}",
+                    math.nan,
+                    problem.reference[key][0],
+                    _mean(own),
+                    problem.reference[key][1],
+                ),
+                Row(f"std dPf/d {key}", math.nan, math.nan, _std(own)),
+            )
+        ],
+        [f"{runs} runs of {SAMPLES} samples. The fit's two approximations leave a bias of 1 to 2%."],
+    )
+    yield _table_1(fits, values)
+
+
+def _table_1(fits: Sequence[Result], values: Array) -> Table:
+    rows = []
+    for index, (key, own) in enumerate(zip(_KEYS, values, strict=True)):
+        bootstrap = _mean(np.array([fit.sensitivities[key].stderr for fit in fits]))
+        for source, std in (("bootstrap", bootstrap), ("runs", _std(own))):
+            cov = Estimate(std.value / abs(own.mean()), std.stderr / abs(own.mean()))
+            rows.append(Row(f"{key}, {source}: std", _PRINTED_STDS[source][index], math.nan, std))
+            rows.append(Row(f"{key}, {source}: CoV", _PRINTED_COVS[index], math.nan, cov))
+    return Table(
+        "Table 1: standard deviation of the estimator, by bootstrap and by repeated runs",
+        rows,
+        [f"The bootstrap's value is its mean over the {len(fits)} runs; the paper prints that of one run."],
+    )
+
+
+def _named(name: str, result: Result, printed: dict[str, float]) -> list[Row]:
+    return [replace(row, quantity=f"{name}: {row.quantity}") for row in rows_of(result, printed)]
+
+
+def _plain(value: float) -> Estimate:
+    return Estimate(round(value, 3), math.nan)
+
+
+def _mean(values: Array) -> Estimate:
+    return Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
+
+
+def _std(values: Array) -> Estimate:
+    std = float(values.std(ddof=1))
+    return Estimate(std, std / math.sqrt(2 * (len(values) - 1)))
