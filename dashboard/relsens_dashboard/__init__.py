@@ -1,1 +1,20 @@
-"""The relsens dashboard."""
+"""The relsens dashboard. In a notebook, `page("smoothing")` shows one of its pages."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from relsens_dashboard.lesson import Lesson
+
+
+def page(name: str, **values: Any) -> "Lesson":
+    """The page called `name`, live in a notebook, with any of its controls set.
+
+    >>> page("smoothing", problem="roof-truss", samples=20_000).samples
+    20000
+
+    `problem` is a `relsens.Problem` or the name of an example.
+    """
+    from relsens_dashboard import hosts, pages
+
+    hosts.prepare()
+    return pages.load(name)(**values)

@@ -1,0 +1,121 @@
+"""Everything around a page's plots, kept in step with the page."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import param
+
+from relsens.errors import RelsensError
+from relsens_dashboard import anatomy, hosts, links
+from relsens_dashboard.fields import VALUE, Field, own_fields, problem_fields
+from relsens_dashboard.widgets import Controls, Html
+
+if TYPE_CHECKING:
+    from relsens_dashboard.lesson import Lesson
+
+_MOST_VALUES = 24
+
+
+class Frame(param.Parameterized):
+    """Heading, controls, presets, status, questions and folds."""
+
+    link = param.Dict({}, doc="The query that restores the page.")
+
+    def __init__(self, page: "Lesson") -> None:
+        super().__init__()
+        self._page, self._is_served = page, hosts.is_served()
+        self._answers: dict[int, str] = {}
+        self._more_is_open = False
+        self._finding: tuple[str, Sequence[str]] = ("", ())
+        self._first, self._rest = (Controls(self._change, self._is_live) for _ in range(2))
+        self.status, self.presets, self.more, self.questions, self.code = (
+            Html(on_action=self.act) for _ in range(5)
+        )
+        plots = page.plots()
+        self._custom = {
+            name: getattr(page, name)()
+            for name in (*page.controls, *page.more)
+            if name not in page.param and callable(getattr(page, name, None))
+        }
+        side = [self._first.view, self.presets, self.more, self._rest.view]
+        self.view = anatomy.arrange(
+            Html(anatomy.heading(page)),
+            side if page.controls or page.presets else [],
+            [self.status, plots, self.questions, Html(anatomy.derivation(page)), self.code],
+        )
+
+    def act(self, action: str) -> None:
+        """Respond to a button: "cancel", "more", "preset:NAME" or "answer:QUESTION:CHOICE"."""
+        page, (kind, _, rest) = self._page, action.partition(":")
+        if kind == "preset":
+            page.choose(rest)
+        elif kind == "cancel" and page.step is not None:
+            page.cancel()
+        elif kind == "more":
+            self._more_is_open = not self._more_is_open
+        elif kind == "answer":
+            index, choice = map(int, rest.split(":"))
+            self._answers[index] = page.questions[index].choices[choice]
+        with page.updating():
+            self.update(redrawn=False)
+
+    def update(self, *, redrawn: bool) -> None:
+        page = self._page
+        if redrawn:
+            self._finding = page.finding(), tuple(page.warnings())
+        fields = own_fields(page) | (problem_fields(page) if page.example is not None else {})
+        errors = dict(page.errors)
+        if page.failure is not None:
+            cause = page.failure.field
+            errors[next((name for name in fields if name.rpartition(".")[2] == cause), "")] = str(
+                page.failure
+            )
+        first = self._items(page.controls, fields, ())
+        rest = self._items(page.more, fields, first) if self._more_is_open else []
+        self._first.show(first, fields, errors)
+        self._rest.show(rest, fields, errors)
+        finding, warnings = self._finding
+        self.status.content = anatomy.status(
+            finding,
+            [*filter(None, [page.notice]), *warnings],
+            list(errors.values())[:5],
+            page.step,
+            stale=not redrawn and (page.step is not None or page.failure is not None),
+        )
+        self.more.content = anatomy.more(self._more_is_open) if page.more else ""
+        self.presets.content = anatomy.presets(list(page.presets), page.preset)
+        self.questions.content = anatomy.questions(page, self._answers, can_judge=page.is_current)
+        self.link, note = links.query(page)
+        source = self._source()
+        self.code.content = anatomy.code(source, note if self._is_served else None) if source else ""
+
+    def _source(self) -> str:
+        try:
+            return self._page.code()
+        except RelsensError as error:
+            return f"# {error}"
+
+    def _items(self, names: Sequence[str], fields: Mapping[str, Field], shown: Sequence[Any]) -> list[Any]:
+        """Expand "parameters", "distributions" and "method.*"; leave out settings that the method lacks."""
+        items: list[Any] = []
+        for name in names:
+            if name in self._custom:
+                items.append(self._custom[name])
+            elif name in ("parameters", "distributions"):
+                problem = self._page.problem
+                keys = [key for key in problem.keys if (key in problem.parameters) == (name == "parameters")]
+                items += [VALUE + key for key in keys[:_MOST_VALUES]]
+            elif name.endswith(".*"):
+                items += [key for key in fields if key.startswith(name[:-1]) and key not in (*shown, *names)]
+            elif name in fields or "." not in name:
+                items.append(name)
+        return [item for item in items if not isinstance(item, str) or self._matters(item, fields[item])]
+
+    def _matters(self, name: str, field: Field) -> bool:
+        return self._page.shows(name) and (field.options is None or len(field.options) > 1)
+
+    def _change(self, name: str, value: Any) -> None:
+        self._page.set({name: round(value, 12) if isinstance(value, float) and abs(value) > 1e-6 else value})
+
+    def _is_live(self, name: str) -> bool:
+        return name.partition(".")[0] not in self._page.inputs()

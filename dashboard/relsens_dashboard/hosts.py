@@ -1,0 +1,60 @@
+"""What differs between a server, a notebook and a script, and between releases of Panel."""
+
+import asyncio
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import panel as pn
+from packaging.version import Version
+
+# Before 1.11 a notebook fetches scripts from outside, and misses changes made directly to Bokeh models.
+_OLDER_PANEL = Version(pn.__version__) < Version("1.11")
+
+Post = Callable[[Callable[[], None]], Any]
+
+
+def is_served() -> bool:
+    document = pn.state.curdoc
+    return bool(document and document.session_context)
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+def prepare() -> None:
+    """Load Panel's scripts, with MathJax."""
+    if in_notebook():
+        _prepare_notebook()
+    else:
+        pn.extension("mathjax")
+
+
+@cache
+def _prepare_notebook() -> None:
+    import panel_material_ui  # noqa: F401  (its scripts must be registered first)
+    from IPython.display import Javascript, display
+
+    # Bokeh's MathJax cannot start beside JupyterLab's, which keeps working without its global name.
+    display(Javascript("if (!window.Bokeh) delete window.MathJax"))
+    pn.extension("mathjax", inline=_OLDER_PANEL)
+
+
+def poster() -> Post | None:
+    """How another thread has a function called where it may change the page; None in a script."""
+    if is_served():
+        return pn.state.curdoc.add_next_tick_callback
+    return asyncio.get_running_loop().call_soon_threadsafe if in_notebook() else None
+
+
+@contextmanager
+def updating(view: pn.viewable.Viewable | None) -> Iterator[None]:
+    """Send all changes made inside to the browser together."""
+    with pn.io.hold():
+        yield
+    if view is not None and in_notebook():
+        pn.io.push_notebook(view)

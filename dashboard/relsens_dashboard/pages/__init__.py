@@ -1,0 +1,21 @@
+"""The pages, in teaching order. Each is imported when it is first opened."""
+
+import importlib
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from relsens.errors import RelsensError, suggestion
+
+if TYPE_CHECKING:
+    from relsens_dashboard.lesson import Lesson
+
+_ORDER = "start smoothing surface points convergence splitting dynamics compare design workbench"
+NAMES = tuple(name for name in _ORDER.split() if find_spec(f"{__name__}.{name}"))
+
+
+def load(name: str) -> "type[Lesson]":
+    """The class of a page: `Smoothing` in the module `smoothing`, and so on."""
+    if name not in NAMES:
+        hint = suggestion(name, NAMES) or f" The pages are: {', '.join(NAMES)}."
+        raise RelsensError(f"There is no page {name[:40]!r}.{hint}", "page")
+    return getattr(importlib.import_module(f"{__name__}.{name}"), name.capitalize())

@@ -1,0 +1,1 @@
+"""Plots, as Bokeh figures. Each function takes a result, so that a notebook can compose its own."""

@@ -1,0 +1,136 @@
+"""Bokeh figures in the dashboard's style."""
+
+import base64
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh import plotting
+from bokeh.models import (
+    BoxZoomTool,
+    CustomAction,
+    CustomJS,
+    CustomJSTickFormatter,
+    HoverTool,
+    Legend,
+    ResetTool,
+    SaveTool,
+)
+from numpy.typing import ArrayLike
+
+from relsens.arrays import Array
+from relsens_dashboard.widgets import static
+
+MOST_POINTS = 3000
+"""Send no more points than this to one plot, and say so."""
+SCENERY = "scenery"
+"""Tag a renderer with this to keep it out of the CSV file."""
+
+_CSV = static("csv.js")
+_TABLE_ICON = "data:image/svg+xml;base64," + (
+    base64.b64encode(
+        b'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 20 20" fill="none" stroke="#a1a6a9" '
+        b'stroke-width="1.5"><path d="M3 4h14v12H3zM3 8h14M3 12h14M8 4v12"/></svg>'
+    ).decode()
+)
+_TICKS = """
+const value = Number((percent ? 100 * tick : tick).toPrecision(10))
+const sizes = ticks.map((t) => Math.abs(percent ? 100 * t : t)).filter((t) => t > 0)
+const largest = Math.max(...sizes), smallest = log ? Math.min(...sizes) : largest
+let label = value.toLocaleString("en-US", {maximumSignificantDigits: 8})
+if (value != 0 && (smallest < 0.000999 || largest >= 1e6)) {
+  const [digits, power] = value.toExponential().split("e")
+  const raised = [...String(Number(power))].map((c) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻").join("")
+  label = `${digits == "1" && log ? "" : `${digits}×`}10${raised}`
+}
+return label.replace("-", "−") + (percent ? "%" : "")
+"""
+_STYLE = """
+:host { font-size: 12px; --bokeh-font-size: 12px; }
+"""
+
+
+def figure(
+    title: str,
+    x_label: str,
+    y_label: str,
+    *,
+    x_log: bool = False,
+    y_log: bool = False,
+    y_percent: bool = False,
+    legend_columns: int | None = None,
+    height: int = 270,
+    **options: Any,
+) -> plotting.figure:
+    """A figure that can be zoomed and saved as PNG or CSV. A `legend_label=` lands above the data."""
+    filename = re.sub(r"\W+", "-", title.lower()).strip("-") or "plot"
+    scales = {f"{axis}_axis_type": "log" for axis, is_log in (("x", x_log), ("y", y_log)) if is_log}
+    plot = plotting.figure(
+        title=title,
+        x_axis_label=x_label,
+        y_axis_label=y_label,
+        height=height,
+        tools=[BoxZoomTool(), ResetTool(), SaveTool(filename=filename)],
+        stylesheets=[_STYLE],
+        **{"sizing_mode": "stretch_width", "toolbar_location": "right", **scales, **options},
+    )
+    save = CustomJS(args={"plot": plot, "filename": filename}, code=_CSV)
+    plot.add_tools(CustomAction(icon=_TABLE_ICON, description="Save the data as CSV", callback=save))
+    plot.toolbar.update(logo=None, autohide=True)
+    plot.title.update(text_font_size="13px", standoff=2)
+    plot.axis.axis_label_text_font_style = "normal"
+    plot.axis.minor_tick_line_color = None
+    for axis, is_log, percent in ((plot.xaxis, x_log, False), (plot.yaxis, y_log, y_percent)):
+        if axis and type(axis[0]).__name__ != "CategoricalAxis":
+            axis.formatter = CustomJSTickFormatter(args={"log": is_log, "percent": percent}, code=_TICKS)
+    shape = {"ncols": legend_columns} if legend_columns else {}
+    legend = Legend(
+        orientation="horizontal",
+        location="top_left",
+        click_policy="hide",
+        margin=0,
+        padding=2,
+        border_line_color=None,
+        label_text_font_size="11.5px",
+        label_height=14,
+        glyph_height=14,
+        glyph_width=14,
+        **shape,
+    )
+    plot.add_layout(legend, "above")
+    return plot
+
+
+def hover(plot: plotting.figure, renderers: Any, tooltips: Mapping[str, str], **options: Any) -> None:
+    """Tooltips for one renderer or a list, as `{"σ": "@width{%.3g}"}`; formats with % are printf's."""
+    fields = re.findall(r"(@\w+|\$\w+)\{[^}]*%[^}]+\}", " ".join(tooltips.values()))
+    tool = HoverTool(
+        renderers=renderers if isinstance(renderers, list) else [renderers],
+        tooltips=list(tooltips.items()),
+        formatters=dict.fromkeys(fields, "printf"),
+        **{"visible": False, "limit": 3, **options},
+    )
+    plot.add_tools(tool)
+
+
+def positive(values: ArrayLike) -> Array:
+    """Values for a log axis: NaN in place of those that it cannot show."""
+    array = np.asarray(values, dtype=float)
+    return np.where((array > 0) & np.isfinite(array), array, np.nan)
+
+
+def grid(*items: Any, min_width: int = 380, columns: int = 2) -> pn.Column:
+    """Figures or other components in up to `columns` columns, fewer where they would be too narrow."""
+    width = f"max(min({min_width}px, 100%), {100 / (columns + 1) + 1:.0f}%)"
+    return pn.Column(
+        *(pn.pane.Bokeh(item, margin=0) if isinstance(item, plotting.figure) else item for item in items),
+        sizing_mode="stretch_width",
+        margin=0,
+        styles={
+            "display": "grid",
+            "grid-template-columns": f"repeat(auto-fit, minmax({width}, 1fr))",
+            "gap": "4px 8px",
+        },
+    )

@@ -1,0 +1,195 @@
+"""Standard normal space on a plane: the failure domain, g = 0 and the design points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import contourpy
+import numpy as np
+from bokeh import plotting
+from bokeh.models import ColumnDataSource, DataRange1d
+from numpy.typing import ArrayLike
+
+from relsens.arrays import Array
+from relsens.errors import SearchError
+from relsens.problem.model import Model
+from relsens.problem.problem import Problem
+from relsens.result import Result
+from relsens.search.design_points import design_points
+from relsens_dashboard import colours
+from relsens_dashboard.plots.figures import MOST_POINTS, SCENERY, figure, hover
+
+_GRID = (81, 61)
+_MOST_DIRECTIONS = 30
+
+
+def directions(page: Any) -> dict[str, str]:
+    """The options for a plane's second axis: `direction = Choice(directions)`."""
+    labels = page.problem.transform.labels[:_MOST_DIRECTIONS] if page.problem.dimension > 2 else []
+    return {"": "automatic"} | {label: f"towards {label}" for label in labels}
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """g on a plane through the origin. Making one evaluates g, so do it in `compute`."""
+
+    basis: Array
+    """Orthonormal rows, shape (2, dimension); the second is zero in one dimension."""
+    labels: tuple[str, str]
+    design: Array
+    """The design points in the plane's coordinates, shape (points, 2)."""
+    x: Array
+    y: Array
+    g: Array
+
+    @classmethod
+    def of(cls, problem: Problem, direction: str = "", *, axis: Array | None = None) -> "Plane":
+        """The plane of the design-point direction, or of `axis`, and the variable labelled `direction`.
+
+        A problem with one or two variables keeps its own axes.
+        """
+        model = Model.of(problem)
+        try:
+            points = design_points(model)
+        except SearchError:
+            points = []
+        found = np.array([point.u for point in points]).reshape(-1, model.dimension)
+        name = "u along the design-point direction" if axis is None else "u along the sampling direction"
+        if axis is None and points:
+            axis = points[0].alpha
+        basis, labels = _axes(problem.transform.labels, axis, name, direction, found)
+        reach = max(6.0, np.linalg.norm(found, axis=1).max(initial=0) + 4)
+        # Finest in the middle, and wide enough to fill a plot of any shape.
+        x, y = (
+            reach * np.sinh(np.linspace(-end, end, count)) / 1.5
+            for end, count in zip((2.2, 1.7), _GRID, strict=True)
+        )
+        rows = y if model.dimension > 1 else y[:1]
+        g = np.array(
+            [model.values(np.outer(x, basis[0]) + level * basis[1], allow_nan=True) for level in rows]
+        )
+        return cls(basis, labels, found @ basis.T, x, y, np.broadcast_to(g, (len(y), len(x))))
+
+    @property
+    def is_projection(self) -> bool:
+        return self.basis.shape[1] > 2
+
+    def project(self, u: Array) -> tuple[Array, Array]:
+        """The coordinates of points (n, dimension). In one dimension they are spread out vertically."""
+        x, y = self.basis @ np.atleast_2d(u).T
+        return (
+            (x, y) if self.basis.shape[1] > 1 else (x, (np.arange(len(x)) * 0.6180339887 + 0.5) % 1 * 4 - 2)
+        )
+
+    @cached_property
+    def _contours(self) -> Any:
+        g = np.ma.masked_invalid(np.clip(self.g, -1e150, 1e150))
+        return contourpy.contour_generator(self.x, self.y, g, line_type="Separate", fill_type="OuterOffset")
+
+    def contour(self, level: float = 0.0) -> dict[str, list[Array]]:
+        """The lines g = `level`, as data for `multi_line("xs", "ys")`."""
+        lines = self._contours.lines(level)
+        return {"xs": [line[:, 0] for line in lines], "ys": [line[:, 1] for line in lines]}
+
+    def region(self, lower: float, upper: float) -> dict[str, list[Any]]:
+        """Where lower < g ≤ upper, as data for `multi_polygons("xs", "ys")`."""
+        polygons = [
+            np.split(points, offsets[1:-1])
+            for points, offsets in zip(*self._contours.filled(max(lower, -1e200), upper), strict=True)
+        ]
+        return {
+            name: [[[ring[:, column].tolist() for ring in rings]] for rings in polygons]
+            for column, name in enumerate(("xs", "ys"))
+        }
+
+
+def _axes(
+    labels: list[str], axis: Array | None, name: str, direction: str, found: Array
+) -> tuple[Array, tuple[str, str]]:
+    count = len(labels)
+    if count <= 2 or axis is None:
+        second = labels.index(direction) if direction in labels[1:] else 1
+        basis = np.vstack([np.eye(1, count), np.eye(1, count, second)])
+        return basis, (
+            f"{labels[0]}, standardised",
+            f"{labels[second]}, standardised" if count > 1 else "(spread out to be seen)",
+        )
+    first = axis / np.linalg.norm(axis)
+    order = [labels.index(direction)] if direction in labels else []
+    candidates = [(np.eye(1, count, i)[0], labels[i]) for i in [*order, *np.argsort(-np.abs(first))[:2]]]
+    candidates[len(order) : len(order)] = [(point, "design point 2") for point in found[1:2]]
+    across = [(vector - (vector @ first) * first, label) for vector, label in candidates]
+    vector, label = next(item for item in across if np.linalg.norm(item[0]) > 1e-3)
+    return np.array([first, vector / np.linalg.norm(vector)]), (name, f"u across, towards {label}")
+
+
+class PlanePlot:
+    """A figure with equal scales that shows a `Plane`. Add your own glyphs to `figure`."""
+
+    def __init__(self, title: str = "Standard normal space", **options: Any) -> None:
+        self.title = title
+        ranges = {name: DataRange1d(range_padding=0.04) for name in ("x_range", "y_range")}
+        self.figure = plot = figure(title, "u", "u", match_aspect=True, **ranges, **options)
+        self._failed, self._surface = (ColumnDataSource({"xs": [], "ys": []}) for _ in range(2))
+        self._design = ColumnDataSource({"x": [], "y": [], "distance": []})
+        self._corners = ColumnDataSource({"x": [-4, 4], "y": [-3, 3]})
+        corners = plot.scatter("x", "y", source=self._corners, alpha=0, tags=[SCENERY])
+        plot.x_range.renderers = plot.y_range.renderers = [corners]
+        plot.multi_polygons(
+            "xs",
+            "ys",
+            source=self._failed,
+            color=colours.FAILED,
+            fill_alpha=0.08,
+            line_color=None,
+            tags=[SCENERY],
+        )
+        plot.scatter([0], [0], marker="cross", size=11, color=colours.TRUTH, tags=[SCENERY])
+        surface = plot.multi_line(
+            "xs", "ys", source=self._surface, color=colours.SURFACE, line_width=2, legend_label="g = 0"
+        )
+        stars = plot.scatter(
+            "x",
+            "y",
+            source=self._design,
+            marker="star",
+            size=15,
+            color=colours.DESIGN_POINT,
+            legend_label="design point",
+        )
+        self._on_top = [surface, stars]
+        hover(plot, stars, {"design point at distance": "@distance{0.000}"})
+
+    def show(self, plane: Plane, around: tuple[ArrayLike, ArrayLike] | None = None, note: str = "") -> None:
+        """Draw the plane, framing the origin, the design points and the bulk of the points `around`."""
+        below = [item for item in self.figure.renderers if item not in self._on_top]
+        self.figure.renderers = below + self._on_top
+        self._failed.data, self._surface.data = plane.region(-np.inf, 0.0), plane.contour()
+        x, y = plane.design.T
+        self._design.data = {"x": x, "y": y, "distance": np.hypot(x, y)}
+        corners: Mapping[str, list[float]] = {
+            "x": [-1, 1, *(x - 1), *(x + 1)],
+            "y": [-2, 2, *(y - 1), *(y + 1)],
+        }
+        for name, values in zip("xy", around or (), strict=False):
+            corners[name].extend(np.quantile(values, [0.002, 0.998]) if np.size(values) else ())
+        self._corners.data = {name: [min(values), max(values)] for name, values in corners.items()}
+        self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = plane.labels
+        projection = f"projected from {plane.basis.shape[1]:,} dimensions" if plane.is_projection else ""
+        remarks = ", ".join(filter(None, [note, projection]))
+        self.figure.title.text = f"{self.title} ({remarks})" if remarks else self.title
+
+
+def samples(result: Result, direction: str = "") -> plotting.figure:
+    """The safe and the failed points of a Monte Carlo or importance-sampling run."""
+    plane, plot, sample = (
+        Plane.of(result.problem, direction),
+        PlanePlot("Samples", height=360),
+        result.details,
+    )
+    (x, y), failed = plane.project(sample.u[:MOST_POINTS]), sample.g[:MOST_POINTS] <= 0
+    for rows, label, colour in ((~failed, "safe", colours.SAFE), (failed, "failed", colours.FAILED)):
+        plot.figure.scatter(x[rows], y[rows], size=3, color=colour, alpha=0.6, legend_label=label)
+    plot.show(plane, (x, y), f"{len(x):,} of {sample.count:,}")
+    return plot.figure

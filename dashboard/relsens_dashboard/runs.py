@@ -1,0 +1,162 @@
+"""Computations off the event loop: the latest request wins, and a server limits their size and time."""
+
+import logging
+import math
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from relsens.errors import Cancelled, RelsensError, SettingsError
+from relsens.methods.base import Method, Progress
+from relsens.methods.monte_carlo import MonteCarlo
+from relsens.problem.problem import Problem
+from relsens.result import Result
+from relsens.running import Seed, as_method, estimate
+from relsens_dashboard.hosts import Post
+
+_REPORT_EVERY = 0.25  # seconds
+_SHARED_OUTCOMES = 16
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one request may cost."""
+
+    values: float = 2e8
+    """Samples × dimensions. Methods that keep every sample get a tenth of it."""
+    seconds: float = 120.0
+
+
+UNLIMITED = Limits(math.inf, math.inf)
+
+
+class Run:
+    """What a page's `compute` is given, to run methods with progress, Cancel and the server's limits."""
+
+    def __init__(self, limits: Limits = UNLIMITED, send: Callable[[str, Any], None] | None = None) -> None:
+        self.limits, self.cancelled = limits, False
+        self._send = send or (lambda kind, content: None)
+        self._started = self._reported = time.monotonic()
+
+    def estimate(self, problem: Problem, method: Method | str, seed: Seed = 0) -> Result:
+        """`relsens.estimate`, within the limits."""
+        method = as_method(method)
+        self.admit(problem, method)
+        return estimate(problem, method, rng=seed, progress=self.progress)
+
+    def admit(self, problem: Problem, method: Method, repeats: int = 1) -> None:
+        """Refuse a method that is too large to be served. Call it before a study that runs the method."""
+        allowed = self.limits.values / (1 if isinstance(method, MonteCarlo) else 10)
+        for name, count in method.settings().items():
+            if name.endswith("samples") and count and count * repeats * problem.dimension > allowed:
+                raise SettingsError(
+                    f"{count * repeats:,} samples are too many for this server: it allows "
+                    f"{allowed // problem.dimension:,.0f} on this problem. Use fewer, or run it in Python.",
+                    name,
+                )
+
+    def progress(self, step: Progress) -> None:
+        """Pass this as `progress=` to a study. It raises when the run should stop."""
+        now = time.monotonic()
+        if self.cancelled:
+            raise Cancelled
+        if now - self._started > self.limits.seconds:
+            raise SettingsError(
+                f"The run was stopped at this server's limit of {self.limits.seconds:g} seconds. "
+                "Use fewer samples, or run it in Python."
+            )
+        if now - self._reported > _REPORT_EVERY:
+            self._reported = now
+            self._send("progress", step)
+
+    def show(self, outcome: Any) -> None:
+        """Have the page draw a partial outcome while the run goes on."""
+        self._send("partial", outcome)
+
+
+class _Shared:
+    """Outcomes that many visitors ask for: each is computed once, even when they all arrive together."""
+
+    def __init__(self) -> None:
+        self.outcomes: OrderedDict[Hashable, Any] = OrderedDict()
+        self._underway: set[Hashable] = set()
+        self._changed = threading.Condition()
+
+    def get(self, key: Hashable, compute: Callable[[Run], Any], run: Run) -> Any:
+        with self._changed:
+            while key in self._underway:  # `progress` ends the wait on Cancel or at the time limit
+                self._changed.wait(0.1)
+                run.progress(Progress(0.0, "Sampling"))
+            if key in self.outcomes:
+                self.outcomes.move_to_end(key)
+                return self.outcomes[key]
+            self._underway.add(key)
+        try:
+            self.outcomes[key] = outcome = compute(run)
+            return outcome
+        finally:
+            with self._changed:
+                self._underway.discard(key)
+                if len(self.outcomes) > _SHARED_OUTCOMES:
+                    self.outcomes.popitem(last=False)
+                self._changed.notify_all()
+
+
+_SHARED = _Shared()
+
+
+class Runner:
+    """One page's runs. `receive(kind, content)` gets "progress", "partial", then "done" or "failed"."""
+
+    def __init__(self, receive: Callable[[str, Any], None], limits: Limits) -> None:
+        self._receive, self._limits = receive, limits
+        self._latest: Run | None = None
+
+    def start(self, compute: Callable[[Run], Any], post: Post | None, shared_as: Hashable = None) -> None:
+        """Replace the current run: in a thread if there is a `post` to report through, else at once."""
+        self.cancel()
+        if (known := _SHARED.outcomes.get(shared_as)) is not None:
+            self._receive("done", known)
+            return
+
+        def send(kind: str, content: Any) -> None:
+            if post is None:
+                self._deliver(run, kind, content)
+            elif not run.cancelled:
+                post(partial(self._deliver, run, kind, content))
+
+        run = self._latest = Run(self._limits, send)
+        if shared_as is not None:
+            compute = partial(_SHARED.get, shared_as, compute)
+        if post is None:
+            send(*_attempt(compute, run, expected=RelsensError))
+        else:
+            threading.Thread(target=lambda: send(*_attempt(compute, run)), daemon=True).start()
+
+    def cancel(self) -> None:
+        if self._latest is not None:
+            self._latest.cancelled, self._latest = True, None
+
+    def _deliver(self, run: Run, kind: str, content: Any) -> None:
+        if run is self._latest:
+            self._receive(kind, content)
+
+
+def _attempt(
+    compute: Callable[[Run], Any], run: Run, expected: type[Exception] = Exception
+) -> tuple[str, Any]:
+    try:
+        return "done", compute(run)
+    except Cancelled:
+        return "failed", RelsensError("Cancelled.")
+    except expected as error:
+        if isinstance(error, RelsensError):
+            return "failed", RelsensError(str(error), error.field)  # without the frames that hold its arrays
+        logging.getLogger(__name__).exception("A run failed")
+        return "failed", RelsensError(
+            f"The run failed with {type(error).__name__}; the server's log has more."
+        )

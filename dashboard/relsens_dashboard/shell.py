@@ -1,0 +1,124 @@
+"""The served application: a header with the pages, one open page, and the address bar."""
+
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+import panel as pn
+import panel_material_ui as pmui
+import param
+from panel.custom import JSComponent
+
+from relsens.errors import RelsensError
+from relsens.problem.problem import Problem
+from relsens_dashboard import hosts, links, pages
+from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.runs import Limits
+from relsens_dashboard.visitor import Visitor
+from relsens_dashboard.widgets import Html, static
+
+_THEME = {"typography": {"fontSize": 12.5}, "shape": {"borderRadius": 8}}
+_THEMES = {
+    "light": {"palette": {"primary": {"main": "#3558c8"}}, **_THEME},
+    "dark": {"palette": {"primary": {"main": "#8fa9f7"}}, **_THEME},
+}
+_HEADER = {
+    "& .header": {
+        "backgroundColor": "#1c2745",
+        "backgroundImage": "none",
+        "boxShadow": "none",
+        "color": "#fff",
+    },
+    "& .MuiToolbar-root": {"minHeight": "46px", "height": "46px", "margin": 0},
+    "& .header .title": {"fontSize": "19px", "color": "#fff"},
+    "& .header .MuiIconButton-root": {"color": "#fff"},
+}
+_MOST_ENTRIES = 200
+
+
+class Address(JSComponent):
+    query = param.String()
+    _esm = static("address.js")
+
+
+def frame(header: list[Any], main: list[Any]) -> pmui.Page:
+    """The shell without a page in it."""
+    hosts.prepare()
+    return pmui.Page(
+        title="relsens",
+        site_url="",
+        header=header,
+        main=main,
+        main_width=1680,
+        busy_indicator=None,
+        theme_config=_THEMES,
+        sx=_HEADER,
+    )
+
+
+class Shell:
+    """One visitor's dashboard. `problem` is what its pages open on."""
+
+    def __init__(self, problem: Problem | None = None, limits: Limits | None = None) -> None:
+        self.visitor = Visitor(problem=problem, served=problem, limits=limits or Limits())
+        self.page: Lesson | None = None
+        self._name = ""
+        self._menu = Html(on_action=self.open, margin=(0, 0, 0, 14), align="center")
+        self._address = Address(width=0, height=0, margin=0)
+        self._main = pn.Column(sizing_mode="stretch_width", margin=0)
+        self.view = frame([self._menu, self._address], [self._main])
+        arguments = list(pn.state.session_args.items())[:_MOST_ENTRIES]
+        link = {name: values[-1].decode(errors="replace") for name, values in arguments}
+        link = {
+            name: value for name, value in link.items() if name != "theme" and not name.startswith("bokeh-")
+        }
+        self.open(link.pop("page", pages.NAMES[0]), link)
+        self.view.param.watch(self._write_address, "dark_theme")
+        if hosts.is_served():
+            pn.state.on_session_destroyed(lambda context: self.close())
+
+    def open(self, name: str, link: Mapping[str, str] | None = None) -> None:
+        """Replace the open page. Without a `link`, the new one is as the visitor left it."""
+        unknown = ""
+        try:
+            kind = pages.load(name)
+        except RelsensError as error:
+            unknown, name, link = str(error), pages.NAMES[0], {}
+            kind = pages.load(name)
+        self.close()
+        self._name = name
+        self.page = page = kind(self.visitor, self._remembered(name) if link is None else link)
+        if unknown:
+            page.errors["page"] = unknown
+            page.frame.update(redrawn=False)
+        page.frame.param.watch(self._write_address, "link")
+        with pn.io.hold():
+            self._main.objects = [page.frame.view]
+            self._menu.content = _menu(name)
+            self._write_address()
+
+    def close(self) -> None:
+        if self.page is not None:
+            self.visitor.links[self._name] = self.visitor.problem, self.page.link()
+            self.page.close()
+            self.page = None
+
+    def _remembered(self, name: str) -> dict[str, str]:
+        """A page's controls, unless the problem that they were set for has changed since."""
+        problem, link = self.visitor.links.get(name, (None, {}))
+        is_same = problem == self.visitor.problem
+        return {key: value for key, value in link.items() if is_same and not links.is_problem_field(key)}
+
+    def _write_address(self, *events: Any) -> None:
+        if self.page is not None:
+            theme = {"theme": "dark"} if self.view.dark_theme else {}
+            self._address.query = urlencode({"page": self._name, **self.page.frame.link, **theme})
+
+
+def _menu(current: str) -> str:
+    entries = (
+        f'<a href="?page={name}" data-action="{name}"{" aria-current=page" * (name == current)}>'
+        f"{name.capitalize()}</a>"
+        for name in pages.NAMES
+    )
+    return f'<nav aria-label="Pages">{"".join(entries)}</nav>'

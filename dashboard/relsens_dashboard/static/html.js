@@ -1,0 +1,34 @@
+async function copy(button, words) {
+  if (navigator.clipboard) {
+    await navigator.clipboard.writeText(words)
+  } else {  // plain HTTP from another machine has no clipboard API
+    const area = document.body.appendChild(Object.assign(document.createElement("textarea"), {value: words}))
+    area.select()
+    document.execCommand("copy")
+    area.remove()
+  }
+  button.classList.add("copied")
+  setTimeout(() => button.classList.remove("copied"), 1500)
+}
+
+export function render({model, el}) {
+  const draw = () => {
+    const focused = el.getRootNode().activeElement?.dataset.action
+    const open = [...el.querySelectorAll("details")].map((fold) => fold.open)
+    el.innerHTML = model.content
+    el.querySelectorAll("details").forEach((fold, index) => { fold.open = open[index] ?? fold.open })
+    if (focused) el.querySelector(`[data-action="${CSS.escape(focused)}"]`)?.focus()
+    typeset(el)
+  }
+  el.addEventListener("toggle", () => typeset(el), true)
+  el.addEventListener("click", (event) => {
+    const target = event.target.closest("[data-action], [data-copy]")
+    if (!target || event.ctrlKey || event.metaKey) return
+    event.preventDefault()
+    const {action, copy: source} = target.dataset
+    if (action) model.send_msg(action)
+    else copy(target, source === "link" ? location.href : el.querySelector("pre").textContent)
+  })
+  model.on("content", draw)
+  draw()
+}

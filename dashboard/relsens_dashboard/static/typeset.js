@@ -1,0 +1,12 @@
+// Typesets the elements that text.tex() marked, and nothing else, with the MathJax that Bokeh ships.
+async function typeset(parent) {
+  const marked = [...parent.querySelectorAll(".tex:not(.set)")].filter((el) => !el.closest("details:not([open])"))
+  if (!marked.length) return
+  const provider = Bokeh.require("models/text/providers").default_provider
+  if (!provider.MathJax) await provider.fetch()
+  for (const el of marked.filter((el) => !el.classList.contains("set"))) {
+    const display = el.classList.contains("display")
+    if (provider.MathJax) el.replaceChildren(provider.MathJax.tex2svg(el.textContent, {display}))
+    el.classList.add("set")
+  }
+}

@@ -1,0 +1,75 @@
+"""Markdown to HTML, such that nothing a visitor wrote can become markup, a request or a formula."""
+
+import html
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from markdown_it import MarkdownIt
+
+from relsens_dashboard import colours
+
+_MATH = re.compile(r"(?<!\\)\$\$(.+?)\$\$|(?<!\\)\$(.+?)\$", re.DOTALL)
+_SLOT = "\ue000"  # private use: holds a formula's place while Markdown runs
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def escape(words: object) -> str:
+    """A name or title from a problem, for use inside Markdown."""
+    return re.sub(r"([\\`*_\[\]<>$&#|~!])", r"\\\1", " ".join(str(words).replace(_SLOT, "").split()))
+
+
+def markdown(source: str) -> str:
+    """HTML without formulas. `[words](bias)` takes the colour `colours.BIAS`, `[words](line)` a method's."""
+    return _MARKDOWN.render(source)
+
+
+def with_math(source: str) -> str:
+    """`markdown` with `$inline$` and `$$display$$` TeX, for the page's own prose."""
+    formulas = [tex(match[1] or match[2], display=bool(match[1])) for match in _MATH.finditer(source)]
+    first, *rest = markdown(_MATH.sub(_SLOT, source)).split(_SLOT)
+    return first + "".join(formula + after for formula, after in zip(formulas, rest, strict=True))
+
+
+def tex(formula: str, *, display: bool = True) -> str:
+    """HTML for a formula, which an `Html` component typesets."""
+    return f'<span class="tex{" display" * display}">{html.escape(formula)}</span>'
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number for prose: 0.0684, 12,500 or −8.49 × 10⁻³."""
+    if not math.isfinite(value):
+        return "–"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    if -3 < int(exponent) < 6:
+        shown = f"{float(f'{mantissa}e{exponent}'):,.{max(digits - 1 - int(exponent), 0)}f}" if value else "0"
+    else:
+        shown = f"{mantissa} × 10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+    return shown.replace("-", "−")
+
+
+def table(header: Sequence[object], rows: Sequence[Sequence[object]]) -> str:
+    """An HTML table whose cells are plain text."""
+
+    def line(cells: Sequence[object], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    return f"<table>{line(header, 'th')}{''.join(line(row, 'td') for row in rows)}</table>"
+
+
+def _text(renderer: Any, tokens: Any, index: int, *_: Any) -> str:
+    return re.sub(r"\b(d?)Pf\b", r"\1P<sub>f</sub>", html.escape(tokens[index].content, quote=False))
+
+
+def _link(renderer: Any, tokens: Any, index: int, *_: Any) -> str:
+    target = tokens[index].attrs["href"]
+    colour = colours.METHODS.get(target) or vars(colours).get(target.upper().replace("-", "_"))
+    if isinstance(colour, str) and colour.startswith("#"):
+        return f'<a class="concept" style="--colour:{colour}">'
+    return f'<a href="{html.escape(target)}">' if target.startswith("?page=") else "<a>"
+
+
+_MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table").disable(["image", "autolink"])
+_MARKDOWN.add_render_rule("text", _text)
+_MARKDOWN.add_render_rule("link_open", _link)

@@ -1,0 +1,135 @@
+"""Widgets derived from declarations, and a light HTML component whose buttons call Python."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+import param
+from panel.custom import JSComponent
+
+from relsens_dashboard.fields import Field, as_text
+
+_SIZE = {"sizing_mode": "stretch_width", "margin": (7, 0), "size": "small"}
+
+
+def static(name: str) -> str:
+    """The text of a script or style sheet that ships with the package."""
+    return (Path(__file__).parent / "static" / name).read_text(encoding="utf-8")
+
+
+class Html(JSComponent):
+    """Trusted HTML, whose changes cost no new layout. A click on `data-action="x"` calls `on_action("x")`."""
+
+    content = param.String()
+    _esm = static("typeset.js") + static("html.js")
+    _stylesheets = [static("style.css")]
+
+    def __init__(
+        self, content: str = "", on_action: Callable[[str], Any] | None = None, **params: Any
+    ) -> None:
+        super().__init__(content=content, **{"sizing_mode": "stretch_width", "margin": 0, **params})
+        self._on_action = on_action
+
+    def _handle_msg(self, action: Any) -> None:
+        if self._on_action is not None:
+            self._on_action(str(action))
+
+
+class Control:
+    """The widget for one field. A slider is `live` if it reports while it is dragged."""
+
+    def __init__(self, field: Field, change: Callable[[Any], None], *, live: bool) -> None:
+        self.shape, self._change, self._syncing = shape_of(field), change, False
+        self.widget = _widget(field)
+        is_throttled = not live and "value_throttled" in self.widget.param
+        self.widget.param.watch(self._changed, "value_throttled" if is_throttled else "value")
+
+    def _changed(self, event: Any) -> None:
+        if not self._syncing:
+            self._change(event.new)
+
+    def sync(self, field: Field, error: str) -> None:
+        """Show the field's value, or keep what was typed and show why it was refused."""
+        values: dict[str, Any] = {}
+        is_text = isinstance(self.widget, pmui.TextInput)
+        if "helper_text" in self.widget.param:
+            values |= {"helper_text": error, "error_state": bool(error)}
+        if not (error and is_text):
+            values["value"] = as_text(field.value) if is_text else field.value
+        self._syncing = True
+        try:
+            self.widget.param.update(**{k: v for k, v in values.items() if getattr(self.widget, k) != v})
+        finally:
+            self._syncing = False
+
+
+def shape_of(field: Field) -> tuple[Any, ...]:
+    """What a widget is built from; it must be built again when this changes."""
+    return field.label, field.declared.doc, field.options, _log_steps(field), _slider_range(field)
+
+
+def _slider_range(field: Field) -> tuple[float, float] | None:
+    if getattr(field.declared, "softbounds", None) is None or field.value is None:
+        return None
+    low, high = field.declared.softbounds
+    return min(low, field.value), max(high, field.value)
+
+
+def _log_steps(field: Field) -> list[float] | None:
+    """1, 2, 5, 10, … for soft bounds that span two decades or more."""
+    if not (span := _slider_range(field)) or not 0 < 100 * span[0] <= span[1]:
+        return None
+    kind = int if isinstance(field.declared, param.Integer) else float
+    decades = range(math.floor(math.log10(span[0])), math.ceil(math.log10(span[1])) + 1)
+    steps = [float(f"{digit}e{decade}") for decade in decades for digit in (1, 2, 5)]
+    return sorted({field.value, *(kind(step) for step in steps if span[0] <= step <= span[1])})
+
+
+def _widget(field: Field) -> pn.widgets.WidgetBase:
+    declared = field.declared
+    common = {"label": field.label, **_SIZE}
+    if field.options is not None:
+        labels = list(field.options.values())
+        options = {
+            label if labels.count(label) == 1 else f"{label} ({value})": value
+            for value, label in field.options.items()
+        }
+        return pmui.Select(options=options, value=field.value, **common)
+    common["description"] = declared.doc or ""
+    if isinstance(declared, param.Boolean):
+        return pmui.Switch(value=field.value, **common)
+    if not (span := _slider_range(field)):
+        return pmui.TextInput(value=as_text(field.value), **common)
+    common |= {"value": field.value, "tooltips": False, "margin": (4, 0, 0, 0)}
+    if steps := _log_steps(field):
+        return pmui.DiscreteSlider(options={f"{step:,}".removesuffix(".0"): step for step in steps}, **common)
+    if isinstance(declared, param.Integer):
+        return pmui.IntSlider(start=span[0], end=span[1], step=declared.step or 1, **common)
+    step = declared.step or 10.0 ** math.floor(math.log10((span[1] - span[0]) / 40))
+    return pmui.FloatSlider(start=span[0], end=span[1], step=step, format="0[.][0000]", **common)
+
+
+class Controls:
+    """A column of widgets that follows a page's fields."""
+
+    def __init__(self, change: Callable[[str, Any], None], is_live: Callable[[str], bool]) -> None:
+        self._change, self._is_live = change, is_live
+        self._controls: dict[str, Control] = {}
+        self.view = pn.Column(sizing_mode="stretch_width", margin=0)
+
+    def show(self, items: Sequence[Any], fields: Mapping[str, Field], errors: Mapping[str, str]) -> None:
+        """`items` are names of fields, or components to show as they are."""
+        self._controls = {name: self._control(name, fields[name]) for name in items if isinstance(name, str)}
+        for name, control in self._controls.items():
+            control.sync(fields[name], errors.get(name, ""))
+        objects = [self._controls[item].widget if isinstance(item, str) else item for item in items]
+        if objects != self.view.objects:
+            self.view.objects = objects
+
+    def _control(self, name: str, field: Field) -> Control:
+        if (control := self._controls.get(name)) and control.shape == shape_of(field):
+            return control
+        return Control(field, lambda value: self._change(name, value), live=self._is_live(name))

@@ -1,0 +1,141 @@
+"""A server and a Chromium tab to drive it, for the browser tests and the benchmarks."""
+
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+PATIENCE = 60_000  # ms
+
+_MODELS = "[...Bokeh.documents.at(-1).all_models]"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Server:
+    def __init__(self, process, port, log):
+        self.process, self.url, self._log = process, f"http://127.0.0.1:{port}", log
+
+    def log(self):
+        with open(self._log.name, errors="replace") as log:
+            return log.read()
+
+
+@contextmanager
+def running(arguments, port, **options):
+    """`python ARGUMENTS`, once it listens on `port`."""
+    with tempfile.NamedTemporaryFile() as log:
+        process = subprocess.Popen([sys.executable, *arguments], stdout=log, stderr=log, **options)
+        server = Server(process, port, log)
+        try:
+            for _ in range(PATIENCE // 50):
+                assert process.poll() is None, server.log()
+                with socket.socket() as probe:
+                    if probe.connect_ex(("127.0.0.1", port)) == 0:
+                        break
+                time.sleep(0.05)
+            yield server
+        finally:
+            process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def dashboard(**options):
+    """The dashboard's server, with any of `serve`'s options."""
+    port = free_port()
+    code = f"from relsens_dashboard.server import serve; serve(port={port}, show=False, **{options!r})"
+    return running(["-c", code], port)
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        yield browser
+        browser.close()
+
+
+class Tab:
+    """A Playwright `page` that records in `faults` every outside request and every script error."""
+
+    def __init__(self, browser, url="", width=1366, height=768):
+        self.url, self.faults = url, []
+        self.context = browser.new_context(viewport={"width": width, "height": height})
+        self.context.set_default_timeout(PATIENCE)
+        self.context.route(_is_outside, self._refuse)
+        self.page = self.context.new_page()
+        self.page.on("pageerror", lambda error: self.faults.append(f"script error: {error.stack or error}"))
+        self.page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
+
+    def _refuse(self, route):
+        self.faults.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    def open(self, name, query=None):
+        """Open a page, with fields such as {"problem": "linear"}, and wait for its outcome."""
+        self.page.goto(f"{self.url}/?{urlencode({'page': name, **(query or {})})}")
+        self.settle()
+        return self.page
+
+    def settle(self):
+        """Wait until the page is drawn and no run is under way."""
+        self.page.locator(".status").first.wait_for(state="attached")
+        self.page.locator(".progress").wait_for(state="detached")
+        self.page.wait_for_function("Bokeh.documents.at(-1).is_idle")
+        self.page.locator("#loader").wait_for(state="hidden")
+
+    @contextmanager
+    def changing(self):
+        """Wait, after the block, for a new finding and the end of the run."""
+        from playwright.sync_api import expect
+
+        before = self.finding()
+        yield
+        expect(self.page.locator(".finding:not(.stale)").first).not_to_have_text(before, use_inner_text=True)
+        self.settle()
+
+    def finding(self):
+        return self.page.locator(".finding").first.inner_text()
+
+    def press(self, label):
+        self.page.get_by_role("button", name=label).first.click()
+
+    def select(self, label, option):
+        self.page.get_by_role("combobox", name=label).first.click()
+        self.page.locator("li:visible", has_text=option).first.click()
+
+    def type(self, label, words):
+        box = self.page.get_by_role("textbox", name=label).first
+        box.fill(words)
+        box.press("Enter")
+
+    def link(self):
+        return dict(parse_qsl(urlsplit(self.page.evaluate("location.href")).query))
+
+    def column(self, source, name):
+        """A column of the ColumnDataSource that has `name=source`."""
+        script = f"([source, name]) => Array.from({_MODELS}.find((m) => m.name == source).data[name])"
+        return self.page.evaluate(script, [source, name])
+
+    def close(self):
+        self.context.close()
+
+
+def _is_outside(url):
+    parts = urlsplit(url)
+    return parts.scheme in ("http", "https") and parts.hostname not in ("127.0.0.1", "localhost")
