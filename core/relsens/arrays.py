@@ -22,6 +22,12 @@ def batch_size(columns: int) -> int:
     return max(256, 2**16 // max(columns, 2))
 
 
+def effective_count(weights: Array) -> float:
+    """How many equal weights would be as informative as these."""
+    scaled = weights / (weights.max(initial=0) or 1.0)
+    return float(scaled.sum() ** 2 / (scaled @ scaled or 1.0))
+
+
 def even_points(count: int, dimension: int) -> Array:
     """Fixed, well-spread points of the open unit cube, for probing without randomness."""
     rates = np.pi * np.sqrt(4.0 * np.arange(dimension) + 2)

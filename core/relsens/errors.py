@@ -32,6 +32,10 @@ class SearchError(RelsensError):
     """No design point was found."""
 
 
+class BudgetSpent(RelsensError):
+    """A run needs more calls of the limit state than it may make."""
+
+
 class Cancelled(Exception):
     """Raise this from a `progress` callback to stop a run."""
 

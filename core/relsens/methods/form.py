@@ -31,7 +31,7 @@ class FORM(Method):
         points = yield from find_design_points(model, starts=self.starts)
         nearest = points[0]
         warnings = doubts(points, self.title)
-        factor = nearest.curvature.factor(abs(nearest.beta))
+        factor = nearest.curvature_factor
         if nearest.verified and not 0.8 < factor < 1.25:
             direction = "high" if (factor < 1) == (nearest.beta > 0) else "low"
             warnings.append(

@@ -9,8 +9,10 @@ from relsens import limits
 from relsens.errors import SearchError
 from relsens.methods.base import Progress, Steps
 from relsens.methods.monte_carlo import MonteCarlo, Sampling
+from relsens.methods.subset import descend
 from relsens.problem.model import Model
 from relsens.result import Findings
+from relsens.search.adaptive import adapt
 from relsens.search.design_points import find_design_points
 from relsens.search.mixture import Mixture
 from relsens.search.pilot import pilot_point
@@ -26,7 +28,7 @@ class ImportanceSampling(MonteCarlo):
         10_000, bounds=(2, limits.SAMPLES), doc="Points, besides those of the search or pilot."
     )
     centre = param.Selector(
-        objects=["form", "nearest", "pilot"],
+        objects=["form", "nearest", "pilot", "adaptive"],
         doc="Where to sample: at all design points, at the nearest alone, at the best point of a pilot run, "
         "or from a mixture fitted by cross-entropy.",
     )
@@ -35,6 +37,7 @@ class ImportanceSampling(MonteCarlo):
     )
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
+        model.check_defined(min(100, 8 + self.samples // 50))
         try:
             density, complement, note = yield from self._density(model, rng)
         except SearchError as error:
@@ -49,8 +52,14 @@ class ImportanceSampling(MonteCarlo):
 
     def _density(
         self, model: Model, rng: np.random.Generator
-    ) -> Generator[Progress, None, tuple[Mixture, bool, str]]:
+    ) -> Generator[Progress, None, tuple[Mixture | None, bool, str]]:
         """The sampling density, whether it aims at the safe domain, and a sentence about it."""
+        if self.centre == "adaptive":
+            descent = yield from descend(model, self.pilot_samples, rng, level_probability=0.15)
+            if descent.pf.value > 0.5:
+                return None, True, "Most pilot samples failed, so no other density beats the problem's own."
+            adapted = yield from adapt(descent, max(self.pilot_samples, min(4 * model.dimension, 4000)), rng)
+            return adapted.density, False, f"Sampled {adapted}."
         if self.centre == "pilot":
             centre, origin_fails = yield from pilot_point(model, self.pilot_samples, rng)
             note = f"Centred by a pilot run, {np.linalg.norm(centre):.2f} from the origin."

@@ -9,6 +9,7 @@ import param
 from scipy.special import ndtr, ndtri
 
 from relsens import limits
+from relsens.arrays import Array
 from relsens.methods.base import Progress, Steps
 from relsens.methods.draws import PointMethod
 from relsens.problem.model import Model
@@ -51,6 +52,8 @@ class Sampling:
         self.model = model.balanced if method.smoothing == "corrected" and model.limit_state.modes else model
         sizes = method.group_sizes()
         self.scores = ScoreTally(self.model, method.score_keys(model), sizes, complement=complement)
+        self._undefined_weight = 0.0
+        self._likeliest_undefined: Array | None = None
         self.kept = Reservoir(self.model, np.random.default_rng(rng.integers(2**63)), sizes)
 
     def draw(self, points: PointMethod) -> Generator[Progress, None, None]:
@@ -59,18 +62,41 @@ class Sampling:
         for z, group in points.normal_batches(density.inputs if density else self.model.dimension, self.rng):
             u = density.place(z, rotate=points.rotates) if density else z
             log_weight = density.log_weight(u) if density else np.zeros(len(u))
-            g = self.model.values(u)
+            g = self._values(u, log_weight)
             self.scores.add(u, g, log_weight, group)
             self.kept.add(u, g, log_weight, group)
             yield Progress(self.kept.count / total, "Sampling", self.scores.so_far())
 
+    def _values(self, u: Array, log_weight: Array) -> Array:
+        """G. A density may reach where g is undefined and the structure practically never is; keep account."""
+        g = self.model.values(u, allow_nan=self.density is not None)
+        if self.density is None or not (undefined := np.isnan(g)).any():
+            return g
+        weight = float(np.exp(log_weight[undefined]).sum())
+        if weight >= self._undefined_weight:
+            self._likeliest_undefined = u
+        self._undefined_weight += weight
+        return np.where(undefined, -np.inf if self.scores.complement else np.inf, g)
+
     def findings(self, label: str) -> Findings:
+        if self._likeliest_undefined is None:
+            return self._findings(label)
+        probability = self._undefined_weight / self.kept.count
+        if probability > 0.1 * self.scores.finish(label)[0].stderr:
+            self.model.values(self._likeliest_undefined)  # raises, with the share of NaN and a point
+        warning = (
+            f"g is undefined (NaN) in a far region with a probability of about {probability:.1g}. That is too "
+            "little to change Pf either way; bound the variables to be rid of it."
+        )
+        return self._findings(label).adding(warnings=(warning,))
+
+    def _findings(self, label: str) -> Findings:
         hits, count = self.scores.hits, self.kept.count
         if hits == 0 or (hits == count and self.density is None):
-            return self._one_sided(label, all_failed=self.scores.complement or hits > 0)
+            return self._one_sided(label, all_failed=self.scores.complement == (hits == 0))
         findings = self.method.findings(self.kept.sample(), label, self.scores)
         if self.density is None and (rare := min(hits, count - hits)) < FEW_POINTS:
-            side = "failed" if rare == hits else "were safe"
+            side = "failed" if (rare == hits) != self.scores.complement else "were safe"
             warning = f"Only {rare} samples {side}, so the errors are rough. Use more, or the method 'auto'."
             return findings.adding(warnings=(warning,))
         return findings

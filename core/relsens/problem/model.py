@@ -1,6 +1,8 @@
 """G(u, θ): a problem in standard normal space, as the methods see it, with its calls counted."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from relsens.arrays import Array, batch_size, even_points
-from relsens.errors import ModelError, UndefinedError
+from relsens.errors import BudgetSpent, ModelError, UndefinedError
 from relsens.formatting import percent
 from relsens.problem import differences
 from relsens.problem.limit_state import Inputs, LimitState
@@ -21,6 +23,7 @@ from relsens.problem.system import BalancedSystem
 class Counter:
     calls: int = 0
     gradient_calls: int = 0
+    last_call: float = math.inf
 
 
 @dataclass(eq=False)
@@ -52,6 +55,20 @@ class Model:
     def calls(self) -> int:
         return self.counter.calls
 
+    @property
+    def calls_left(self) -> float:
+        return self.counter.last_call - self.counter.calls
+
+    @contextmanager
+    def budget(self, calls: float) -> Iterator[None]:
+        """Within this block, raise `BudgetSpent` rather than make more than so many further calls."""
+        outer = self.counter.last_call
+        self.counter.last_call = min(outer, self.calls + calls)
+        try:
+            yield
+        finally:
+            self.counter.last_call = outer
+
     @cached_property
     def keys(self) -> tuple[str, ...]:
         """The keys that G depends on. A run reports exactly zero for the problem's others."""
@@ -72,6 +89,15 @@ class Model:
         self.counter.calls += len(probes)
         return self.using(BalancedSystem(self.limit_state, self.limit_state.mode_values(self.inputs(probes))))
 
+    @cached_property
+    def stated(self) -> "Model":
+        """The reverse of `balanced`: g as the user wrote it."""
+        return self.using(self.limit_state.system) if isinstance(self.limit_state, BalancedSystem) else self
+
+    def check_defined(self, count: int) -> None:
+        """Raise if g is NaN in the bulk of the distribution, where a method for rare events may never look."""
+        self.values(self._probes(count))
+
     def _probes(self, count: int) -> Array:
         """Fixed points spread over the bulk of the distribution, for judging scales."""
         return ndtri(even_points(count, self.dimension))
@@ -89,6 +115,10 @@ class Model:
 
     def _evaluate(self, inputs: Inputs, *, allow_nan: bool = False) -> Array:
         count = next(len(value) for value in inputs.values() if isinstance(value, np.ndarray))
+        if count > self.calls_left:
+            raise BudgetSpent(
+                "The budget of calls is too small for this problem. Raise max_calls.", "max_calls"
+            )
         self.counter.calls += count
         returned = self.limit_state.value(inputs)
         g = np.asarray(returned)

@@ -15,6 +15,7 @@ from relsens.search.curvature import Curvature, curvature
 from relsens.search.local import Region, Stop, descend
 
 STARTS = 4
+_MOST_HINTS = 8
 _IMPORTANT = 1e-4  # of the leading point's probability
 _SCAN_RADII = (1.5, 3.0, 4.5, 6.0, 8.0, 12.0)
 
@@ -45,6 +46,11 @@ class DesignPoint:
         """The first-order probability of the region beyond the point."""
         return float(log_ndtr(-abs(self.beta)))
 
+    @property
+    def curvature_factor(self) -> float:
+        """Roughly by what factor curvature changes that probability."""
+        return self.curvature.factor(abs(self.beta))
+
     def beta_slopes(self) -> Array:
         """dβ/dθ for each of the model's keys."""
         pairs = zip(self.weights, self.region.models, strict=True)
@@ -60,7 +66,8 @@ def find_design_points(model: Model, *, starts: int = STARTS, hints: Array | Non
     """The design points, nearest first: `points = yield from find_design_points(model)`.
 
     Each cut set of a system is searched by itself: from the origin, then from up to `starts` − 1 points
-    far from those found, then from each of `hints`. Raises `SearchError` if none is found.
+    far from those found. `hints` are failed points: those that no design point explains are starts too.
+    Raises `SearchError` if none is found.
     """
     origin = np.zeros((1, model.dimension))
     origin_fails = bool(model.values(origin, allow_nan=True)[0] < 0)
@@ -70,7 +77,7 @@ def find_design_points(model: Model, *, starts: int = STARTS, hints: Array | Non
     else:
         modes = [model.using(mode) for mode in state.modes]
         regions = [Region([modes[index] for index in cut]) for cut in state.cut_sets]
-    points: list[DesignPoint] = []
+    searches = []
     for region in regions:
         search = _RegionSearch(region, model.dimension)
         search.run(origin[0])
@@ -78,9 +85,17 @@ def find_design_points(model: Model, *, starts: int = STARTS, hints: Array | Non
         for start in search.further_starts(starts - 1):
             search.run(start)
             yield Progress(0.0, "Searching for design points")
-        for hint in hints[region.values(hints).max(axis=1) <= 0] if hints is not None else ():
-            search.run(hint)
-        points += search.points
+        searches.append(search)
+    for _ in range(_MOST_HINTS if hints is not None and not origin_fails else 0):
+        assert hints is not None
+        for point in (point for search in searches for point in search.points):
+            hints = hints[hints @ point.alpha < point.beta - 1]
+        if not len(hints):
+            break
+        hint, hints = hints[0], hints[np.linalg.norm(hints - hints[0], axis=1) > 1]
+        min(searches, key=lambda search: search.region.values(hint[None]).max()).run(hint)
+        yield Progress(0.0, "Searching for design points")
+    points = [point for search in searches for point in search.points]
     if not points:
         side = "safe" if origin_fails else "failure"
         raise SearchError(

@@ -10,7 +10,7 @@ from relsens.arrays import Array
 from relsens.search.design_points import DesignPoint
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Component:
     """A normal with standard deviations `scales` along the orthonormal rows of `axes`, and `rest` across."""
 
@@ -57,10 +57,20 @@ class Mixture:
         shares = np.exp(logs - logs.max())
         return cls([Component(point.u) for point in points], 0.8 * shares / shares.sum() + 0.2 / len(points))
 
+    @classmethod
+    def wide(cls, dimension: int, radius: float) -> "Mixture":
+        """A normal about the origin whose points lie as far out as those of one shifted by `radius`."""
+        return cls(
+            [Component(np.zeros(dimension), rest=float(np.sqrt(1 + radius**2 / dimension)))], np.ones(1)
+        )
+
     def joined(self, other: "Mixture", share: float) -> "Mixture":
         """This mixture, with `share` of the draws going to `other`."""
-        shares = np.concatenate([(1 - share) * self.shares, share * other.shares])
-        return Mixture([*self.components, *other.components], shares)
+        shares: dict[Component, float] = {}
+        for mixture, factor in ((self, 1 - share), (other, share)):
+            for component, own in zip(mixture.components, mixture.shares, strict=True):
+                shares[component] = shares.get(component, 0.0) + factor * own
+        return Mixture(list(shares), np.array(list(shares.values())))
 
     @property
     def inputs(self) -> int:

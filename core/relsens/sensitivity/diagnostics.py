@@ -4,20 +4,14 @@ import math
 
 import numpy as np
 
-from relsens.arrays import Array
+from relsens.arrays import Array, effective_count
 from relsens.formatting import percent
 from relsens.result import Estimate
-from relsens.search.mixture import Component, Mixture
+from relsens.search.mixture import Mixture
 from relsens.sensitivity.domain import FEW_POINTS
 from relsens.sensitivity.sample import DomainSample
 
 _REMEDY = "Use centre='adaptive', or subset simulation."
-
-
-def effective_count(weights: Array) -> float:
-    """How many equal weights would be as informative as these."""
-    scaled = weights / (weights.max(initial=0) or 1.0)
-    return float(scaled.sum() ** 2 / (scaled @ scaled or 1.0))
 
 
 def tail_index(log_weight: Array) -> float:
@@ -53,9 +47,10 @@ def missed_region_warnings(
     """Probe all round the origin for failure where the density would hardly ever put a sample."""
     model, count = sample.model, int(np.clip(sample.count // 25, 20, 2000))
     centres = [component.mean for component in density.components]
-    radius = min(float(np.linalg.norm(centre)) for centre in centres)
-    wide = Component(0 * centres[0], rest=math.sqrt(1 + radius**2 / model.dimension))
-    probing = Mixture([wide], np.ones(1)).joined(Mixture.around([-centre for centre in centres]), 0.25)
+    radius = float(np.linalg.norm(centres[int(np.argmax(density.shares))]))
+    probing = Mixture.wide(model.dimension, radius).joined(
+        Mixture.around([-centre for centre in centres]), 0.25
+    )
     u = probing.draw(count, rng)
     rare = 1 - pf.value if complement else pf.value
     # A single sample with such a weight would have moved the estimate by several standard errors.

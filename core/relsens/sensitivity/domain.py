@@ -47,12 +47,13 @@ class DomainMethod(Method):
         doc="The CoV that smoothing='target-cov' aims for.",
     )
     estimator = param.Selector(
-        objects=["score", "kernel"],
-        doc="For distribution parameters: the score function wherever it is valid, or the kernel for all.",
+        objects=["score", "kernel", "both"],
+        doc="For distribution parameters: the score function wherever it is valid, the kernel for all, or both, "
+        "to check one against the other and keep the more precise.",
     )
 
     def score_keys(self, model: Model) -> tuple[str, ...]:
-        return model.score_keys if self.estimator == "score" else ()
+        return model.score_keys if self.estimator != "kernel" else ()
 
     def findings(self, sample: DomainSample, label: str, scores: ScoreTally | None = None) -> Findings:
         """Pf, labelled `label`, and every derivative. Pass `scores` if they were tallied while sampling."""
@@ -61,7 +62,7 @@ class DomainMethod(Method):
             scores = ScoreTally(model, self.score_keys(model), sample.sizes)
             scores.add(sample.u, sample.g, sample.log_weight, sample.groups, sample.count)
         pf, derivatives = scores.finish(label)
-        if not (keys := [key for key in model.keys if key not in derivatives]):
+        if not (keys := [key for key in model.keys if key not in derivatives or self.estimator == "both"]):
             return Findings(pf, derivatives, details=sample)
         boundary = inspect_boundary(sample)
         warnings: list[str] = []
@@ -76,17 +77,17 @@ class DomainMethod(Method):
                 notes.append(
                     "g has very different slopes along g = 0, so finite differences of Pf replace the kernel."
                 )
-            derivatives |= _without_kernel(sample, keys)
+            derivatives |= _without_kernel(sample, [key for key in keys if key not in derivatives])
         elif self.smoothing == "corrected":
             found, points = corrected(sample.balanced, keys)
-            derivatives |= found
+            derivatives = _merged(derivatives, found, warnings)
             if points < FEW_POINTS:
                 warnings.append(
                     f"Only about {points:.0f} samples lie near g = 0, too few to trust the derivative by "
                     f"{listed(keys)}. Use more samples, or line sampling."
                 )
         else:
-            derivatives |= self._plain_kernel(sample.raw, keys, warnings)
+            derivatives = _merged(derivatives, self._plain_kernel(sample.raw, keys, warnings), warnings)
             if boundary == "uneven" or _has_uneven_modes(sample):
                 warnings.append(
                     "The failure modes differ in scale, so no one σ suits all. Use smoothing='corrected'."
@@ -120,6 +121,30 @@ class DomainMethod(Method):
                     "Use a smaller σ, or smoothing='corrected'."
                 )
         return found
+
+
+def _merged(
+    scores: dict[str, Estimate], kernels: dict[str, Estimate], warnings: list[str]
+) -> dict[str, Estimate]:
+    """Where both estimators have a key, the unbiased score function stays unless the kernel is far better."""
+    both = [key for key in scores if key in kernels]
+    bound = 4 + math.log(max(len(both), 1)) / 2
+    if any(
+        abs(scores[key].value - kernels[key].value)
+        > bound * math.hypot(scores[key].stderr, kernels[key].stderr)
+        for key in both
+    ):
+        if doubted := [key for key in kernels if key not in scores]:
+            warnings.append(
+                f"The kernel disagrees with the score function, so its derivative by {listed(doubted)} may be "
+                "wrong. Compare with line or directional sampling."
+            )
+        return kernels | scores
+    return (
+        kernels
+        | scores
+        | {key: kernels[key] for key in both if kernels[key].stderr < 0.6 * scores[key].stderr}
+    )
 
 
 def _without_kernel(sample: DomainSample, keys: Sequence[str]) -> dict[str, Estimate]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relsens.arrays import Array
-from relsens.errors import RelsensError
+from relsens.errors import ModelError, ProblemError
 from relsens.problem.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.sample import DomainSample
@@ -51,7 +51,7 @@ def _step(model: Model, key: str, probes: Array, probes_fail: bool) -> float:
     for _ in range(24):
         try:
             crossed = max(np.mean((g <= 0) != probes_fail) for g in _either_side(model, key, step, probes))
-        except RelsensError:
+        except (ProblemError, ModelError):
             crossed = 1.0
         if crossed > 0.3:
             ceiling, step = step, (math.sqrt(valid * step) if valid else step / 4)

@@ -24,7 +24,7 @@ class DomainSample:
     """Draws in all, with those that were not kept."""
     groups: Indices | None = None
     """Each point's group, where points are not independent; see `Tally`."""
-    sizes: Indices | None = None
+    sizes: Array | Indices | None = None
     _slopes: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -44,9 +44,7 @@ class DomainSample:
     @cached_property
     def raw(self) -> "DomainSample":
         """The same points with g as the user wrote it."""
-        stated = self.model.problem.limit_state
-        is_balanced = getattr(self.model.limit_state, "system", None) is stated
-        return self._under(self.model.using(stated)) if is_balanced else self
+        return self if self.model.stated is self.model else self._under(self.model.stated)
 
     @cached_property
     def balanced(self) -> "DomainSample":

@@ -20,7 +20,12 @@ class ScoreTally:
     """
 
     def __init__(
-        self, model: Model, keys: Sequence[str], sizes: Indices | None = None, *, complement: bool = False
+        self,
+        model: Model,
+        keys: Sequence[str],
+        sizes: Array | Indices | None = None,
+        *,
+        complement: bool = False,
     ) -> None:
         self.model, self.keys, self.complement = model, keys, complement
         self.hits = 0

@@ -16,7 +16,7 @@ class Tally:
     (replicates of a point set, families of Markov chains), and the error comes from the groups' scatter.
     """
 
-    def __init__(self, columns: int, sizes: Indices | None = None) -> None:
+    def __init__(self, columns: int, sizes: Array | Indices | None = None) -> None:
         self.sizes, self.count = sizes, 0
         self._totals = np.zeros((0 if sizes is None else len(sizes), columns))
         self._shift = np.zeros(columns)  # sums are taken about the first batch's mean, against cancellation

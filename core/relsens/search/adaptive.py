@@ -1,0 +1,176 @@
+"""Find the failure domain by every means, then adapt a mixture to it by cross-entropy."""
+
+import contextlib
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from relsens.arrays import Array, effective_count
+from relsens.errors import BudgetSpent, SearchError
+from relsens.methods.base import Progress
+from relsens.methods.splitting import Descent
+from relsens.problem.model import Model
+from relsens.search.design_points import DesignPoint, find_design_points
+from relsens.search.fitting import FEW_DIMENSIONS, Cloud, best_shares, fit_component, fit_mixture, widened
+from relsens.search.mixture import Mixture
+
+_ROUNDS = 6
+_MOST_POINTS = 24
+_GOOD_ENOUGH = 4.0  # relative variance of one sample; a plane at β = 3 gives 3.4 with a unit normal
+
+
+@dataclass(frozen=True)
+class Adapted:
+    """A sampling density, with what its last trial round showed."""
+
+    density: Mixture
+    design_points: list[DesignPoint]
+    rounds: int
+    pf: float
+    effective: float
+    """Effective failed samples in that round."""
+    relative_variance: float
+    """The squared CoV of Pf from a single sample."""
+
+    def __str__(self) -> str:
+        found = {0: "no design point", 1: "one design point"}.get(
+            len(self.design_points), f"{len(self.design_points)} design points"
+        )
+        rounds = "one round" if self.rounds == 1 else f"{self.rounds} rounds"
+        return (
+            f"a mixture of {len(self.density.components)} normals, fitted in {rounds} of cross-entropy "
+            f"after exploration found {found}"
+        )
+
+
+def adapt(
+    descent: Descent, samples: int, rng: np.random.Generator, *, max_calls: float = math.inf
+) -> Generator[Progress, None, Adapted]:
+    """Start from a descent by subset simulation, and run rounds of `samples` points.
+
+    Subset simulation follows g downhill and can miss a region behind a ridge; a design-point search can miss
+    one where g is rough; wide sampling only works in few dimensions. So all three feed the fit.
+    Raises `SearchError` if none reaches failure.
+    """
+    model, last_call = descent.model, descent.model.calls + max_calls
+    failed = descent.failed
+    points: list[DesignPoint] = []
+    with contextlib.suppress(SearchError, BudgetSpent), model.budget(max_calls / 2):
+        points = yield from find_design_points(model.stated, hints=failed)
+    points = [point for point in points if point.beta > 0][:_MOST_POINTS]
+    cloud = Cloud(failed, np.full(len(failed), 1 / len(failed)), 0.2) if len(failed) else None
+    if points and descent.pf.value < 0.1 * math.exp(points[0].log_probability) * points[0].curvature_factor:
+        cloud = None  # the descent went to a lesser region
+    if cloud is None and not points:
+        cloud = yield from _cast_wide(model, samples, rng, last_call)
+    fitter = _Fitter(model, points, rng)
+    best: Adapted | None = None
+    for round_ in range(1, _ROUNDS + 1):
+        if best is not None and model.calls + samples > last_call:
+            break
+        density = fitter.density(cloud)
+        found, pf = _trial(model, density, samples, rng)
+        effective = effective_count(found.weights) if found else 0.0
+        latest = Adapted(density, points, round_, pf, effective, samples / max(effective, 1e-9) - 1)
+        yield Progress(0.0, f"Adapting the sampling density, round {round_}")
+        # A round that found much more probability has seen something new, however noisy it is.
+        is_news = best is not None and pf > best.pf * (1 + 4 / math.sqrt(max(best.effective, 1)))
+        has_stalled = best is not None and latest.relative_variance > 0.8 * best.relative_variance
+        if best is None or is_news or latest.relative_variance < best.relative_variance:
+            best = latest
+        is_stale = cloud is None or is_news or (round_ == 1 and pf > 3 * descent.pf.value)
+        cloud = (found if is_stale or cloud is None else cloud.joined(found)) if found else cloud
+        if best.relative_variance < _GOOD_ENOUGH or (has_stalled and not is_news and best.effective > 100):
+            break
+    assert best is not None
+    return best
+
+
+def _trial(
+    model: Model, density: Mixture, samples: int, rng: np.random.Generator
+) -> tuple[Cloud | None, float]:
+    """The failed points of one round, and its Pf."""
+    u = density.draw(samples, rng)
+    u = u[model.values(u, allow_nan=True) <= 0]
+    weights = np.exp(density.log_weight(u))
+    return (Cloud(u, weights / weights.sum()) if weights.any() else None), float(weights.sum() / samples)
+
+
+def _cast_wide(
+    model: Model, samples: int, rng: np.random.Generator, last_call: float
+) -> Generator[Progress, None, Cloud]:
+    """For a g that gives no direction at all, such as one that is only ±1."""
+    for spread in (1.5, 2, 2, 3, 3, 4, 4, 6):
+        if model.calls + 4 * samples > last_call:
+            break
+        radius = math.sqrt((spread**2 - 1) * model.dimension)
+        found, _ = _trial(model, Mixture.wide(model.dimension, radius), 3 * samples, rng)
+        yield Progress(0.0, "Searching far from the mean")
+        if found is not None and (len(found.u) >= 10 or spread >= 4):
+            # The true weights would leave a single point; tempered, the cloud still shows where to go.
+            weights = found.weights ** (1 / max(1, model.dimension / 2))
+            return Cloud(found.u, weights / weights.sum())
+    raise SearchError("No search reached the failure domain; there may be none.")
+
+
+class _Fitter:
+    """Turns what is known of the failure domain into the next sampling density."""
+
+    def __init__(self, model: Model, points: list[DesignPoint], rng: np.random.Generator) -> None:
+        self.model, self.points, self.rng = model, points, rng
+        self.anchors = self._anchors()
+
+    def _anchors(self) -> Array:
+        """Directions likely to matter: towards design points, along strong curvature, and along each vector."""
+        rows = [point.alpha for point in self.points[:8]]
+        for point in self.points[:2]:
+            bending = point.curvature
+            rows += list(bending.axes[(np.abs(point.beta * bending.values) > 0.3) & (bending.counts < 3)][:8])
+        for columns in self.model.problem.transform.columns.values():
+            if columns.stop - columns.start > FEW_DIMENSIONS:
+                rows.append(np.zeros(self.model.dimension))
+                rows[-1][columns] = 1
+        return np.array(rows[:24]).reshape(-1, self.model.dimension)
+
+    def density(self, cloud: Cloud | None) -> Mixture:
+        at_points = Mixture.at(self.points) if self.points else None
+        if cloud is None:
+            assert at_points is not None
+            return at_points.joined(Mixture.wide(self.model.dimension, self.points[0].beta), 0.05)
+        fitted = [fit_component(cloud, self.anchors)]
+        if len(centres := self._centres(cloud)) > 1:
+            fitted += fit_mixture(cloud, Mixture.around(centres), self.anchors, steps=4).components
+        pairs = [widened(component) for component in fitted]
+        candidates = [
+            *(component for pair in pairs for component in pair),
+            *(at_points.components if at_points else ()),
+        ]
+        density = best_shares(candidates, cloud)
+        # The cloud cannot speak for what it has not seen, so some draws always go to the heavier tails.
+        density = density.joined(best_shares([pair[1] for pair in pairs], cloud), 0.15)
+        if at_points is not None:
+            density = density.joined(at_points, 0.15)
+        radius = math.sqrt(max(cloud.weights @ np.sum(cloud.u**2, axis=1) - self.model.dimension, 0))
+        return density.joined(Mixture.wide(self.model.dimension, radius), 0.05)
+
+    def _centres(self, cloud: Cloud) -> list[Array]:
+        """The design points, and in few dimensions some points spread over the cloud, as by k-means++."""
+        centres = [point.u for point in self.points]
+        if self.model.dimension > FEW_DIMENSIONS:
+            return centres or self._split(cloud)
+        centres = centres or [cloud.weights @ cloud.u]
+        distances = np.min([np.sum((cloud.u - centre) ** 2, axis=1) for centre in centres], axis=0)
+        for _ in range(int(min(6, cloud.count / (10 * self.model.dimension)))):
+            if not (chances := cloud.weights * distances).any():
+                break
+            centres.append(cloud.u[self.rng.choice(len(chances), p=chances / chances.sum())])
+            distances = np.minimum(distances, np.sum((cloud.u - centres[-1]) ** 2, axis=1))
+        return centres
+
+    def _split(self, cloud: Cloud) -> list[Array]:
+        """Centres on both sides of the cloud along each direction in which it is much wider than normal."""
+        whole = fit_component(cloud, self.anchors)
+        offsets = (whole.axes * whole.scales[:, None])[whole.scales > 1.5][:4]
+        return [*(whole.mean + offsets), *(whole.mean - offsets)]
