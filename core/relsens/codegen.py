@@ -43,7 +43,7 @@ def python_for_problem(problem: Problem) -> str:
 def example_behind(problem: Problem) -> tuple[str, dict[str, float]] | None:
     """The example that `problem` is, and the values in which it differs; None if it is none."""
     for name in EXAMPLES:
-        with contextlib.suppress(ProblemError, ModuleNotFoundError):
+        with contextlib.suppress(ProblemError):
             known = example(name)
             if (known.title, known.keys) == (problem.title, problem.keys):
                 changed = {key: value for key, value in problem.values.items() if value != known.values[key]}
@@ -69,8 +69,8 @@ def _in_full(problem: Problem) -> str:
     variables = (f"{_literal(name)}: rs.{marginal!r}" for name, marginal in problem.variables.items())
     arguments = [f"title={_literal(problem.title)}"] if problem.title else []
     arguments.append(f"variables={_block(variables)}")
-    groups = {"parameters": problem.parameters, "correlations": problem.correlations}
-    arguments += [f"{name}={_literal(dict(group))}" for name, group in groups.items() if group]
+    groups = {"parameters": dict(problem.parameters), "correlations": dict(problem.correlations)}
+    arguments += [f"{name}={_literal(group)}" for name, group in groups.items() if group]
     if isinstance(state, Formula) and state.expressions:
         parts = (f"{_literal(name)}: {_literal(text)}" for name, text in state.expressions.items())
         arguments.append(f"expressions={_block(parts)}")

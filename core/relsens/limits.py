@@ -13,4 +13,9 @@ CUT_SETS = 256
 """A larger system is treated as one limit state."""
 
 FILE_BYTES = 2_000_000
+WORKBOOK_BYTES = 20_000_000
+"""Of an xlsx file, once unpacked."""
+
+TABLE_ROWS = 5_000
 SAMPLES = 10**12
+WORKERS = 1_024

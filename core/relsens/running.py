@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from relsens.errors import SettingsError, suggestion
+from relsens.external.dispatch import Dispatch
 from relsens.methods.base import Method, Progress, drive
 from relsens.methods.registry import METHODS
 from relsens.problem.model import Model
 from relsens.problem.problem import Problem
+from relsens.problem.text import PathLike
 from relsens.result import Estimate, Result
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -25,6 +27,8 @@ def estimate(
     *,
     rng: Seed = None,
     progress: Callable[[Progress], Any] | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
 ) -> Result:
     """Estimate Pf and its derivative by every design and distribution parameter.
 
@@ -38,6 +42,10 @@ def estimate(
     method : a method's settings, or its name for the defaults.
     rng : a seed or a generator. Without one, a seed is drawn and recorded in the result.
     progress : called after every batch. It may raise `Cancelled` to stop the run.
+    executor : a concurrent.futures executor or a Dask client, for the calls of a Python function or a
+        program. The result is the same with any number of workers.
+    store : an SQLite file that keeps those calls, so that a run with the same seed repeats none of them.
+        With a store, the seed is 0 unless `rng` is given.
     """
     if not isinstance(problem, Problem):
         raise SettingsError(
@@ -46,9 +54,11 @@ def estimate(
     method = as_method(method)
     if objection := method.objection(problem):
         raise SettingsError(objection, "method")
-    seed, generator = seeded(rng)
-    model, started = Model.of(problem), time.perf_counter()
-    findings = drive(method.steps(model, generator), progress)
+    seed, generator = seeded(0 if rng is None and store is not None else rng)
+    started = time.perf_counter()
+    with Dispatch(executor, store, progress) as dispatch:
+        model = Model.of(dispatch.wrap(problem))
+        findings = drive(method.steps(model, generator), dispatch.report)
     unused, missing = (
         Estimate(0.0, 0.0 * findings.pf.stderr, "not in g"),
         Estimate(math.nan, math.nan, "none"),
@@ -66,7 +76,7 @@ def estimate(
         calls=model.calls,
         gradient_calls=model.counter.gradient_calls,
         warnings=list(dict.fromkeys(findings.warnings)),
-        notes=list(findings.notes),
+        notes=[*findings.notes, *dispatch.notes()],
         seconds=time.perf_counter() - started,
         details=findings.details,
     )

@@ -1,11 +1,11 @@
 """The TOML problem file."""
 
-import importlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from relsens.errors import ProblemError, RelsensError
+from relsens.external.file import Stated, from_table, to_table
 from relsens.problem import toml
 from relsens.problem.distribution import finite_number
 from relsens.problem.formula import Formula
@@ -156,17 +156,12 @@ def _limit_state(document: Mapping[str, Any], folder: Path, allow_code: bool) ->
                 "rights. If you trust it, pass --allow-code to the command, or allow_code=True in Python.",
                 "model",
             )
-        return {
-            "limit_state": importlib.import_module("relsens.external.file").from_table(
-                document["model"], folder
-            )
-        }
+        return {"limit_state": from_table(document["model"], folder)}
     if surplus := [key for key in ("variables", "expressions", "correlation", "level") if key in document]:
         raise ProblemError(f"A file with [dynamics] has no [{surplus[0]}].", surplus[0])
-    dynamics = importlib.import_module("relsens.dynamics.file")
-    return dynamics.problem_arguments(
-        toml.table(document["dynamics"], "dynamics"), document.get("parameters", {})
-    )
+    from relsens.dynamics.file import problem_arguments
+
+    return problem_arguments(toml.table(document["dynamics"], "dynamics"), document.get("parameters", {}))
 
 
 def to_document(problem: Problem, folder: Path = Path()) -> dict[str, Any]:
@@ -177,11 +172,10 @@ def to_document(problem: Problem, folder: Path = Path()) -> dict[str, Any]:
     reference = {key: list(entry) for key, entry in problem.reference.items()}
     if isinstance(state, Formula):
         document |= {"limit_state": state.text, "expressions": dict(state.expressions)}
-    elif type(state).__name__ == "Excursion":
-        table = importlib.import_module("relsens.dynamics.file").to_table(problem)
-        return document | {"parameters": parameters, "dynamics": table, "reference": reference}
+    elif isinstance(state, Stated):
+        document["model"] = to_table(state, folder)
     else:
-        raise ProblemError("A problem file cannot hold a limit state that is Python code.", "limit_state")
+        return document | {"parameters": parameters, "dynamics": _dynamics(problem), "reference": reference}
     return document | {
         "parameters": parameters,
         "variables": {name: to_entry(name, marginal) for name, marginal in problem.variables.items()},
@@ -189,6 +183,18 @@ def to_document(problem: Problem, folder: Path = Path()) -> dict[str, Any]:
         "level": [_level_entry(level, document.get("expressions", {})) for level in problem.levels],
         "reference": reference,
     }
+
+
+def _dynamics(problem: Problem) -> dict[str, Any]:
+    from relsens.dynamics import Excursion, file
+
+    if not isinstance(problem.limit_state, Excursion):
+        raise ProblemError(
+            "A problem file cannot hold Python code. Use a formula, or name the function or the program "
+            "in the file's [model] table.",
+            "limit_state",
+        )
+    return file.to_table(problem)
 
 
 def _level_entry(level: Level, expressions: Mapping[str, str]) -> dict[str, Any]:

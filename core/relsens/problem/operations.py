@@ -42,7 +42,8 @@ def _unary(apply: Callable[..., Any], slope: Callable[..., Any]) -> Operation:
 
 _CHOICE = (lambda y, a, b: y == a, lambda y, a, b: y != a)
 _COMPARISONS = {
-    "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal,
+    "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
+    "==": np.equal, "!=": np.not_equal,
 }  # fmt: skip
 _FUNCTIONS = {
     "abs": _unary(np.abs, lambda y, a: np.sign(a)),

@@ -1,0 +1,23 @@
+"""`relsens examples`."""
+
+import argparse
+
+from relsens.examples import EXAMPLES, example
+from relsens.formatting import text_table
+from relsens.problem.file import dumps
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="Print this example's file, to start from.")
+
+
+def execute(options: argparse.Namespace) -> None:
+    if options.name is not None:
+        print(dumps(example(options.name)), end="")
+        return
+    rows = [["name", "dimensions", "Pf", "title"]]
+    for name in EXAMPLES:
+        problem = example(name)
+        pf = f"{problem.reference['pf'].value:.2e}" if "pf" in problem.reference else ""
+        rows.append([name, f"{problem.dimension:,}", pf, problem.title])
+    print(text_table(rows))

@@ -1,0 +1,72 @@
+"""The workers behind `--workers` and `--scheduler`."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from relsens import limits
+from relsens.errors import SettingsError
+from relsens.external.program import end_process
+from relsens.problem.function import Function
+from relsens.problem.problem import Problem
+
+_CONNECT_SECONDS = 10
+
+
+def executor_for(problem: Problem, workers: int | None, scheduler: str | None) -> Any:
+    """A context manager that gives the `executor` for `estimate`."""
+    if workers is not None and not 1 <= workers <= limits.WORKERS:
+        raise SettingsError(f"--workers must lie between 1 and {limits.WORKERS:,}, not {workers}.")
+    if scheduler is not None:
+        return _client(scheduler)
+    if workers is None or workers == 1:
+        return contextlib.nullcontext()
+    if not isinstance(problem.limit_state, Function):
+        print("This limit state is quickest in one process, so --workers has no effect.", file=sys.stderr)
+        return contextlib.nullcontext()
+    return _pool(workers)
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SettingsError("--scheduler needs Dask: pip install 'relsens[dask]'.") from None
+    if not address.strip():  # Dask would start a cluster of its own
+        raise SettingsError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SettingsError(f"No Dask scheduler answers at {address!r}: {error}") from None
+
+
+@contextlib.contextmanager
+def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
+        try:
+            yield pool
+        except BaseException:  # calls under way may take hours
+            for worker in set(multiprocessing.active_children()) - others:
+                if worker.pid:
+                    end_process(worker.pid)
+            raise
+
+
+def _start_worker() -> None:
+    """A worker leaves Ctrl-C and standard output to the command, and does not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+def _follow_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        end_process(os.getpid())

@@ -1,0 +1,73 @@
+"""`relsens run`."""
+
+import argparse
+import contextlib
+import sys
+
+from relsens.cli.output import printable, progress_bar
+from relsens.cli.pool import executor_for
+from relsens.cli.problems import declare_problem, named_problem
+from relsens.cli.settings import chosen_method, declare_settings
+from relsens.errors import SettingsError
+from relsens.methods.registry import METHODS
+from relsens.running import estimate
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.usage = (
+        "relsens run FILE_OR_EXAMPLE [--method NAME] [--samples N] [--seed S] [--json | --csv] [...]"
+    )
+    declare_problem(parser)
+    parser.add_argument(
+        "--method", default="auto", metavar="NAME", help=f"One of {', '.join(METHODS)}; by default auto."
+    )
+    parser.add_argument("--seed", type=int, metavar="S", help="Without it, one is drawn and reported.")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="Change a value of the problem, as in --set w=2.5 --set X.std=80.",
+    )
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="Print the result as JSON.")
+    formats.add_argument("--csv", action="store_true", help="Print CSV; warnings go to standard error.")
+    expensive = parser.add_argument_group("Python functions and programs")
+    workers = expensive.add_mutually_exclusive_group()
+    workers.add_argument("--workers", type=int, metavar="N", help="Make N model calls at a time.")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="Make them on this Dask cluster.")
+    expensive.add_argument(
+        "--store", metavar="FILE", help="Keep them in this SQLite file, so that the same command resumes."
+    )
+    declare_settings(parser)
+
+
+def execute(options: argparse.Namespace) -> None:
+    method = chosen_method(options)
+    # What a model prints must not get into the JSON.
+    with contextlib.redirect_stdout(sys.stderr):
+        problem = named_problem(options).with_values(dict(map(_assignment, options.set)))
+        with (
+            executor_for(problem, options.workers, options.scheduler) as executor,
+            progress_bar() as progress,
+        ):
+            result = estimate(
+                problem, method, rng=options.seed, progress=progress, executor=executor, store=options.store
+            )
+    if options.json:
+        print(result.to_json())
+    elif options.csv:
+        sys.stdout.write(result.to_csv())
+        drawn = [] if options.seed is not None or options.store else [f"Seed: {result.seed}"]
+        for remark in (*drawn, *(f"Warning: {text}" for text in result.warnings)):
+            print(remark, file=sys.stderr)
+    else:
+        print(printable(str(result)))
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    key, _, value = text.partition("=")
+    try:
+        return key.strip(), float(value)
+    except ValueError:
+        raise SettingsError(f"--set takes KEY=NUMBER, such as w=2.5, not {text!r}.") from None

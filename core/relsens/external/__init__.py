@@ -1,0 +1,1 @@
+"""Expensive models: external programs, workers and the store of evaluations."""

@@ -1,0 +1,231 @@
+"""A limit state that an external program computes."""
+
+import contextlib
+import math
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relsens.errors import ModelError, ProblemError
+from relsens.problem.distribution import finite_number
+from relsens.problem.formula import Formula
+from relsens.problem.function import Function
+from relsens.problem.limit_state import Inputs
+from relsens.problem.text import PathLike
+
+_PLACEHOLDER = re.compile(r"\{\{\s*(\w+)(?:\[(\d+)\])?(?::([^{}]*?))?\s*\}\}")
+_STDOUT, _STDERR = "relsens-stdout.txt", "relsens-stderr.txt"
+
+
+class Program(Function):
+    """g from a program that runs once a point, each time in a fresh working folder and without a shell.
+
+    Parameters
+    ----------
+    command : the program and its arguments. Those that name a file in `base` get its full path.
+    template : the text of the input file. Here and in `command`, `{{name}}` stands for a value,
+        `{{name:12.5e}}` for one in a format, and `{{name[0]}}` for a component of a vector.
+    input_file : the name under which the filled template is written.
+    output_file : the file that holds the output; by default, standard output does.
+    pattern : a regular expression whose group is the output, at its last match. By default the last line is.
+    formula : g in terms of `output`, variables and parameters. By default g is the output.
+    files : files and folders to copy into each working folder.
+    timeout : seconds after which a run is ended, and counts as a failure of the model.
+    base : the folder that relative paths start from; by default the current one.
+    work : where to make the working folders; by default among temporary files.
+    keep : keep every working folder. That of a failed run is always kept.
+    step, identity : as for `Function`. The step is larger, since programs print few digits.
+    """
+
+    subject = "The program"
+
+    def __init__(
+        self,
+        command: str | Sequence[PathLike],
+        *,
+        template: str = "",
+        input_file: str = "input.txt",
+        output_file: str | None = None,
+        pattern: str | None = None,
+        formula: str = "output",
+        files: Sequence[PathLike] = (),
+        timeout: float = 3600.0,
+        base: PathLike = ".",
+        work: PathLike | None = None,
+        keep: bool = False,
+        step: float = 1e-3,
+        identity: str | None = None,
+    ) -> None:
+        super().__init__(self._run, vectorized=False, step=step, identity=identity)
+        if not all(isinstance(text, str) for text in (template, formula, pattern or "")):
+            raise ProblemError("template, pattern and formula must be text.", "model")
+        if finite_number(timeout, "timeout") <= 0:
+            raise ProblemError(f"timeout must be a positive number of seconds, not {timeout!r}.", "model")
+        folder = Path(base).expanduser().absolute()
+        self.template, self.formula, self.timeout, self.keep = template, Formula(formula), timeout, keep
+        self.input_file = _own_name(input_file)
+        self.output_file = None if output_file is None else _own_name(output_file)
+        self.pattern = _checked_pattern(pattern)
+        self.files = tuple(_existing(folder / name) for name in _paths(files, "files"))
+        self.work = None if work is None else folder / _paths([work], "work")[0]
+        self.command = self._located(_words(command), folder)
+        self._slots = [slot for text in (template, *self.command) for slot in _PLACEHOLDER.finditer(text)]
+        self.required = tuple(dict.fromkeys(slot[1] for slot in self._slots))
+        self.accepted = frozenset([*self.required, *(str(node.leaf) for node in self.formula.graph.nodes)])
+
+    def _located(self, words: list[str], folder: Path) -> tuple[str, ...]:
+        local = {self.input_file, self.output_file, *(path.name for path in self.files)}
+        program, *rest = [
+            str(folder / word) if word not in local and os.path.isfile(folder / word) else word
+            for word in words
+        ]
+        if not (found := shutil.which(program) or shutil.which(folder / program)):
+            raise ProblemError(f"There is no program {words[0]!r} that can be run.", "model")
+        return os.path.abspath(found), *rest
+
+    def bind(self, sizes: Mapping[str, int | None], parameters: Collection[str]) -> frozenset[str]:
+        used = super().bind(sizes, parameters)
+        if not self._slots:
+            raise ProblemError("The program gets no input: put {{name}} in its template or command.", "model")
+        if "output" in (*sizes, *parameters):
+            raise ProblemError("With a program, the name 'output' is taken.", "model")
+        self.formula.bind({**sizes, "output": None}, parameters)
+        for slot in self._slots:
+            try:
+                _filled(slot[0], {slot[1]: np.zeros(sizes.get(slot[1]) or 1)})
+            except (IndexError, ValueError) as error:
+                raise ProblemError(f"The placeholder {slot[0]} is not valid: {error}.", "model") from None
+        return used
+
+    def _run(self, /, **point: Any) -> float:
+        if self.work is not None:
+            self.work.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix="relsens-", dir=self.work))
+        try:
+            self._prepare(folder, point)
+            self._execute([_filled(word, point) for word in self.command], folder)
+            output = self._read(folder)
+        except (ModelError, OSError) as error:
+            raise ModelError(f"{error} Its working folder is kept: {folder}") from None
+        if not self.keep:
+            shutil.rmtree(folder, ignore_errors=True)
+        rows = {name: np.asarray(item)[None] for name, item in {**point, "output": output}.items()}
+        return float(np.squeeze(self.formula.value(rows)))
+
+    def _prepare(self, folder: Path, point: Inputs) -> None:
+        for path in self.files:
+            copy: Any = shutil.copytree if path.is_dir() else shutil.copy
+            copy(path, folder / path.name)
+        if self.output_file:  # a stale copy must not pass for this run's output
+            (folder / self.output_file).unlink(missing_ok=True)
+        if self.template:
+            (folder / self.input_file).write_text(_filled(self.template, point), "utf-8", "surrogateescape")
+
+    def _execute(self, command: list[str], folder: Path) -> None:
+        # Files, not pipes: a child that outlives the program would hold a pipe open.
+        with (folder / _STDOUT).open("wb") as stdout, (folder / _STDERR).open("wb") as stderr:
+            process = subprocess.Popen(
+                command, cwd=folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
+            )
+        try:
+            status = process.wait(self.timeout)
+        except subprocess.TimeoutExpired:
+            raise ModelError(f"It did not end within its time-out of {self.timeout:g} s.") from None
+        finally:
+            if process.poll() is None:
+                end_process(process.pid)
+                process.wait()
+        if status:
+            said = (_text(folder / _STDERR).strip() or _text(folder / _STDOUT).strip())[-300:]
+            raise ModelError(f"It ended with status {status}" + (f", saying {said!r}." if said else "."))
+
+    def _read(self, folder: Path) -> float:
+        path = folder / (self.output_file or _STDOUT)
+        if not path.is_file():
+            raise ModelError(f"It wrote no file {self.output_file!r}.")
+        text = _text(path).strip()
+        found = re.findall(self.pattern, text, re.MULTILINE) if self.pattern else text.splitlines()
+        if not found:
+            raise ModelError(f"Its output does not match {self.pattern!r}." if text else "It gave no output.")
+        with contextlib.suppress(ValueError):
+            if not math.isnan(output := float(re.sub("[dD]", "e", found[-1]))):  # Fortran writes 1.5D+03
+                return output
+        remedy = "" if self.pattern else " Give a pattern that finds the number."
+        raise ModelError(f"Its output {found[-1][:100]!r} is not a number.{remedy}")
+
+    def _definition(self) -> tuple[Any, ...]:
+        texts = self.template, self.input_file, self.output_file, self.pattern, self.formula.text
+        return self.command, self.files, *texts, self.step, self.identity
+
+    def __repr__(self) -> str:
+        return f"Program({list(self.command)})"
+
+
+def end_process(pid: int) -> None:
+    """End a process and all that it started."""
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        family = [parent, *parent.children(recursive=True)]
+        for process in sorted(family, key=lambda member: member.pid == os.getpid()):
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+
+
+def _filled(text: str, point: Inputs) -> str:
+    def value(slot: re.Match[str]) -> str:
+        values = np.atleast_1d(point[slot[1]]).tolist()
+        chosen = values if slot[2] is None else [values[int(slot[2])]]
+        return " ".join(format(number, slot[3] or "") for number in chosen)
+
+    return _PLACEHOLDER.sub(value, text)
+
+
+def _text(path: Path) -> str:
+    return path.read_text("utf-8-sig", "replace")
+
+
+def _words(command: str | Sequence[PathLike]) -> list[str]:
+    try:
+        words = shlex.split(command.replace("\\", "\\\\")) if isinstance(command, str) else command
+    except ValueError as error:
+        raise ProblemError(f"The command cannot be split into words: {error}.", "model") from None
+    if not words:
+        raise ProblemError("The command is empty.", "model")
+    return _paths(words, "command")
+
+
+def _paths(items: Any, name: str) -> list[str]:
+    if not (isinstance(items, list | tuple) and all(isinstance(item, str | os.PathLike) for item in items)):
+        raise ProblemError(f"{name} must be a list of texts, not {repr(items)[:60]}.", "model")
+    return [os.fspath(item) for item in items]
+
+
+def _existing(path: Path) -> Path:
+    if not os.path.exists(path):
+        raise ProblemError(f"There is no file {path}.", "model")
+    return path
+
+
+def _own_name(name: Any) -> str:
+    if not isinstance(name, str) or not name or Path(name).anchor or ".." in Path(name).parts:
+        raise ProblemError(f"{name!r} must be the name of a file within the working folder.", "model")
+    return name
+
+
+def _checked_pattern(pattern: str | None) -> str | None:
+    try:
+        if pattern is None or re.compile(pattern).groups == 1:
+            return pattern
+    except re.error as error:
+        raise ProblemError(f"pattern is not a regular expression: {error}.", "model") from None
+    raise ProblemError(r"pattern needs exactly one group, around the number, as in 'u = (\S+)'.", "model")

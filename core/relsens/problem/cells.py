@@ -1,0 +1,108 @@
+"""Rows of cells from CSV, xlsx or pasted text, and the numbers in them in any country's spelling."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+from relsens import limits
+from relsens.errors import ProblemError
+from relsens.problem.text import check_size, decode, plain_numbers
+
+Rows = list[list[str]]
+
+_COLUMNS = 200
+_GROUPED = {
+    ".": re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}"),
+    ",": re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+"),
+}
+_NUMBER = re.compile(r"([-+]?)([0-9.,]*[0-9][.,]?)([eE][-+]?[0-9]{1,4})?(%?)")
+
+
+def readings(content: str | bytes, encoding: str | None = None) -> Iterator[tuple[str, Rows]]:
+    """Each sheet of a workbook by its name, or a text as each possible separator splits it."""
+    check_size(content)
+    if isinstance(content, bytes) and content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ProblemError("This is an old or protected Excel file. Save it as .xlsx or CSV.")
+    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
+        yield from _sheets(content)
+        return
+    text = decode(content, encoding)
+    for separator in "\t;,|":
+        try:
+            reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+            yield separator, _tidy(reader)
+        except csv.Error as error:
+            raise ProblemError(f"The table cannot be read: {error}. Is a quote left open?") from None
+    for separator in (r"\s{2,}", r"\s+"):
+        yield " ", _tidy(re.split(separator, line.strip()) for line in text.split("\n"))
+
+
+def _tidy(rows: Iterable[Iterable[str]]) -> Rows:
+    """Trimmed cells. Spreadsheets pad with empty rows, so only filled ones count against the limit."""
+    tidy = [
+        [" ".join(re.sub("[\u200b\ufeff]", "", cell).split()) for cell in islice(row, _COLUMNS)]
+        for row in rows
+    ]
+    if sum(map(any, tidy)) > limits.TABLE_ROWS:
+        raise ProblemError(f"The table has more than {limits.TABLE_ROWS:,} rows, which is the limit.")
+    return tidy
+
+
+def _sheets(content: bytes) -> list[tuple[str, Rows]]:
+    import openpyxl
+
+    try:
+        if (
+            sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
+            > limits.WORKBOOK_BYTES
+        ):
+            raise ProblemError(
+                f"The workbook is too large; the limit is {limits.WORKBOOK_BYTES / 1e6:g} MB unpacked."
+            )
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            return [(sheet.title, _sheet_rows(sheet)) for sheet in book.worksheets[:50]]
+    except ProblemError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its XML and ZIP readers raise
+        raise ProblemError(
+            f"This is not a readable .xlsx workbook ({error}). Save it as .xlsx or CSV."
+        ) from None
+
+
+def _sheet_rows(sheet: Any) -> Rows:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    return _tidy(map(_cell_text, row) for row in islice(sheet.iter_rows(), 10 * limits.TABLE_ROWS))
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
+        return "" if cell.value is None else decode(str(cell.value))
+    is_percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+    text = f"{Decimal(repr(cell.value)).scaleb(2):f}" if is_percent else repr(cell.value)
+    # One more zero tells 1.234 from a thousand and more.
+    return text + "0" * bool(re.search(r"\.\d{3}$", text)) + "%" * is_percent
+
+
+def meanings(cell: str, *, percent: bool = False) -> dict[str, float]:
+    """The number in a cell for each decimal mark, "." or ",", with which it makes sense."""
+    compact = re.sub(
+        r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))| (?=%)|(?<=^[-+]) ", "", plain_numbers(cell[:100])
+    )
+    if not (match := _NUMBER.fullmatch(compact.removeprefix("'"))):
+        return {}
+    sign, digits, exponent, percent_sign = match.groups("")
+    shift = int(exponent[1:] or 0) - 2 * bool(percent or percent_sign)
+    found = {}
+    for mark, grouped in _GROUPED.items():
+        whole, _, fraction = digits.partition(mark)
+        is_whole = f"0{whole}".isdigit() or (not exponent and grouped.fullmatch(whole))
+        if is_whole and f"0{fraction}".isdigit():
+            found[mark] = float(f"{sign}{re.sub('[.,]', '', whole)}.{fraction}e{shift}")
+    return found

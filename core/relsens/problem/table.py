@@ -1,0 +1,276 @@
+"""The table of variables, as people keep it in a spreadsheet."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from relsens.errors import ProblemError, suggestion
+from relsens.problem.cells import Rows, meanings, readings
+from relsens.problem.distribution import Distribution
+from relsens.problem.naming import distribution_name, from_entry
+from relsens.problem.text import PathLike, read_bytes
+
+_TEXTS = {
+    "name": "symbol sym name variablename variable variables var randomvariable basicvariable rv "
+    "parameter id",
+    "distribution": "distribution distributiontype dist distr distrib disttype probabilitydistribution type "
+    "pdf law family marginal",
+    "unit": "unit units",
+}
+_NUMBERS = {
+    "mean": "mean meanvalue average avg expectation expectedvalue mu μ",
+    "std": "std stddev stdev stdv sd sdev stddeviation standarddeviation standarddev sigma σ",
+    "cov": "cov cv v δ cofv coefficientofvariation coeffofvariation coefofvariation coeffofvar coefofvar "
+    "coeffvar coefvar variationcoefficient",
+    "variance": "variance σ²",
+    "lower": "lower lowerbound lowerlimit min minimum",
+    "upper": "upper upperbound upperlimit max maximum",
+    "loc": "loc location",
+    "log_mean": "logmean",
+    "log_std": "logstd",
+    **{key: key for key in ("shape", "scale", "rate", "alpha", "beta", "size", "rho")},
+}
+_HEADINGS = {word: key for key, words in (_TEXTS | _NUMBERS).items() for word in words.split()}
+_IGNORED = re.compile(
+    r"|no|nr|n|i|number|index|row|item|year|page|(note|comment|remark|ref|source|desc|date).*"
+)
+_BLANK = ("", "-", "--", "–", "—", "−", "n/a", "na", "n.a.", "nan", "null", "none")
+_FIXED = ("constant", "const", "deterministic", "det", "fixed", "parameter")
+
+
+class Table(NamedTuple):
+    variables: dict[str, Distribution]
+    parameters: dict[str, float]
+    """The rows whose distribution is "constant" or "deterministic"."""
+
+
+def read_variables(
+    source: PathLike | bytes,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> dict[str, Distribution]:
+    """`variables` for a `Problem`, from a CSV or xlsx file, its bytes, or pasted lines.
+
+    >>> read_variables("Name;Distribution;Mean;CV\\nR;Log-normal;10,5;20%")
+    {'R': Lognormal(mean=10.5, cov=0.2)}
+
+    `decimal` ("." or ","), `encoding` and `sheet` are needed only where the table leaves them open.
+    """
+    variables, parameters = read_table(source, decimal=decimal, encoding=encoding, sheet=sheet)
+    if parameters:
+        raise ProblemError(
+            f"{', '.join(parameters)} is constant, so it belongs among the parameters. Remove its row, or "
+            "read both with relsens.problem.table.read_table."
+        )
+    return variables
+
+
+def read_table(
+    source: PathLike | bytes,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """As `read_variables`, for a table that may also hold constants."""
+    if decimal not in (None, ".", ","):
+        raise ProblemError(f'decimal must be "." or ",", not {decimal!r}.', "decimal")
+    is_content = isinstance(source, bytes) or (isinstance(source, str) and re.search("[\r\n]", source))
+    content: Any = source if is_content else read_bytes(source)  # type: ignore[arg-type]
+    label, rows, start = _located(content, encoding, sheet)
+    layout = _Layout(rows, start, decimal, is_comma_separated=label == ",")
+    table = Table({}, {})
+    for line, row in layout.records:
+        try:
+            name, item = layout.read(row)
+            if name in table.variables or name in table.parameters:
+                raise ProblemError(f"{name!r} appears twice.")
+        except ProblemError as error:
+            raise ProblemError(f"Row {line}: {error}", error.field) from None
+        if isinstance(item, Distribution):
+            table.variables[name] = item
+        else:
+            table.parameters[name] = item
+    if not table.variables:
+        raise ProblemError("The table has a header, but no random variable below it.")
+    return table
+
+
+def _word(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def _key(heading: str) -> str | None:
+    """The column that "Std. dev. [kN]" or "Mean, μ" stands for."""
+    heading = heading[:100]
+    spellings = (heading, re.split(r"[(\[,/]| in ", heading)[0], heading.rpartition(" ")[0])
+    keys = [_HEADINGS.get(_word(spelling)) for spelling in spellings]
+    is_symbol = _HEADINGS.get(_word(heading.rpartition(" ")[2])) == keys[2]
+    return keys[0] or keys[1] or (keys[2] if is_symbol else None)
+
+
+def _located(content: str | bytes, encoding: str | None, sheet: str | None) -> tuple[str, Rows, int]:
+    """The reading that has a header, and the header's row."""
+
+    def headed() -> Iterator[tuple[str, Rows, int]]:
+        for label, rows in readings(content, encoding):
+            filled = [index for index, row in enumerate(rows) if any(row)][:50]
+            for index in filled:
+                keys = {_key(cell) for cell in rows[index]}
+                if "distribution" in keys and keys & set(_NUMBERS) and sheet in (None, label):
+                    yield label, rows, index
+                    break
+
+    found = headed()
+    if not (first := next(found, None)):
+        raise ProblemError(
+            f"No header row was found{'' if sheet is None else f' on a sheet {sheet!r}'}. It needs the "
+            "columns name and distribution, and parameters such as mean with std or cov."
+        )
+    if content[:2] == b"PK" and (second := next(found, None)):
+        raise ProblemError(
+            f"The sheets {first[0]!r} and {second[0]!r} both hold a table. Keep one, or name it with sheet=.",
+            "sheet",
+        )
+    return first
+
+
+class _Layout:
+    """What each column holds, and which decimal mark the table uses."""
+
+    def __init__(self, rows: Rows, start: int, decimal: str | None, *, is_comma_separated: bool) -> None:
+        self.header = rows[start]
+        self.records = [
+            (
+                line,
+                [
+                    "" if cell.casefold() in _BLANK and _is_slot(self.header, at) else cell
+                    for at, cell in enumerate(row)
+                ],
+            )
+            for line, row in enumerate(rows[start + 1 :], start + 2)
+            if not _is_remark(row) and row != self.header
+        ]
+        self.columns = self._columns()
+        cells = [cell for key, at in self.columns.items() if key in _NUMBERS for cell in self._column(at)]
+        marks = {mark for cell in cells if len(found := meanings(cell)) == 1 for mark in found}
+        if not marks and is_comma_separated and not any("," in cell for cell in cells):
+            marks = {"."}
+        self.decimal = decimal or (marks.pop() if len(marks) == 1 else None)
+
+    def _column(self, at: int) -> list[str]:
+        return [row[at] for _, row in self.records if at < len(row) and row[at]]
+
+    def _columns(self) -> dict[str, int]:
+        keys = [_key(heading) for heading in self.header]
+        columns: dict[str, int] = {}
+        for at, (heading, key) in enumerate(zip(self.header, keys, strict=True)):
+            if (
+                key is None
+                and not _IGNORED.fullmatch(_word(heading))
+                and any(map(meanings, self._column(at)))
+            ):
+                hint = suggestion(_word(heading), _HEADINGS) or " Rename it, or remove it."
+                raise ProblemError(
+                    f"The column {heading[:60]!r} holds numbers, but its meaning is unknown.{hint}"
+                )
+            if key in columns and key != "name" and self._column(at):
+                raise ProblemError(
+                    f"The columns {self.header[columns[key]]!r} and {heading!r} mean the same."
+                )
+            if key is not None:
+                columns.setdefault(key, at)
+        # "Variable" often holds a description, beside a column "Symbol".
+        names = [at for at, key in enumerate(keys) if key == "name"] or [0] * (keys[0] is None)
+        if not names:
+            raise ProblemError("The table has no column of names. Head it 'name'.")
+        order = _TEXTS["name"].split()
+        names.sort(
+            key=lambda at: order.index(word) if (word := _word(self.header[at])) in order else len(order)
+        )
+        return columns | {
+            "name": next((at for at in names if all(map(str.isidentifier, self._column(at)))), names[0])
+        }
+
+    def read(self, row: list[str]) -> tuple[str, Distribution | float]:
+        """A row's name, with its distribution or its constant value."""
+        cells = {key: row[at] for key, at in self.columns.items() if at < len(row) and row[at]}
+        beyond = max(at for at, heading in enumerate(self.header) if heading) + 1
+        if any(map(meanings, row[beyond:])) or (cells.get("unit", "1") != "1" and meanings(cells["unit"])):
+            raise ProblemError(
+                "its cells do not line up with the header. With decimal commas, separate cells by semicolons."
+            )
+        if not (name := cells.pop("name", "")).isidentifier():
+            raise ProblemError(f"{name[:60]!r} is not a valid name: use letters, digits and _, as in f_y.")
+        if "distribution" not in cells:
+            raise ProblemError(f"{name} has no distribution.")
+        numbers = {key: self._number(key, cell) for key, cell in cells.items() if key in _NUMBERS}
+        if _word(cells["distribution"]) in _FIXED:
+            if "mean" not in numbers or any(value for key, value in numbers.items() if key != "mean"):
+                raise ProblemError(f"the constant {name} needs a value under mean, and no spread.")
+            return name, numbers["mean"]
+        return name, _variable(name, distribution_name(cells["distribution"]), cells.get("unit", ""), numbers)
+
+    def _number(self, key: str, cell: str) -> float:
+        heading = self.header[self.columns[key]]
+        in_percent = bool(re.search("%|per ?cent", heading.casefold()))
+        if (in_percent or "%" in cell) and key not in ("cov", "rho"):
+            raise ProblemError(
+                f"{cell[:60]!r} under {heading!r} is a percentage. Of the mean? Then head it CoV."
+            )
+        found = meanings(cell, percent=in_percent)
+        if not found:
+            raise ProblemError(f"{cell[:60]!r} under {heading!r} is not a number.")
+        if len(set(found.values())) > 1 and self.decimal is None:
+            raise ProblemError(
+                f"{cell!r} under {heading!r} is ambiguous: it may mean {min(found.values(), key=abs):g} or "
+                f"{max(found.values(), key=abs):g}. Drop a thousands mark or add a zero to the decimals, or "
+                "state the decimal mark.",
+                "decimal",
+            )
+        value = found[self.decimal] if self.decimal in found else next(iter(found.values()))
+        if key == "cov" and value > 1 and not in_percent and "%" not in cell:
+            raise ProblemError(f"a CoV of {cell} is ambiguous. Write {value:g}% or {100 * value:g}%.")
+        return value
+
+
+def _is_slot(header: list[str], at: int) -> bool:
+    """Whether a dash or "n/a" in this column means an empty cell; `Na` is a fine name."""
+    return at >= len(header) or _key(header[at]) != "name"
+
+
+def _is_remark(row: list[str]) -> bool:
+    """An empty row, a rule, a comment, or a line of prose such as a source below the table."""
+    filled = [cell for cell in row if cell.strip("-=:_ ")]
+    is_prose = len(filled) == 1 and " " in filled[0] and not re.search(r"[,;\t] ?[0-9]", filled[0])
+    return not filled or filled[0].startswith("#") or is_prose
+
+
+def _variable(name: str, family: str, unit: str, numbers: dict[str, float]) -> Distribution:
+    """The variable from the fewest columns; any others must agree with it, to the digits of a table."""
+    if "variance" in numbers and numbers["variance"] > 0 and "std" not in numbers:
+        numbers["std"] = math.sqrt(numbers.pop("variance"))
+    spare = ["cov"] if "std" in numbers else []
+    if (family == "uniform" and {"lower", "upper"} <= set(numbers)) or {"shape", "rate", "alpha"} & set(
+        numbers
+    ):
+        spare = ["mean", "std", "cov"]
+    checks = {key: numbers.pop(key) for key in (*spare, "variance") if key in numbers}
+    marginal = from_entry(name, {"distribution": family, "unit": unit, **numbers})
+    for key, stated in checks.items():
+        cov = marginal.std / abs(marginal.mean) if marginal.mean else math.inf
+        implied = {
+            "mean": marginal.mean,
+            "std": marginal.std,
+            "cov": cov,
+            "variance": marginal.std * marginal.std,
+        }[key]
+        slack = {"mean": 0.01 * marginal.std, "cov": 0.005}.get(key, 0.0)
+        if not math.isclose(stated, implied, rel_tol=0.02, abs_tol=slack):
+            raise ProblemError(
+                f"{name} has {key} {stated:g}, but its other cells give {implied:.4g}. Keep one."
+            )
+    return marginal
