@@ -1,7 +1,7 @@
 """Directional sampling: integrate exactly along rays from the origin, and sample only their directions.
 
-Papaioannou, Breitung & Straub (2013), section 3.1. A ray that fails beyond r gives 1 − F(r) for Pf (eq. 7) and
-−f(r) (∂G/∂θ)/|∇G·a| for dPf/dθ (eq. 13), where F and f belong to the χ distribution. Here every failed
+Papaioannou, Breitung & Straub (2013), section 3.1. A ray that fails beyond r gives 1 − F(r) for Pf (eq. 7)
+and −f(r) (∂G/∂θ)/|∇G·a| for dPf/dθ (eq. 13), where F and f belong to the χ distribution. Here every failed
 stretch and every crossing of a ray counts, so the safe domain need not be star-shaped.
 """
 
@@ -25,6 +25,9 @@ class DirectionalSampling(SurfaceMethod):
     samples = param.Integer(
         10_000, bounds=(2, limits.SAMPLES), doc="Directions; each takes about five calls of g."
     )
+    # In the few dimensions that suit the method, even directions cut the error severalfold at no cost.
+    points = param.Selector(default="lattice")
+    replicates = param.Integer(32)
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
         origin_fails = bool(model.values(np.zeros((1, model.dimension)))[0] < 0)

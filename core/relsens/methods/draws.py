@@ -46,8 +46,8 @@ class PointMethod(Method):
         if self.points == "random" or self.randomise:
             return ()
         return (
-            "The points are deterministic, so the errors shown are those of independent points (Cao et al. 2011, "
-            "eq. 25). They are not this run's errors, which may be far smaller or larger. Use randomise=True.",
+            "The points are deterministic, so the errors shown are those that independent points would have "
+            "(Cao et al. 2011, eq. 25). The real ones may be far smaller or larger. Use randomise=True.",
         )
 
     def normal_batches(self, dimension: int, rng: np.random.Generator) -> Iterator[tuple[Array, int | None]]:

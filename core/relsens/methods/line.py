@@ -97,7 +97,7 @@ class LineSampling(SurfaceMethod):
 
 
 def _normal_near(model: Model, point: Array) -> Array:
-    """∇G at the pilot's point, which is less noisy than the point's own direction, if the two roughly agree."""
+    """∇G at the pilot's point, if it roughly agrees with the point's own, noisier direction."""
     gradient = model.gradient(point[None])[0]
     with np.errstate(all="ignore"):
         normal = gradient / np.linalg.norm(gradient)

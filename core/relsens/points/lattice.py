@@ -15,13 +15,13 @@ def generating_vector(count: int, dimension: int) -> tuple[int, ...]:
     """Built component by component, each minimising the mean squared error over random shifts.
 
     That error is the mean over the points of Π(1 + γⱼ B₂(xⱼ)), less 1, with the Bernoulli polynomial B₂ and
-    weights γⱼ = 1/j. In two dimensions the search finds the Fibonacci lattices:
+    weights γⱼ = 6/j. In two dimensions the search finds the Fibonacci lattices:
 
     >>> generating_vector(610, 2), generating_vector(987, 2)
     ((1, 377), (1, 610))
     """
     k = np.arange(count)
-    bernoulli = (k / count) ** 2 - k / count + 1 / 6
+    bernoulli = 6 * (k / count) * (k / count - 1) + 1
     # h and count − h give mirror images, so half of the candidates suffice.
     coprime = k[(np.gcd(k, count) == 1) & (2 * k >= count)] if count > 1 else np.ones(1, dtype=int)
     vector, product = [1], 1 + bernoulli

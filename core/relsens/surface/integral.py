@@ -1,4 +1,4 @@
-"""Pf and the surface integral dPf/dθ = −∫ φ (∂G/∂θ)/|∇G| ds, summed over lines, with the reasons for doubt."""
+"""Pf and the surface integral dPf/dθ = −∫ φ (∂G/∂θ)/|∇G| ds, summed over lines, with reasons for doubt."""
 
 import math
 from collections import defaultdict
@@ -53,7 +53,7 @@ class SurfaceIntegral:
         self.sample: SurfaceSample | None = None
         self._sizes, self._squares = np.zeros((2, self.columns))
         self._sums: dict[str, float] = defaultdict(float)
-        self._undefined_at = (0.0, np.empty(0))
+        self._undefined_at: tuple[float, Array] = (0.0, np.empty(0))
 
     def add(self, lines: Lines, groups: Indices | None) -> None:
         crossings, law = self.scan.crossings(lines), self.scan.law
@@ -178,19 +178,19 @@ class SurfaceIntegral:
         warnings, sums = [], self._sums
         if self._is_few(lines := self._effective_lines()[0]):
             warnings.append(
-                f"Only about {lines:.0f} of the {self.tally.count:,} lines carry the result, so its errors are "
-                f"rough. Use more samples, or {remedy}."
+                f"Only about {lines:.0f} of the {self.tally.count:,} lines carry the result, so its errors "
+                f"are rough. Use more samples, or {remedy}."
             )
         grazing = max(sums["grazing"] / (sums["area"] or 1.0), sums["uncrossed"] / self._sizes[0])
         if grazing > 0.02:
             warnings.append(
-                f"The lines are nearly tangent to about {percent(grazing)} of the surface, so the derivatives "
-                f"and their errors are unreliable. Use {remedy}."
+                f"The lines are nearly tangent to about {percent(grazing)} of the surface, so the "
+                f"derivatives and their errors are unreliable. Use {remedy}."
             )
         if not self.scan.resolved:
             warnings.append(
-                f"g changes sign at distances below {self.scan.step:.2g} standard deviations, so crossings may "
-                "have been missed. Use a smaller scan_step, or importance sampling."
+                f"g changes sign at distances below {self.scan.step:.2g} standard deviations, so crossings "
+                "may have been missed. Use a smaller scan_step, or importance sampling."
             )
         return warnings
 
@@ -205,8 +205,8 @@ class SurfaceIntegral:
             )
         if unseen := [key for key, count in by_key.items() if not count]:
             warnings.append(
-                f"No line met the surface where it depends on {listed(unseen)}: that derivative is reported as "
-                "0, but is only known to be small. To see it, run its failure mode as a problem of its own."
+                f"No line met the surface where it depends on {listed(unseen)}: that derivative is "
+                "reported as 0, but is only known to be small. To see it, run its failure mode by itself."
             )
         return warnings
 
@@ -229,8 +229,8 @@ class SurfaceIntegral:
         if self.scan.origin_fails:
             pf, limit = replace(pf, value=1.0, upper_bound=None), f"is above 1 − {bound:.2g}"
         warning = (
-            f"None of the {count:,} lines crossed g = 0, so Pf {limit} at 95% confidence, and its derivatives "
-            "are unknown. Check the sign of g (failure is g <= 0), or use subset simulation."
+            f"None of the {count:,} lines crossed g = 0, so Pf {limit} at 95% confidence, and its "
+            "derivatives are unknown. Check the sign of g (failure is g <= 0), or use subset simulation."
         )
         return Findings(pf, {}, (warning,), details=self.sample)
 

@@ -50,7 +50,7 @@ def narrow(along: Along, brackets: Brackets, tolerance: float) -> Brackets:
 
     It interpolates through the last three points where their shape makes that safe, and bisects otherwise.
     """
-    done = Brackets(*(item.copy() for item in brackets))
+    done = Brackets._make(item.copy() for item in brackets)
     (rows, a, b, g_a, g_b), share = brackets, brackets.secant
     unsettled = np.arange(len(rows))
     for _ in range(_ITERATIONS):
@@ -65,7 +65,8 @@ def narrow(along: Along, brackets: Brackets, tolerance: float) -> Brackets:
         for whole, part in zip(done[1:], (a, b, g_a, g_b), strict=True):
             whole[unsettled] = part
         wide = np.flatnonzero(np.abs(b - a) > tolerance)
-        unsettled, a, b, c, g_a, g_b, g_c = (item[wide] for item in (unsettled, a, b, c, g_a, g_b, g_c))
+        unsettled = unsettled[wide]
+        a, b, c, g_a, g_b, g_c = (item[wide] for item in (a, b, c, g_a, g_b, g_c))
         with np.errstate(all="ignore"):
             xi, phi = (a - b) / (c - b), (g_a - g_b) / (g_c - g_b)
             share = g_a / (g_b - g_a) * (g_c / (g_b - g_c))

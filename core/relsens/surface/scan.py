@@ -53,7 +53,7 @@ class Scan:
         return np.linspace(lower, upper, max(math.ceil((upper - lower) / self.step), 2) + 1)
 
     def fitted(self, lines: Lines) -> "Scan":
-        """Reach far enough for the size of Pf, with a step that finds on `lines` what a quarter of it does."""
+        """Reach far enough for the size of Pf, with a step that finds on `lines` all that finer ones do."""
         for tail in _TAILS:
             fine = replace(self, step=self.step / 4, tail=tail)
             if (expected := fine._masses(lines)).any():
@@ -71,7 +71,7 @@ class Scan:
 
     def _masses(self, lines: Lines) -> Array:
         rare = self.crossings(lines).rare
-        return np.bincount(rare.rows, self.law.mass(rare), len(lines))
+        return np.bincount(rare.rows, self.law.mass(rare), len(lines)).astype(float)
 
     def crossings(self, lines: Lines) -> Crossings:
         along, knots = partial(self._along, lines), self.knots

@@ -62,7 +62,7 @@ def rows_of(
     result: Result, printed: Mapping[str, float], remarks: Mapping[str, str] | None = None
 ) -> list[Row]:
     """A row for each key of `printed` ("pf" or a derivative's), with the problem's reference as the truth."""
-    estimates, rows = {"pf": result.pf, **result.sensitivities}, []
+    estimates, rows = result.quantities, []
     for key, value in printed.items():
         true, stderr = result.problem.reference.get(key, (math.nan, 0.0))
         quantity = "Pf" if key == "pf" else f"dPf/d {key}"

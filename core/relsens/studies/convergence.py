@@ -1,0 +1,241 @@
+"""How the error of a method falls with the number of samples, measured over independent repeats."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from relsens.arrays import Array
+from relsens.errors import SettingsError, suggestion
+from relsens.formatting import percent, text_table
+from relsens.methods.base import Method, Progress
+from relsens.methods.importance import ImportanceSampling
+from relsens.methods.line import LineSampling
+from relsens.points import POINT_SETS
+from relsens.problem.problem import Problem
+from relsens.result import Estimate, Result
+from relsens.running import Seed, as_method, estimate, seeded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_REPEATS = 100_000
+
+
+class Run(NamedTuple):
+    """What a study keeps of one result; `estimates` holds "pf" and every derivative."""
+
+    method: str
+    samples: int
+    calls: int
+    estimates: Mapping[str, Estimate]
+    warned: bool
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One method and one quantity. Each array has an entry for each sample size.
+
+    Errors are relative to the true value, or absolute where that is zero.
+    """
+
+    samples: Array
+    calls: Array
+    """The mean over the repeats."""
+    repeats: Array
+    """Those that gave a number."""
+    rmse: Array
+    low: Array
+    high: Array
+    """The 10% and 90% quantiles of the absolute error."""
+    observed_cov: Array
+    """The scatter of the repeats."""
+    reported_cov: Array
+    """The root mean square of the standard errors that the runs gave."""
+    warned: Array
+    """The share of runs with a warning."""
+    rate: Estimate
+    """The slope of log RMSE against log N: −½ for random points."""
+
+
+@dataclass(frozen=True, repr=False)
+class Convergence:
+    """The runs of a study, and the truth that they are judged by."""
+
+    problem: Problem
+    methods: Mapping[str, Method]
+    truth: Mapping[str, Estimate]
+    seed: int | None
+    warnings: Sequence[str] = ()
+    runs: Sequence[Run] = ()
+
+    def curve(self, method: str, key: str = "pf") -> Curve:
+        """The errors of Pf, or of the derivative by `key`, for the method with this label."""
+        for kind, name, known in (("method", method, self.methods), ("true value for", key, self.truth)):
+            if name not in known:
+                hint = suggestion(str(name), known) or f" It has: {', '.join(known)}."
+                raise SettingsError(f"The study has no {kind} {name!r}.{hint}")
+        by_size: dict[int, list[Run]] = {}
+        for run in self.runs:
+            if run.method == method and math.isfinite(run.estimates[key].value):
+                by_size.setdefault(run.samples, []).append(run)
+        rows = [(size, *_summary(by_size[size], key, self.truth[key].value)) for size in sorted(by_size)]
+        samples, calls, repeats, rmse, noise, low, high, observed, reported, warned = np.reshape(
+            rows, (-1, 10)
+        ).T
+        rate = _slope(samples, rmse, noise)
+        return Curve(samples, calls, repeats, rmse, low, high, observed, reported, warned, rate)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """One row for each quantity, method and sample size."""
+        import pandas as pd
+
+        frames = []
+        for key in self.truth:
+            for label in self.methods:
+                curve = self.curve(label, key)
+                columns = {"quantity": key, "method": label, **vars(curve), "rate": curve.rate.value}
+                frames.append(pd.DataFrame(columns).astype({"samples": int, "repeats": int}))
+        return pd.concat(frames).set_index(["quantity", "method", "samples"])
+
+    def table(self, key: str = "pf") -> str:
+        """The study of one quantity as text."""
+        lines = [["method", "N", "calls", "RMSE", "observed CoV", "reported CoV", "warned", "rate"]]
+        for label in self.methods:
+            curve = self.curve(label, key)
+            for i, size in enumerate(curve.samples):
+                shares = (curve.rmse[i], curve.observed_cov[i], curve.reported_cov[i], curve.warned[i])
+                name, rate = ("", "") if i else (label, str(curve.rate))
+                lines.append([name, f"{size:,.0f}", f"{curve.calls[i]:,.0f}", *map(percent, shares), rate])
+        truth = self.truth[key]
+        heading = f"{'Pf' if key == 'pf' else f'dPf/d {key}'} = {truth} ({truth.estimator})"
+        return "\n".join([heading, text_table(lines), *(f"Warning: {text}" for text in self.warnings)])
+
+    def __repr__(self) -> str:
+        return self.table(next(iter(self.truth)))
+
+
+def convergence(
+    problem: Problem,
+    methods: Mapping[str, Method | str] | Iterable[Method | str] | Method | str = ("random", "sobol"),
+    *,
+    samples: Iterable[int] = (256, 1024, 4096, 16384),
+    repeats: int = 20,
+    reference: Result | Mapping[str, float] | None = None,
+    rng: Seed = None,
+    progress: Callable[[Progress], Any] | None = None,
+    partial: Callable[[Convergence], Any] | None = None,
+) -> Convergence:
+    """Run each method at each sample size `repeats` times, and compare with the truth.
+
+    >>> import relsens as rs
+    >>> study = rs.convergence(rs.example("exponential"), ["random", "sobol"], repeats=5, rng=0)
+    >>> bool(study.curve("sobol").rmse[-1] < study.curve("random").rmse[-1])
+    True
+
+    Parameters
+    ----------
+    methods : settings or names, in a list or by label. A point set's name stands for importance sampling
+        with those points.
+    reference : true values by key ("pf" for Pf), or a result. By default the problem's own reference, or
+        else a long run of line sampling.
+    progress : called after every batch. It may raise `Cancelled` to stop the study.
+    partial : called with the study so far after every run. Each repeat covers all sizes before the next.
+    """
+    if not isinstance(problem, Problem):
+        raise SettingsError(f"convergence needs a Problem, not a {type(problem).__name__}.")
+    if not (isinstance(repeats, numbers.Integral) and 2 <= repeats <= _MOST_REPEATS):
+        raise SettingsError(f"repeats must be from 2 to {_MOST_REPEATS:,}, not {repeats!r}.", "repeats")
+    labelled = _labelled(methods, problem)
+    sizes = list(samples) if isinstance(samples, Iterable) else [samples]
+    plan = [(label, method.replace(samples=size)) for size in sizes for label, method in labelled.items()]
+    if not plan:
+        raise SettingsError("A study needs at least one method and one sample size.")
+    seed, generator = seeded(rng)
+
+    def reporting(fraction: float, stage: str) -> Callable[[Progress], Any]:
+        return lambda _: progress and progress(Progress(fraction, stage))
+
+    truth, warnings = _truth(problem, reference, generator, reporting(0.0, "Computing the reference"))
+    study, runs = Convergence(problem, labelled, truth, seed, warnings), []
+    done, total = 0, repeats * sum(method.samples for _, method in plan)
+    for repeat in range(repeats):
+        for label, method in plan:
+            stage = f"Repeat {repeat + 1} of {repeats}"
+            result = estimate(problem, method, rng=generator, progress=reporting(done / total, stage))
+            runs.append(Run(label, method.samples, result.calls, result.quantities, bool(result.warnings)))
+            done += method.samples
+            if partial is not None:
+                partial(replace(study, runs=tuple(runs)))
+    return replace(study, runs=tuple(runs))
+
+
+def _labelled(methods: Any, problem: Problem) -> dict[str, Method]:
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        methods = [methods]
+    pairs = methods.items() if isinstance(methods, Mapping) else ((item, item) for item in methods)
+    labelled = {}
+    for label, item in pairs:
+        is_point_set = isinstance(item, str) and item in POINT_SETS
+        method = ImportanceSampling(points=item) if is_point_set else as_method(item)
+        if objection := method.objection(problem):
+            raise SettingsError(objection, "method")
+        labelled[label if isinstance(label, str) else repr(method)] = method
+    return labelled
+
+
+def _truth(
+    problem: Problem, reference: Any, rng: np.random.Generator, progress: Callable[[Progress], Any]
+) -> tuple[dict[str, Estimate], list[str]]:
+    if reference is None and problem.reference:
+        return {key: Estimate(*known, "reference") for key, known in problem.reference.items()}, []
+    if reference is None:
+        method = LineSampling(samples=2**15, points="sobol", replicates=16)
+        reference = estimate(problem, method, rng=rng, progress=progress)
+    if isinstance(reference, Result):
+        source = f"computed by the method {reference.method!r}"
+        truth = {key: replace(item, estimator=source) for key, item in reference.quantities.items()}
+        return truth, [f"The reference is in doubt. {text}" for text in reference.warnings]
+    is_valid = isinstance(reference, Mapping) and all(
+        key in ("pf", *problem.keys) and isinstance(value, numbers.Real) for key, value in reference.items()
+    )
+    if not (is_valid and reference):
+        raise SettingsError(
+            "reference must be a result, or map 'pf' and the problem's keys to numbers.", "reference"
+        )
+    return {key: Estimate(float(value), 0.0, "given") for key, value in reference.items()}, []
+
+
+def _summary(runs: Sequence[Run], key: str, true: float) -> tuple[float, ...]:
+    """A curve's entries for one size, with the standard error of log RMSE after the RMSE."""
+    values, stderrs = np.array([(run.estimates[key].value, run.estimates[key].stderr) for run in runs]).T
+    scale, count = abs(true) or 1.0, len(runs)
+    errors = (values - true) / scale
+    square, scatter, noise = np.mean(errors**2), math.nan, math.nan
+    if count > 1:
+        scatter = np.std(errors, ddof=1)
+        # Few repeats understate the scatter of their squares: take at least that of normal errors.
+        noise = max(np.std(errors**2, ddof=1) / (square or 1.0), math.sqrt(2)) / (2 * math.sqrt(count))
+    return (
+        float(np.mean([run.calls for run in runs])),
+        count,
+        math.sqrt(square),
+        noise,
+        *np.quantile(np.abs(errors), [0.1, 0.9]),
+        scatter,
+        math.sqrt(np.mean((stderrs / scale) ** 2)),
+        float(np.mean([run.warned for run in runs])),
+    )
+
+
+def _slope(samples: Array, rmse: Array, noise: Array) -> Estimate:
+    usable = rmse > 0
+    if usable.sum() < 2:
+        return Estimate(math.nan, math.nan, "least squares")
+    centred = np.log(samples[usable]) - np.log(samples[usable]).mean()
+    weights = centred / (centred @ centred)
+    stderr = float(np.linalg.norm(weights * noise[usable]))
+    return Estimate(float(weights @ np.log(rmse[usable])), stderr, "least squares")
