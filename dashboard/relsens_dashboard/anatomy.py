@@ -32,7 +32,13 @@ def button(label: str, action: str, *, pressed: bool | None = None) -> str:
 
 
 def status(
-    finding: str, warnings: Sequence[str], errors: Sequence[str], step: Progress | None, *, stale: bool
+    finding: str,
+    warnings: Sequence[str],
+    errors: Sequence[str],
+    step: Progress | None,
+    *,
+    stale: bool,
+    page: str = "",
 ) -> str:
     parts = [f'<div class="error" role="alert">{escape(error)}</div>' for error in errors]
     if step is not None:
@@ -44,7 +50,9 @@ def status(
         )
     faded = " stale" if stale else ""
     if finding or step is not None:
-        parts.append(f'<div class="finding{faded}" role="status">{text.markdown(finding)}</div>')
+        parts.append(
+            f'<div class="finding{faded}" data-page="{page}" role="status">{text.markdown(finding)}</div>'
+        )
     parts += [f'<div class="warning{faded}">{escape(warning)}</div>' for warning in warnings]
     return f'<div class="status">{"".join(parts)}</div>'
 

@@ -81,6 +81,7 @@ class Frame(param.Parameterized):
             list(errors.values())[:5],
             page.step,
             stale=not redrawn and (page.step is not None or page.failure is not None),
+            page=page.name,
         )
         self.more.content = anatomy.more(self._more_is_open) if page.more else ""
         self.presets.content = anatomy.presets(list(page.presets), page.preset)

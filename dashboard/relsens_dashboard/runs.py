@@ -4,11 +4,11 @@ import logging
 import math
 import threading
 import time
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from relsens.errors import Cancelled, RelsensError, SettingsError
 from relsens.methods.base import Method, Progress
@@ -19,7 +19,7 @@ from relsens.running import Seed, as_method, estimate
 from relsens_dashboard.hosts import Post
 
 _REPORT_EVERY = 0.25  # seconds
-_SHARED_OUTCOMES = 16
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,10 @@ class Run:
             self._reported = now
             self._send("progress", step)
 
+    def recall(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Something small that later runs, or other visitors, will need again, such as a reference value."""
+        return _PARTS.get(key, lambda run: make(), self)
+
     def show(self, outcome: Any) -> None:
         """Have the page draw a partial outcome while the run goes on."""
         self._send("partial", outcome)
@@ -81,7 +85,8 @@ class Run:
 class _Shared:
     """Outcomes that many visitors ask for: each is computed once, even when they all arrive together."""
 
-    def __init__(self) -> None:
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
         self.outcomes: OrderedDict[Hashable, Any] = OrderedDict()
         self._underway: set[Hashable] = set()
         self._changed = threading.Condition()
@@ -101,12 +106,12 @@ class _Shared:
         finally:
             with self._changed:
                 self._underway.discard(key)
-                if len(self.outcomes) > _SHARED_OUTCOMES:
+                if len(self.outcomes) > self._capacity:
                     self.outcomes.popitem(last=False)
                 self._changed.notify_all()
 
 
-_SHARED = _Shared()
+_SHARED, _PARTS = _Shared(24), _Shared(96)
 
 
 class Runner:
@@ -123,11 +128,15 @@ class Runner:
             self._receive("done", known)
             return
 
+        # Bokeh does not keep callbacks in order, so the reports wait in a queue of their own.
+        reports: deque[tuple[str, Any]] = deque()
+
         def send(kind: str, content: Any) -> None:
+            reports.append((kind, content))
             if post is None:
-                self._deliver(run, kind, content)
+                self._deliver(run, reports)
             elif not run.cancelled:
-                post(partial(self._deliver, run, kind, content))
+                post(lambda: self._deliver(run, reports))
 
         run = self._latest = Run(self._limits, send)
         if shared_as is not None:
@@ -141,9 +150,13 @@ class Runner:
         if self._latest is not None:
             self._latest.cancelled, self._latest = True, None
 
-    def _deliver(self, run: Run, kind: str, content: Any) -> None:
-        if run is self._latest:
-            self._receive(kind, content)
+    def _deliver(self, run: Run, reports: deque[tuple[str, Any]]) -> None:
+        newest = dict(reports.popleft() for _ in range(len(reports)))
+        if "done" in newest:
+            newest = {"done": newest["done"]}
+        for kind, content in newest.items():
+            if run is self._latest:
+                self._receive(kind, content)
 
 
 def _attempt(

@@ -79,7 +79,9 @@ def figure(
     save = CustomJS(args={"plot": plot, "filename": filename}, code=_CSV)
     plot.add_tools(CustomAction(icon=_TABLE_ICON, description="Save the data as CSV", callback=save))
     plot.toolbar.update(logo=None, autohide=True)
-    plot.title.update(text_font_size="13px", standoff=2)
+    plot.title.update(
+        text_font_size="13px", standoff=2, stylesheets=[":host { --bk-text-font-style: bold; }"]
+    )
     plot.axis.axis_label_text_font_style = "normal"
     plot.axis.minor_tick_line_color = None
     for axis, is_log, percent in ((plot.xaxis, x_log, False), (plot.yaxis, y_log, y_percent)):

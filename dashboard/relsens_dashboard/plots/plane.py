@@ -130,7 +130,7 @@ class PlanePlot:
     def __init__(self, title: str = "Standard normal space", **options: Any) -> None:
         self.title = title
         ranges = {name: DataRange1d(range_padding=0.04) for name in ("x_range", "y_range")}
-        self.figure = plot = figure(title, "u", "u", match_aspect=True, **ranges, **options)
+        self.figure = plot = figure(title, "u", "u", **{"match_aspect": True, **ranges, **options})
         self._failed, self._surface = (ColumnDataSource({"xs": [], "ys": []}) for _ in range(2))
         self._design = ColumnDataSource({"x": [], "y": [], "distance": []})
         self._corners = ColumnDataSource({"x": [-4, 4], "y": [-3, 3]})
@@ -169,7 +169,7 @@ class PlanePlot:
         x, y = plane.design.T
         self._design.data = {"x": x, "y": y, "distance": np.hypot(x, y)}
         corners: Mapping[str, list[float]] = {
-            "x": [-1, 1, *(x - 1), *(x + 1)],
+            "x": [-0.3, 0.3, *(x - 1), *(x + 1)],
             "y": [-2, 2, *(y - 1), *(y + 1)],
         }
         for name, values in zip("xy", around or (), strict=False):

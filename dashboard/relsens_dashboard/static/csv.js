@@ -12,7 +12,15 @@ for (const renderer of plot.renderers) {
     series.set(source, new Set([...series.get(source) ?? [], labels.get(renderer) ?? renderer.name]))
   }
 }
-const columns = [...new Set([...series.keys()].flatMap((source) => source.columns()))]
+// Columns that the browser derives are saved as they are drawn, under their transform's name.
+const tables = new Map([...series.keys()].map((source) => [source, {...source.data}]))
+for (const {data_source: source, glyph} of plot.renderers.filter((item) => series.has(item.data_source))) {
+  for (const property of glyph) {
+    const {field, transform} = property.get_value() ?? {}
+    if (transform?.name) tables.get(source)[transform.name] = transform.v_compute(source.data[field])
+  }
+}
+const columns = [...new Set([...tables.values()].flatMap(Object.keys))]
 const cell = (value) => {
   if (value == null || Number.isNaN(value)) return ""
   if (typeof value == "number") return value
@@ -23,7 +31,7 @@ const lines = [["series", ...columns].map(cell)]
 for (const [source, names] of series) {
   const name = [...names].filter(Boolean).join("; ")
   for (let row = 0; row < (source.get_length() ?? 0); row++) {
-    const values = columns.map((column) => source.data[column]?.[row])
+    const values = columns.map((column) => tables.get(source)[column]?.[row])
     const isList = (value) => typeof value == "object" && value?.length !== undefined
     const count = Math.max(1, ...values.filter(isList).map((value) => value.length))
     for (let i = 0; i < count; i++) lines.push([name, ...values.map((v) => isList(v) ? v[i] : v)].map(cell))

@@ -29,6 +29,13 @@ export function render({model, el}) {
     if (action) model.send_msg(action)
     else copy(target, source === "link" ? location.href : el.querySelector("pre").textContent)
   })
+  // A slider that works in the browser alone sends its page's finding this way.
+  const say = ({detail: {page, html}}) => {
+    const finding = el.querySelector(`.finding[data-page="${page}"]`)
+    if (finding && html) finding.innerHTML = html
+  }
+  addEventListener("relsens-finding", say)
+  model.on("remove", () => removeEventListener("relsens-finding", say))
   model.on("content", draw)
   draw()
 }

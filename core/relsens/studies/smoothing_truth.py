@@ -1,0 +1,167 @@
+"""What a smoothed derivative is judged against: the true value, and the bias at each width."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from relsens.arrays import Array, even_points, normal_pdf
+from relsens.errors import RelsensError
+from relsens.methods.auto import Auto
+from relsens.methods.base import Progress
+from relsens.methods.importance import ImportanceSampling
+from relsens.methods.line import LineSampling
+from relsens.problem.model import Model
+from relsens.problem.problem import Problem
+from relsens.result import Estimate
+from relsens.running import estimate
+from relsens.sensitivity.sample import DomainSample
+
+_SEED = 2**40  # far from the seeds that people type, so that the reference is independent of their runs
+_BIN = 0.02  # relative width
+
+
+@dataclass(frozen=True, eq=False)
+class Reference(ABC):
+    value: Estimate
+    """The derivative; its `estimator` says how it was found."""
+    scale: float
+    """The spread of g near failure, which bounds the useful widths."""
+    warnings: tuple[str, ...]
+
+    @abstractmethod
+    def bias(self, widths: Array) -> Array:
+        """The smoothed derivative over the true one, less 1. NaN if the true one is zero."""
+
+    def cov_for(self, sample: DomainSample) -> Callable[[Array], Array] | None:
+        """The estimator's CoV as a function of the width, where a closed form covers this sampler."""
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Reference):
+    """G = scale · (β − α·u) and ∂G/∂θ = level + tilt·u, for which every integral is Gaussian."""
+
+    beta: float
+    alpha: Array
+    level: float
+    tilt: Array
+
+    @classmethod
+    def of(cls, problem: Problem, key: str) -> "Linear | None":
+        """None unless G and ∂G/∂θ are linear in u, to rounding, at probes far to every side."""
+        model, count = Model.of(problem), problem.dimension
+        if not model.limit_state.exact_gradient or model.limit_state.modes or count > 1000:
+            return None
+        probes = 5 * ndtri(even_points(64, count))
+        u = np.vstack([np.zeros(count), np.eye(count), probes, -probes])
+        g = model.values(u, allow_nan=True)
+        if (plane := _affine(u, g)) is None or not (scale := float(np.linalg.norm(plane[1]))) > 0:
+            return None
+        if (slope := _affine(u, model.derivatives(u, [key])[:, 0])) is None:
+            return None
+        beta, alpha = plane[0] / scale, -plane[1] / scale
+        value = -float(normal_pdf(beta)) * (slope[0] + beta * float(slope[1] @ alpha)) / scale
+        return cls(Estimate(value, 0.0, "closed form"), scale, (), beta, alpha, *slope)
+
+    def mean(self, widths: Array) -> Array:
+        """The expectation of the smoothed derivative."""
+        square = 1 + (widths / self.scale) ** 2
+        slope = self.level + self.tilt @ self.alpha * self.beta / square
+        return -normal_pdf(self.beta / np.sqrt(square)) * slope / (self.scale * np.sqrt(square))
+
+    def bias(self, widths: Array) -> Array:
+        return self.mean(widths) / (self.value.value or math.nan) - 1
+
+    def cov(self, widths: Array, samples: float, centre: Array | None = None) -> Array:
+        """For independent samples of a unit normal at `centre`; by default Monte Carlo."""
+        centre = 0 * self.alpha if centre is None else centre
+        width, beta, along = widths / self.scale, self.beta + centre @ self.alpha, self.tilt @ self.alpha
+        square = 1 + width**2 / 2
+        slope = self.level - self.tilt @ centre + along * beta / square
+        slope_square = slope**2 + self.tilt @ self.tilt - along**2 / square
+        with np.errstate(all="ignore"):
+            density = np.exp(centre @ centre - beta**2 / (2 * square)) / np.sqrt(2 * math.pi * square)
+            second = density * slope_square / (2 * math.sqrt(math.pi) * width * self.scale**2)
+            return np.sqrt((second / self.mean(widths) ** 2 - 1) / samples)
+
+    def cov_for(self, sample: DomainSample) -> Callable[[Array], Array] | None:
+        rows = np.argsort(np.abs(sample.g))[:10]
+        for centre in (0 * self.alpha, self.beta * self.alpha) if sample.sizes is None else ():
+            if np.allclose(sample.log_weight[rows], centre @ centre / 2 - sample.u[rows] @ centre, atol=1e-3):
+                return lambda widths: self.cov(widths, sample.count, centre)
+        return None
+
+
+def _affine(u: Array, values: Array) -> tuple[float, Array] | None:
+    """The constant and the gradient, given that `u` starts with the origin and the unit vectors."""
+    if not np.isfinite(values).all():
+        return None
+    gradient = values[1 : u.shape[1] + 1] - values[0]
+    misfit = np.abs(values[0] + u @ gradient - values).max()
+    return (float(values[0]), gradient) if misfit <= 1e-9 * np.abs(values).max() else None
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(Reference):
+    """From a large run, kept as a histogram of g in which each point counts with −weight · ∂G/∂θ."""
+
+    g: Array
+    mass: Array
+
+    @classmethod
+    def of(cls, problem: Problem, key: str, progress: Callable[[Progress], Any] | None) -> "Sampled":
+        samples = min(100_000, 2**21 // problem.dimension) if problem.limit_state.exact_gradient else 10_000
+        run = estimate(problem, Auto(samples=samples), rng=_SEED, progress=progress)
+        value, warnings = replace(run.sensitivities[key], estimator="a separate, larger run"), run.warnings
+        if lines := _by_lines(problem, key, value, progress):
+            value = lines
+        if not isinstance(run.details, DomainSample):
+            run = estimate(problem, ImportanceSampling(samples=samples), rng=_SEED, progress=progress)
+        sample = run.details.raw
+        rows = np.flatnonzero(np.abs(sample.g) < 10 * sample.spread)
+        g = sample.g[rows]
+        shares = -sample.weight[rows] * sample.slopes(rows, [key])[:, 0] / sample.count
+        bins = (np.arcsinh(np.abs(g) / sample.spread * 1e5) / _BIN).astype(int)
+        centres = np.bincount(bins, np.abs(g)) / np.maximum(np.bincount(bins), 1)
+        return cls(value, sample.spread, tuple(warnings), centres, np.bincount(bins, shares))
+
+    def _mean(self, widths: Array) -> Array:
+        return normal_pdf(self.g / widths[:, None]) @ self.mass / widths
+
+    def _extrapolated(self, widths: Array, pilot: float) -> Array:
+        """The mean at each width, from two wider kernels whose leading biases cancel."""
+        return 2 * self._mean(np.hypot(widths, pilot)) - self._mean(np.hypot(widths, pilot * math.sqrt(2)))
+
+    def bias(self, widths: Array) -> Array:
+        """A smoothed bootstrap: comparing a narrow kernel with the truth directly would show only noise."""
+        if not self.value.cov < 1 / 3:
+            return np.full(len(widths), np.nan)
+        pilots = self.scale * np.geomspace(0.25, 1e-4, 40)
+        misfits = np.abs(self._mean(pilots) / self.value.value - 1)
+        pilot = pilots[np.argmax(misfits < 0.12) if misfits.min() < 0.12 else np.argmin(misfits)]
+        change = self._extrapolated(widths, pilot) - self._extrapolated(np.zeros(1), pilot)
+        if misfits.min() >= 0.12:  # no width comes near the truth, as where g jumps
+            change = self._mean(widths) - self.value.value
+        return change / self.value.value
+
+
+def _by_lines(
+    problem: Problem, key: str, check: Estimate, progress: Callable[[Progress], Any] | None
+) -> Estimate | None:
+    """Line sampling's value, where it is more precise than `check`, agrees with it and raises no doubt."""
+    if not problem.limit_state.exact_gradient:
+        return None
+    try:
+        run = estimate(problem, LineSampling(samples=2000), rng=_SEED, progress=progress)
+    except RelsensError:
+        return None
+    found = run.sensitivities[key]
+    agrees = abs(found.value - check.value) < 4 * math.hypot(found.stderr, check.stderr)
+    if run.warnings or not (agrees and found.stderr < check.stderr):
+        return None
+    return replace(found, estimator="line sampling")

@@ -1,0 +1,382 @@
+"""Four views of the smoothed derivative, and the slider for σ that drives them.
+
+Everything that depends on σ is sent once, for all widths, and the browser picks from it. So the slider
+needs no server, and works the same in a saved file.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bokeh import layouts, plotting
+from bokeh.core.property.vectorization import Field
+from bokeh.models import (
+    CDSView,
+    ColumnDataSource,
+    CustomJS,
+    CustomJSFilter,
+    CustomJSTickFormatter,
+    CustomJSTransform,
+    Range1d,
+    Slider,
+)
+from bokeh.palettes import interp_palette
+from scipy.special import ndtr
+
+from relsens.arrays import Array
+from relsens.result import Result
+from relsens.studies.smoothing import TradeOff, trade_off
+from relsens_dashboard import colours
+from relsens_dashboard.plots.figures import SCENERY, figure, hover, positive
+from relsens_dashboard.plots.plane import Plane, PlanePlot
+from relsens_dashboard.widgets import static
+
+_POINTS, _NEAREST = 2000, 500
+_HEIGHT = 276
+_SIGMA = "σ, in the units of g"
+_PALETTE = interp_palette([colours.MUTED + "70", colours.KERNEL + "dd", colours.TOTAL, "#f0642a"], 32)
+_ROW = "const row = Math.min(slider.value, table.data.width.length - 1), width = table.data.width[row]\n"
+_SHARES = """
+const shares = xs.map((g, i) => Math.abs(cloud.data.term[i]) * Math.exp(-0.5 * (g / width) ** 2))
+const largest = shares.reduce((a, b) => Math.max(a, b), 1e-300)
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """What the plots show of a run's samples. It is small, so the samples need not be kept."""
+
+    plane: Plane
+    cloud: dict[str, Array]
+    histogram: dict[str, Array]
+    bands: dict[str, list[Any]]
+    count: int
+
+    @classmethod
+    def of(cls, result: Result, study: TradeOff, plane: Plane) -> "Scene":
+        sample, reach = result.details.raw, study.widths[-1]
+        rows = np.arange(min(_POINTS, len(sample.g)))
+        if np.count_nonzero(np.abs(sample.g[rows]) < reach / 2) < _NEAREST / 5:  # as in plain Monte Carlo
+            rows = np.union1d(rows[: _POINTS - _NEAREST], np.argsort(np.abs(sample.g))[:_NEAREST])
+        rows = rows[np.argsort(-np.abs(sample.g[rows]))]  # those that count are drawn last
+        term = sample.weight[rows] * sample.slopes(rows, [study.key])[:, 0]
+        x, y = plane.project(sample.u[rows])
+        cloud = {"x": x, "y": y, "g": sample.g[rows], "term": term / (np.abs(term).max() or 1.0)}
+        edges = np.linspace(-reach, reach, 41)
+        counts, mass = (np.histogram(sample.g, edges, weights=item)[0] for item in (None, sample.weight))
+        histogram = {
+            "left": edges[:-1],
+            "right": edges[1:],
+            "g": (edges[:-1] + edges[1:]) / 2,
+            "samples": counts,
+            "height": 0.5 * counts / max(counts.max(), 1),
+            "density": 0.25 * mass / (mass[19:21].mean() or mass.max() or 1.0),
+        }
+        regions = [plane.region(-width, width) for width in study.widths]
+        bands = {name: [region[name] for region in regions] for name in ("xs", "ys")}
+        return cls(plane, cloud, histogram, bands, sample.count)
+
+
+def _source(name: str, columns: str) -> ColumnDataSource:
+    return ColumnDataSource({column: [] for column in columns.split()}, name=name, syncable=False)
+
+
+class SmoothingPlots:
+    """`figures` and their `slider`, whose value is an index into the study's widths."""
+
+    def __init__(self) -> None:
+        self.table = _source("widths", "width estimate lower upper bias cov error")
+        self._histogram = _source("histogram", "left right g samples height density")
+        self._cloud, self._band = _source("cloud", "x y g term"), _source("band", "xs ys")
+        self._outlines, self._step = _source("outlines", "xs ys"), _source("step", "g indicator")
+        self._widths = Range1d(0.01, 1)
+        self._marks = {name: _source(name, "width estimate error") for name in ("optimum", "rule")}
+        self._levels = {name: _source(name, "value lower upper") for name in ("truth", "corrected", "FORM")}
+        z = np.concatenate([[-2000], np.linspace(-5, 5, 101), [2000]])
+        self._kernel = ColumnDataSource(
+            {"z": z, "smoothed": ndtr(-z), "kernel": np.exp(-z * z / 2)}, name="kernel"
+        )
+        self.slider = Slider(
+            title="Smoothing width σ",
+            start=0,
+            end=1,
+            value=0,
+            name="width",
+            sizing_mode="stretch_width",
+            margin=(6, 0, 8, 0),
+            stylesheets=[static("slider.css")],
+            format=CustomJSTickFormatter(
+                args={"table": self.table},
+                code="const width = table.data.width[Math.round(tick)]\n"
+                "return width ? String(Number(width.toPrecision(3))) : ''",
+            ),
+        )
+        self._state = {"slider": self.slider, "table": self.table}
+        self._current = CustomJSFilter(args=self._state, code=_ROW + "return row < 0 ? [] : [row]")
+        self._plane = PlanePlot("Who contributes", height=_HEIGHT, match_aspect=False)
+        self.figures = [self._indicator(), self._errors(), self._samples(), self._estimates()]
+        moved = CustomJS(
+            args={
+                **self._state,
+                "band": self._band,
+                "outlines": self._outlines,
+                "changed": [self._current, self._kernel, self._cloud],
+            },
+            code=_ROW + "band.data = {xs: outlines.data.xs[row] ?? [], ys: outlines.data.ys[row] ?? []}\n"
+            "for (const model of changed) model.change.emit()",
+        )
+        self.slider.js_on_change("value", moved)
+        for source in (self.table, self._outlines):
+            source.js_on_change("data", moved)
+
+    def show(self, study: TradeOff, scene: Scene, index: int, form: float = np.nan) -> None:
+        """Draw a study, with the slider at `index`. `form` is FORM's value of the derivative."""
+        lower, upper = np.array([item.interval() for item in study.estimates]).T
+        values = np.array([item.value for item in study.estimates])
+        self.table.data = {
+            "width": study.widths,
+            "estimate": values,
+            "lower": np.nan_to_num(lower),
+            "upper": np.nan_to_num(upper),
+            "bias": positive(np.abs(study.bias)),
+            "cov": positive(study.cov),
+            "error": positive(study.error),
+        }
+        rule = study.index(study.rule.width or 1.0) if np.isfinite(study.rule.value) else None
+        for name, row in (("optimum", study.optimum), ("rule", rule)):
+            rows = [] if row is None else [row]
+            self._marks[name].data = {key: self.table.data[key][rows] for key in self._marks[name].data}
+        levels = {
+            name: (item.value, *item.interval())
+            for name, item in (("truth", study.truth), ("corrected", study.corrected))
+        }
+        for name, level in (levels | {"FORM": (form, form, form)}).items():
+            columns = zip(("value", "lower", "upper"), level, strict=True)
+            self._levels[name].data = {key: [item] if np.isfinite(level[0]) else [] for key, item in columns}
+        self._histogram.data, self._outlines.data = dict(scene.histogram), dict(scene.bands)
+        self._cloud.data = {name: column.astype(np.float32) for name, column in scene.cloud.items()}
+        self._band.data = {name: column[index] for name, column in scene.bands.items()}
+        shown = f"{len(scene.cloud['x']):,} of {scene.count:,}"
+        self._plane.show(scene.plane, (scene.cloud["x"], scene.cloud["y"]), shown)
+        self.slider.update(end=len(study.widths) - 1, value=index)
+        self._frame(study, values, form)
+
+    def layout(self) -> layouts.Column:
+        """The slider above the plots, for use without the dashboard."""
+        rows = (layouts.row(self.figures[i : i + 2], sizing_mode="stretch_width") for i in (0, 2))
+        return layouts.column(self.slider, *rows, sizing_mode="stretch_width")
+
+    def _frame(self, study: TradeOff, values: Array, form: float) -> None:
+        indicator, errors, _, estimates = self.figures
+        _span(indicator.x_range, -study.widths[-1], study.widths[-1])
+        self._step.data = {"g": study.widths[-1] * np.array([-1, 0, 0, 1]), "indicator": [1, 1, 0, 0]}
+        _span(errors.x_range, study.widths[0], study.widths[-1])
+        least = 0.01 if study.optimum is None else study.error[study.optimum]
+        _span(errors.y_range, min(least / 8, 0.02), max(1.5, 3 * least))
+        truth = study.truth.value
+        if np.isfinite(study.deviation(study.truth)):
+            reach = max(
+                0.3, 4 * min(least, 0.5), min(1.15 * abs(np.nan_to_num(form / truth - 1)), 1.5)
+            ) * abs(truth)
+        else:
+            truth, reach = 0.0, 1.5 * np.abs(np.nan_to_num(values)).max() or 1.0
+        _span(estimates.y_range, truth - reach, truth + reach)
+        estimates.yaxis.axis_label = f"dPf / d {study.key}"
+        errors.title.text = "Bias against noise" + (" (closed form)" if study.is_exact else "")
+        known = (
+            "closed form" if not study.truth.stderr else f"{study.truth.estimator}, ± {study.truth.cov:.1%}"
+        )
+        estimates.title.text = f"Estimate and 95% interval (truth: {known})"
+
+    def _following(self, name: str, column: str, code: str, **models: Any) -> Field:
+        """A column as it looks at the slider's width."""
+        transform = CustomJSTransform(args=self._state | models, v_func=_ROW + code, name=name)
+        return Field(column, transform)
+
+    def _indicator(self) -> plotting.figure:
+        plot = figure(
+            "The step, smoothed",
+            "g  (failure at g ≤ 0)",
+            "height, scaled",
+            height=_HEIGHT,
+            x_range=Range1d(-1, 1),
+            y_range=Range1d(0, 1.08),
+        )
+        g = self._following("g", "z", "return xs.map((z) => z * (width ?? 0))")
+        bars = plot.quad(
+            "left",
+            "right",
+            "height",
+            0,
+            source=self._histogram,
+            color=colours.MUTED,
+            fill_alpha=0.4,
+            line_color=None,
+            legend_label="samples",
+        )
+        plot.line(
+            "g",
+            "density",
+            source=self._histogram,
+            color=colours.BIAS,
+            line_width=1.5,
+            legend_label="density of g",
+        )
+        plot.line(
+            "g", "indicator", source=self._step, color=colours.TRUTH, line_width=1.5, legend_label="indicator"
+        )
+        plot.line(
+            g, "smoothed", source=self._kernel, color=colours.ESTIMATE, line_width=2.5, legend_label="Φ(−g/σ)"
+        )
+        plot.patch(
+            g,
+            "kernel",
+            source=self._kernel,
+            color=colours.KERNEL,
+            fill_alpha=0.25,
+            line_width=2,
+            legend_label="kernel",
+        )
+        hover(plot, bars, {"g": "@left{%.3g} to @right{%.3g}", "samples": "@samples{0,0}"})
+        return plot
+
+    def _errors(self) -> plotting.figure:
+        plot = figure(
+            "Bias against noise",
+            _SIGMA,
+            "share of the derivative",
+            x_log=True,
+            y_log=True,
+            y_percent=True,
+            height=_HEIGHT,
+            x_range=self._widths,
+            y_range=Range1d(0.01, 1),
+        )
+        series = (
+            ("bias", "bias", colours.BIAS, 2),
+            ("cov", "CoV", colours.COV, 2),
+            ("error", "both", colours.TOTAL, 3.5),
+        )
+        for column, label, colour, thickness in reversed(series):
+            plot.line(
+                "width", column, source=self.table, color=colour, line_width=thickness, legend_label=label
+            )
+        plot.legend.items.reverse()
+        tips = {"σ": "@width{%.3g}", "bias": "@bias{0.00%}", "CoV": "@cov{0.00%}", "both": "@error{0.00%}"}
+        hover(plot, plot.renderers[1], tips, mode="vline")
+        self._mark(plot, "error", {column: colour for column, _, colour, _ in series})
+        return plot
+
+    def _samples(self) -> plotting.figure:
+        plot = self._plane.figure
+        plot.multi_polygons(
+            "xs",
+            "ys",
+            source=self._band,
+            color=colours.KERNEL,
+            fill_alpha=0.16,
+            line_alpha=0.5,
+            legend_label="|g| < σ",
+            tags=[SCENERY],
+        )
+        shade = "return Array.from(shares, (share) => palette[Math.round(31 * (share / largest) ** 0.7)])"
+        size = "return shares.map((share) => 3 + 3.5 * share / largest)"
+        points = plot.scatter(
+            "x",
+            "y",
+            source=self._cloud,
+            line_color=None,
+            name="samples",
+            fill_color=self._following(
+                "colour", "g", _SHARES + shade, cloud=self._cloud, palette=list(_PALETTE)
+            ),
+            size=self._following("size", "g", _SHARES + size, cloud=self._cloud),
+        )
+        for label, colour, dot in (("small share", _PALETTE[9], 4), ("large share", _PALETTE[-1], 7)):
+            plot.scatter([np.nan], [np.nan], color=colour, size=dot, legend_label=label, tags=[SCENERY])
+        hover(plot, points, {"g": "@g{%.3g}", "weight · ∂g/∂θ, scaled": "@term{%.2g}"})
+        return plot
+
+    def _estimates(self) -> plotting.figure:
+        plot = figure(
+            "Estimate and 95% interval",
+            _SIGMA,
+            "dPf / dθ",
+            x_log=True,
+            height=_HEIGHT,
+            x_range=self._widths,
+            y_range=Range1d(-1, 1),
+        )
+        label = "smoothed"
+        plot.varea(
+            "width",
+            "lower",
+            "upper",
+            source=self.table,
+            color=colours.ESTIMATE,
+            alpha=0.18,
+            legend_label=label,
+        )
+        line = plot.line(
+            "width", "estimate", source=self.table, color=colours.ESTIMATE, line_width=2.5, legend_label=label
+        )
+        styles = {
+            "corrected": (colours.CORRECTED, "solid"),
+            "FORM": (colours.METHODS["form"], "dotted"),
+            "truth": (colours.TRUTH, "dashed"),
+        }
+        for name, (colour, dash) in styles.items():
+            source = self._levels[name]
+            plot.hstrip(
+                "lower",
+                "upper",
+                source=source,
+                fill_color=colour,
+                fill_alpha=0.18,
+                line_color=None,
+                name=name,
+            )
+            plot.hspan(
+                "value", source=source, line_color=colour, line_dash=dash, line_width=2, legend_label=name
+            )
+        tips = {"σ": "@width{%.3g}", "estimate": "@estimate{%.3g}", "95%": "@lower{%.3g} to @upper{%.3g}"}
+        hover(plot, line, tips, mode="vline")
+        self._mark(plot, "estimate", {"estimate": colours.ESTIMATE})
+        return plot
+
+    def _mark(self, plot: plotting.figure, height: str, dots: dict[str, str]) -> None:
+        """The slider's width, the optimum and the rule's choice."""
+        current = {"source": self.table, "tags": [SCENERY]}
+        plot.vspan(
+            "width", line_color=colours.KERNEL, line_width=2, view=CDSView(filter=self._current), **current
+        )
+        for column, colour in dots.items():
+            plot.scatter("width", column, size=8, color=colour, view=CDSView(filter=self._current), **current)
+        marks = (
+            ("optimum", "optimum", "circle", colours.CORRECTED),
+            ("rule", "paper’s rule", "diamond", colours.DESIGN_POINT),
+        )
+        for name, label, marker, colour in marks if height == "error" else marks[1:]:
+            mark = plot.scatter(
+                "width",
+                height,
+                source=self._marks[name],
+                marker=marker,
+                size=14,
+                line_color=colour,
+                fill_color=None,
+                line_width=2.5,
+                legend_label=label,
+            )
+            hover(plot, mark, {label: "σ = @width{%.3g}"})
+
+
+def _span(span: Range1d, start: float, end: float) -> None:
+    span.update(start=start, end=end, reset_start=start, reset_end=end)
+
+
+def lab(result: Result, key: str, *, target_cov: float = 0.05) -> layouts.Column:
+    """The four plots and their slider, for a run of Monte Carlo or importance sampling."""
+    study, plots = trade_off(result, key, target_cov=target_cov), SmoothingPlots()
+    plots.show(study, Scene.of(result, study, Plane.of(result.problem)), study.optimum or 0)
+    return plots.layout()
