@@ -1,7 +1,7 @@
 """First excursion of a linear structure: importance sampling over the elementary failure regions."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -9,7 +9,7 @@ import numpy as np
 import param
 
 from relsens import limits
-from relsens.arrays import Array
+from relsens.arrays import Array, effective_count
 from relsens.dynamics.exponential_fit import DemandSample, ExponentialFit
 from relsens.dynamics.limits import ARRAY
 from relsens.dynamics.regions import Draws, Regions, objection
@@ -90,17 +90,19 @@ class FirstExcursion(Method):
         return findings.adding(warnings=tuple(response.warnings()))
 
     def _by_surface(self, model: Model, regions: Regions, rng: np.random.Generator) -> Run[Findings]:
-        surface, tally, support = Surface(regions), Tally(1 + len(regions.keys)), _Support()
-        for draws in regions.draws(self.samples, rng):
-            terms = surface.terms(draws)
-            tally.add(terms)
-            support.add(terms)
-            model.counter.calls += Surface.ANALYSES * len(terms)
-            model.counter.gradient_calls += len(terms)
-            pf = _probability(tally.estimates(_REGIONS)[0], regions) if tally.count > 1 else None
-            yield Progress(tally.count / self.samples, "Sampling", pf)
+        surface, count = Surface(regions), 0
         labels = [_REGIONS, *["surface integral"] * len(regions.keys)]
-        return _findings(regions, tally.estimates(labels), support.counts())
+        model.counter.gradient_calls += len(regions.response.names)
+        for draws in regions.draws(self.samples, rng):
+            surface.add(draws)
+            count += len(draws.normal)
+            model.counter.calls += Surface.ANALYSES * len(draws.normal)
+            model.counter.gradient_calls += len(draws.normal)
+            pf = _probability(surface.estimates(labels)[0], regions) if count > 1 else None
+            yield Progress(count / self.samples, "Sampling", pf)
+        return _findings(
+            regions, surface.estimates(labels), [surface.hits] * len(labels), "Use more samples."
+        )
 
     def _by_fit(self, model: Model, rng: np.random.Generator) -> Run[Findings]:
         regions = Regions(model.problem, 1 - self.epsilon)
@@ -147,9 +149,8 @@ class FirstExcursion(Method):
         estimates = (
             Tally(table.shape[1]).add(table).estimates([_REGIONS, *["differences"] * len(regions.keys)])
         )
-        return _findings(
-            regions, estimates, _Support().add(table).counts(), "Use more samples or a larger step."
-        )
+        support = [effective_count(np.abs(column)) for column in table.T]
+        return _findings(regions, estimates, support, "Use more samples or a larger step.")
 
     def _collect(
         self,
@@ -170,21 +171,6 @@ class FirstExcursion(Method):
         return np.concatenate(parts)
 
 
-class _Support:
-    """How many equal terms would be as informative as those added, for each column."""
-
-    def __init__(self) -> None:
-        self._sums: Array | float = 0.0
-
-    def add(self, terms: Array) -> "_Support":
-        self._sums = self._sums + np.array([np.abs(terms).sum(axis=0), np.square(terms).sum(axis=0)])
-        return self
-
-    def counts(self) -> Array:
-        total, square = np.asarray(self._sums)
-        return total**2 / np.where(square > 0, square, np.inf)
-
-
 def _even_keys(regions: Regions) -> tuple[str, ...]:
     """The noise's mean, where it is 0: thresholds on both sides make Pf an even function of it."""
     return () if regions.mean else regions.keys[-2:-1]
@@ -200,9 +186,7 @@ def _probability(estimate: Estimate, regions: Regions) -> Estimate:
     return replace(pf, value=min(pf.value, 1.0), limits=(0.0, 1.0))
 
 
-def _findings(
-    regions: Regions, estimates: list[Estimate], support: Array, remedy: str = "Use more samples."
-) -> Findings:
+def _findings(regions: Regions, estimates: list[Estimate], support: Iterable[float], remedy: str) -> Findings:
     """From estimates of Pf and `regions.keys` in units of the regions' total probability."""
     pf, even = _probability(estimates[0], regions), _even_keys(regions)
     derivatives = {key: _scaled(item, regions) for key, item in zip(regions.keys, estimates[1:], strict=True)}

@@ -27,25 +27,26 @@ def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[Table]
         method = FirstExcursion(samples=samples, estimator=estimator)
         return estimate(problem, method, rng=rng, progress=progress)
 
-    # Runs of central differences are plain means, so one long run equals the average of many short ones.
-    reference = run("differences", SAMPLES * runs // 10)
-    fits = [run("exponential-fit") for _ in range(runs)]
-    unprinted = dict.fromkeys(_KEYS, math.nan)
+    plain = run("differences")
     yield Table(
         "Section 8.2: failure probability of the shear frame",
-        [*rows_of(fits[0], {"pf": 4e-4}), Row("CoV of Pf", 0.065, math.nan, _plain(fits[0].pf.cov))],
-        [f"One run of {SAMPLES} samples."],
+        [
+            *rows_of(plain, {"pf": 4e-4}),
+            Row("CoV of Pf", 0.065, math.nan, Estimate(round(plain.pf.cov, 3), math.nan)),
+        ],
+        [f"One run of {SAMPLES} samples, by eq. 18."],
     )
+    fits, long = [run("exponential-fit") for _ in range(runs)], SAMPLES * runs // 10
     yield Table(
         "Figure 2: ten gradients from the exponential fit, and the reference",
         [
-            *(row for i, fit in enumerate(fits[:10]) for row in _named(f"run {i + 1}", fit, unprinted)),
-            *_named("differences", reference, unprinted),
-            *_named("surface integral", run("surface", SAMPLES * runs // 10), unprinted),
+            *(row for i, fit in enumerate(fits[:10]) for row in _named(f"run {i + 1}", fit)),
+            *_named("differences", run("differences", long)),
+            *_named("surface integral", run("surface", long)),
         ],
         [
             "Per N/m; the figure prints no numbers. The paper's reference is central differences with a step "
-            f"of 0.1%. Here they and the surface integral each take {SAMPLES * runs // 10:,} samples."
+            f"of 0.1%. Here they and the surface integral each take {long:,} samples."
         ],
     )
     values = np.array([[fit.sensitivities[key].value for fit in fits] for key in _KEYS])
@@ -65,7 +66,7 @@ def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[Table]
                 Row(f"std dPf/d {key}", math.nan, math.nan, _std(own)),
             )
         ],
-        [f"{runs} runs of {SAMPLES} samples. The fit's two approximations leave a bias of 1 to 2%."],
+        [f"{runs} runs of {SAMPLES} samples. The fit's two approximations may leave a small bias."],
     )
     yield _table_1(fits, values)
 
@@ -85,12 +86,9 @@ def _table_1(fits: Sequence[Result], values: Array) -> Table:
     )
 
 
-def _named(name: str, result: Result, printed: dict[str, float]) -> list[Row]:
+def _named(name: str, result: Result) -> list[Row]:
+    printed = dict.fromkeys(_KEYS, math.nan)
     return [replace(row, quantity=f"{name}: {row.quantity}") for row in rows_of(result, printed)]
-
-
-def _plain(value: float) -> Estimate:
-    return Estimate(round(value, 3), math.nan)
 
 
 def _mean(values: Array) -> Estimate:
