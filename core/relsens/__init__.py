@@ -40,6 +40,8 @@ _EXPORTS = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "dynamics":
+        return importlib.import_module("relsens.dynamics")
     for module, names in _EXPORTS.items():
         if name in names.split():
             return getattr(importlib.import_module(f"relsens.{module}"), name)

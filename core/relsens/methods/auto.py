@@ -43,8 +43,8 @@ class Auto(Method):
         pf = findings.pf
         if self.samples is None and pf.upper_bound is None and pf.cov > 1.25 * self.target_cov:
             warning = (
-                f"The budget of {self.max_calls:,} calls ran out at a CoV of {percent(pf.cov)} on Pf, short of "
-                f"the target of {percent(self.target_cov)}. Raise max_calls."
+                f"The budget of {self.max_calls:,} calls ran out at a CoV of {percent(pf.cov)} on Pf, "
+                f"short of the target of {percent(self.target_cov)}. Raise max_calls."
             )
             findings = findings.adding(warnings=(warning,))
         return findings

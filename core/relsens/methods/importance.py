@@ -8,6 +8,7 @@ import param
 from relsens import limits
 from relsens.errors import SearchError
 from relsens.methods.base import Progress, Steps
+from relsens.methods.draws import CentredPointMethod
 from relsens.methods.monte_carlo import MonteCarlo, Sampling
 from relsens.methods.subset import descend
 from relsens.problem.model import Model
@@ -19,7 +20,7 @@ from relsens.search.pilot import pilot_point
 from relsens.sensitivity.diagnostics import missed_region_warnings, weight_warnings
 
 
-class ImportanceSampling(MonteCarlo):
+class ImportanceSampling(MonteCarlo, CentredPointMethod):
     """Sample a mixture of normals placed where failure is most likely."""
 
     key, title = "importance", "Importance sampling"

@@ -68,7 +68,7 @@ class Sampling:
             yield Progress(self.kept.count / total, "Sampling", self.scores.so_far())
 
     def _values(self, u: Array, log_weight: Array) -> Array:
-        """G. A density may reach where g is undefined and the structure practically never is; keep account."""
+        """G. A density may reach far regions where g is undefined; keep account of their weight."""
         g = self.model.values(u, allow_nan=self.density is not None)
         if self.density is None or not (undefined := np.isnan(g)).any():
             return g
@@ -85,8 +85,8 @@ class Sampling:
         if probability > 0.1 * self.scores.finish(label)[0].stderr:
             self.model.values(self._likeliest_undefined)  # raises, with the share of NaN and a point
         warning = (
-            f"g is undefined (NaN) in a far region with a probability of about {probability:.1g}. That is too "
-            "little to change Pf either way; bound the variables to be rid of it."
+            f"g is undefined (NaN) in a far region with a probability of about {probability:.1g}. That is "
+            "too little to change Pf either way; bound the variables to be rid of it."
         )
         return self._findings(label).adding(warnings=(warning,))
 

@@ -46,6 +46,10 @@ class LimitState(ABC):
         """∂g/∂name at each point, broadcastable to (n,), or to (n, size) for a vector."""
         raise NotImplementedError
 
+    def warnings(self, parameters: Mapping[str, float]) -> list[str]:
+        """Doubts about the model itself, which every result carries."""
+        return []
+
     def mode_values(self, inputs: Inputs) -> Array:
         """The value of every mode, shape (modes, n)."""
         return np.array(np.broadcast_arrays(*(mode.value(inputs) for mode in self.modes)))

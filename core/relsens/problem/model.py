@@ -95,7 +95,7 @@ class Model:
         return self.using(self.limit_state.system) if isinstance(self.limit_state, BalancedSystem) else self
 
     def check_defined(self, count: int) -> None:
-        """Raise if g is NaN in the bulk of the distribution, where a method for rare events may never look."""
+        """Raise if g is NaN in the bulk of the distribution, where a rare-event method may never look."""
         self.values(self._probes(count))
 
     def _probes(self, count: int) -> Array:

@@ -12,13 +12,11 @@ from relsens.errors import BudgetSpent, SearchError
 from relsens.methods.base import Progress
 from relsens.methods.splitting import Descent
 from relsens.problem.model import Model
-from relsens.search.design_points import DesignPoint, find_design_points
+from relsens.search.design_points import DesignPoint, find_design_points, unexplained
 from relsens.search.fitting import FEW_DIMENSIONS, Cloud, best_shares, fit_component, fit_mixture, widened
 from relsens.search.mixture import Mixture
 
 _ROUNDS = 6
-_MOST_POINTS = 24
-_GOOD_ENOUGH = 4.0  # relative variance of one sample; a plane at β = 3 gives 3.4 with a unit normal
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,11 @@ class Adapted:
     """Effective failed samples in that round."""
     relative_variance: float
     """The squared CoV of Pf from a single sample."""
+
+    @property
+    def is_good(self) -> bool:
+        """Whether it does nearly as well as a unit normal on a plane, whose relative variance is about 1.2β."""
+        return self.relative_variance < 1.5 + 1.3 * math.sqrt(-2 * math.log(min(max(self.pf, 1e-300), 1)))
 
     def __str__(self) -> str:
         found = {0: "no design point", 1: "one design point"}.get(
@@ -55,35 +58,41 @@ def adapt(
     Raises `SearchError` if none reaches failure.
     """
     model, last_call = descent.model, descent.model.calls + max_calls
-    failed = descent.failed
-    points: list[DesignPoint] = []
+    failed, points = descent.failed, list[DesignPoint]()
     with contextlib.suppress(SearchError, BudgetSpent), model.budget(max_calls / 2):
-        points = yield from find_design_points(model.stated, hints=failed)
-    points = [point for point in points if point.beta > 0][:_MOST_POINTS]
+        far = rng.standard_normal((samples // 5, model.dimension)) * rng.uniform(1.5, 3, (samples // 5, 1))
+        far = far[model.values(far, allow_nan=True) <= 0]
+        hints = failed, far[np.argsort(np.linalg.norm(far, axis=1))]
+        points = yield from find_design_points(model.stated, hints=hints)
+    points = [point for point in points if point.beta > 0]
     cloud = Cloud(failed, np.full(len(failed), 1 / len(failed)), 0.2) if len(failed) else None
-    if points and descent.pf.value < 0.1 * math.exp(points[0].log_probability) * points[0].curvature_factor:
-        cloud = None  # the descent went to a lesser region
     if cloud is None and not points:
         cloud = yield from _cast_wide(model, samples, rng, last_call)
     fitter = _Fitter(model, points, rng)
+    # Where the design points account for all that was seen, a fit could only add noise: try them first.
+    are_enough = bool(points) and all(point.is_isolated and point.bend > 0.55 for point in points)
+    are_enough = are_enough and len(unexplained(failed, points, 0.75)) <= 0.01 * len(failed)
     best: Adapted | None = None
     for round_ in range(1, _ROUNDS + 1):
         if best is not None and model.calls + samples > last_call:
             break
-        density = fitter.density(cloud)
+        density = fitter.density(None if round_ == 1 and are_enough else cloud)
         found, pf = _trial(model, density, samples, rng)
         effective = effective_count(found.weights) if found else 0.0
         latest = Adapted(density, points, round_, pf, effective, samples / max(effective, 1e-9) - 1)
         yield Progress(0.0, f"Adapting the sampling density, round {round_}")
         # A round that found much more probability has seen something new, however noisy it is.
-        is_news = best is not None and pf > best.pf * (1 + 4 / math.sqrt(max(best.effective, 1)))
+        known = 3 * descent.pf.value if best is None else best.pf * (1 + 5 / math.sqrt(best.effective + 1))
+        is_news = pf > known
         has_stalled = best is not None and latest.relative_variance > 0.8 * best.relative_variance
         if best is None or is_news or latest.relative_variance < best.relative_variance:
             best = latest
-        is_stale = cloud is None or is_news or (round_ == 1 and pf > 3 * descent.pf.value)
-        cloud = (found if is_stale or cloud is None else cloud.joined(found)) if found else cloud
-        if best.relative_variance < _GOOD_ENOUGH or (has_stalled and not is_news and best.effective > 100):
+        if found is not None:
+            cloud = found if cloud is None or is_news else cloud.joined(found)
+        if best.is_good or (has_stalled and not is_news and best.effective > 100):
             break
+        if effective < 100 and samples * model.dimension < 2**21:  # too few to fit the next round to
+            samples *= 2
     assert best is not None
     return best
 
@@ -123,7 +132,7 @@ class _Fitter:
         self.anchors = self._anchors()
 
     def _anchors(self) -> Array:
-        """Directions likely to matter: towards design points, along strong curvature, and along each vector."""
+        """Directions likely to matter: to design points, along strong curvature, and along each vector."""
         rows = [point.alpha for point in self.points[:8]]
         for point in self.points[:2]:
             bending = point.curvature
@@ -142,14 +151,14 @@ class _Fitter:
         fitted = [fit_component(cloud, self.anchors)]
         if len(centres := self._centres(cloud)) > 1:
             fitted += fit_mixture(cloud, Mixture.around(centres), self.anchors, steps=4).components
-        pairs = [widened(component) for component in fitted]
+        versions = [widened(component) for component in fitted]
         candidates = [
-            *(component for pair in pairs for component in pair),
+            *(component for own in versions for component in own),
             *(at_points.components if at_points else ()),
         ]
         density = best_shares(candidates, cloud)
         # The cloud cannot speak for what it has not seen, so some draws always go to the heavier tails.
-        density = density.joined(best_shares([pair[1] for pair in pairs], cloud), 0.15)
+        density = density.joined(best_shares([own[-1] for own in versions], cloud), 0.15)
         if at_points is not None:
             density = density.joined(at_points, 0.15)
         radius = math.sqrt(max(cloud.weights @ np.sum(cloud.u**2, axis=1) - self.model.dimension, 0))
@@ -157,7 +166,7 @@ class _Fitter:
 
     def _centres(self, cloud: Cloud) -> list[Array]:
         """The design points, and in few dimensions some points spread over the cloud, as by k-means++."""
-        centres = [point.u for point in self.points]
+        centres = [point.u for point in self.points[:16]]
         if self.model.dimension > FEW_DIMENSIONS:
             return centres or self._split(cloud)
         centres = centres or [cloud.weights @ cloud.u]

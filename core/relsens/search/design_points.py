@@ -1,7 +1,7 @@
 """All the important design points, from several starts. The search uses no randomness."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,8 @@ from relsens.search.curvature import Curvature, curvature
 from relsens.search.local import Region, Stop, descend
 
 STARTS = 4
-_MOST_HINTS = 8
+_MOST_POINTS = 64
+_SEARCHING = Progress(0.0, "Searching for design points")
 _IMPORTANT = 1e-4  # of the leading point's probability
 _SCAN_RADII = (1.5, 3.0, 4.5, 6.0, 8.0, 12.0)
 
@@ -42,6 +43,15 @@ class DesignPoint:
         return bool(np.count_nonzero(self.weights) > 1)
 
     @property
+    def bend(self) -> float:
+        """The least of 1 + βκ: 1 for a plane, 0 for a sphere about the origin, negative at a saddle."""
+        return 1 + abs(self.beta) * float(self.curvature.values[0] if len(self.curvature.values) else 0)
+
+    @property
+    def is_isolated(self) -> bool:
+        return self.verified and self.bend > 0.05
+
+    @property
     def log_probability(self) -> float:
         """The first-order probability of the region beyond the point."""
         return float(log_ndtr(-abs(self.beta)))
@@ -62,12 +72,12 @@ class DesignPoint:
 Searching = Generator[Progress, None, list[DesignPoint]]
 
 
-def find_design_points(model: Model, *, starts: int = STARTS, hints: Array | None = None) -> Searching:
+def find_design_points(model: Model, *, starts: int = STARTS, hints: Sequence[Array] = ()) -> Searching:
     """The design points, nearest first: `points = yield from find_design_points(model)`.
 
-    Each cut set of a system is searched by itself: from the origin, then from up to `starts` − 1 points
-    far from those found. `hints` are failed points: those that no design point explains are starts too.
-    Raises `SearchError` if none is found.
+    Each cut set of a system is searched by itself: from the origin, then from points of a sphere. A point
+    that fails although no design point explains it is always followed, as are such points among `hints`,
+    for as long as that finds new ones. Raises `SearchError` if none is found.
     """
     origin = np.zeros((1, model.dimension))
     origin_fails = bool(model.values(origin, allow_nan=True)[0] < 0)
@@ -77,24 +87,13 @@ def find_design_points(model: Model, *, starts: int = STARTS, hints: Array | Non
     else:
         modes = [model.using(mode) for mode in state.modes]
         regions = [Region([modes[index] for index in cut]) for cut in state.cut_sets]
-    searches = []
-    for region in regions:
-        search = _RegionSearch(region, model.dimension)
+    searches = [_RegionSearch(region, model.dimension) for region in regions]
+    for search in searches:
         search.run(origin[0])
-        yield Progress(0.0, "Searching for design points")
-        for start in search.further_starts(starts - 1):
-            search.run(start)
-            yield Progress(0.0, "Searching for design points")
-        searches.append(search)
-    for _ in range(_MOST_HINTS if hints is not None and not origin_fails else 0):
-        assert hints is not None
-        for point in (point for search in searches for point in search.points):
-            hints = hints[hints @ point.alpha < point.beta - 1]
-        if not len(hints):
-            break
-        hint, hints = hints[0], hints[np.linalg.norm(hints - hints[0], axis=1) > 1]
-        min(searches, key=lambda search: search.region.values(hint[None]).max()).run(hint)
-        yield Progress(0.0, "Searching for design points")
+        yield _SEARCHING
+        yield from search.scan(starts - 1)
+    for failed in () if origin_fails else hints:
+        yield from _follow(searches, failed, patience=3)
     points = [point for search in searches for point in search.points]
     if not points:
         side = "safe" if origin_fails else "failure"
@@ -111,6 +110,33 @@ def find_design_points(model: Model, *, starts: int = STARTS, hints: Array | Non
 def design_points(model: Model, *, starts: int = STARTS) -> list[DesignPoint]:
     """`find_design_points` without progress reports."""
     return drive(find_design_points(model, starts=starts))
+
+
+def unexplained(u: Array, points: Sequence[DesignPoint], margin: float) -> Array:
+    """Those of `u` that lie more than `margin` short of every design point's tangent plane."""
+    for point in points:
+        u = u[point.region.sign * (u @ point.alpha - point.beta) < -margin]
+    return u
+
+
+def _follow(
+    searches: Sequence["_RegionSearch"], failed: Array, patience: int, margin: float = 1.0
+) -> Generator[Progress, None, None]:
+    """Search from unexplained failed points, until `patience` searches have brought nothing."""
+    for _ in range(_MOST_POINTS):
+        points = [point for search in searches for point in search.points]
+        failed = unexplained(failed, points, margin)
+        if not len(failed) or patience <= 0:
+            return
+        start, failed = failed[0], failed[np.linalg.norm(failed - failed[0], axis=1) > 1]
+        search = searches[0]
+        if len(searches) > 1:
+            search = min(searches, key=lambda search: search.region.values(start[None]).max())
+        known = len(search.points)
+        search.run(search.nearer(start))
+        # On a ring or along a kink there is no end of new points.
+        patience -= not any(point.is_isolated for point in search.points[known:])
+        yield _SEARCHING
 
 
 def _coincide(a: Array, b: Array, tolerance: float) -> bool:
@@ -133,22 +159,15 @@ class _RegionSearch:
             return  # finite differences reached where g is undefined
         if point is None:
             return
-        bends = 1 + abs(point.beta) * point.curvature.values
-        if (
-            point.verified and len(bends) and bends[0] < -0.02
-        ):  # a saddle: the surface is nearer on both sides
-            known = len(self.points)
+        if point.verified and point.bend < -0.02:  # a saddle: the surface is nearer on both sides
+            sideways = 0.5 * max(abs(point.beta), 1) * point.curvature.axes[0]
             for side in (1, -1) if escapes else ():
-                self.run(
-                    point.u + side * 0.5 * max(abs(point.beta), 1) * point.curvature.axes[0], escapes - 1
-                )
-            if known or self.points:
+                self.run(point.u + side * sideways, escapes - 1)
+            if self.points:
                 return
-        same = [other for other in self.points if _coincide(point.u, other.u, 0.3)]
-        if all(point.verified and not other.verified for other in same):
-            self.points = [other for other in self.points if not any(other is item for item in same)] + [
-                point
-            ]
+        others = [other for other in self.points if not _coincide(point.u, other.u, 0.3)]
+        if len(others) == len(self.points) or point.verified:
+            self.points = [*others, point]
 
     def _examine(self, stop: Stop) -> DesignPoint | None:
         multipliers = stop.multipliers if len(stop.multipliers) > 1 and stop.multipliers.any() else None
@@ -170,8 +189,8 @@ class _RegionSearch:
             weights,
         )
 
-    def further_starts(self, count: int) -> Generator[Array, None, None]:
-        """Points of a sphere with low g, each well away from the points found and from the starts used."""
+    def scan(self, count: int) -> Generator[Progress, None, None]:
+        """Search from the points of a sphere that fail, then from up to `count` others with a low g."""
         if count < 1 and self.points:
             return
         directions = self._directions()
@@ -180,28 +199,27 @@ class _RegionSearch:
             g = np.nan_to_num(self.region.values(radius * directions).max(axis=1), nan=np.inf)
             if g.min() <= 0:
                 break
+        order = np.argsort(g, kind="stable")
+        yield from _follow([self], radius * directions[order[g[order] <= 0]], max(count, 2), margin=0)
         tried: list[Array] = []
-        # A start that lies in the region yet far from every point found is evidence, and is always followed.
-        for index in np.argsort(g, kind="stable"):
-            if len(tried) >= (max(count, 2 * (not self.points)) if g[index] > 0 else 4 * max(count, 1)):
+        for direction in directions[order[g[order] > 0]]:
+            if len(tried) >= max(count, 2 * (not self.points)):
                 return
             known = [point.alpha * self.region.sign for point in self.points]
-            is_explained = any(
-                radius * directions[index] @ a > abs(p.beta) for a, p in zip(known, self.points, strict=True)
-            )
-            if is_explained or any(directions[index] @ other > 0.8 for other in known + tried):
-                continue
-            tried.append(directions[index])
-            yield self._nearer(directions[index], radius) if g[index] <= 0 else radius * directions[index]
+            if all(direction @ other < 0.5 for other in known + tried):
+                tried.append(direction)
+                self.run(radius * direction)
+                yield _SEARCHING
 
-    def _nearer(self, direction: Array, radius: float) -> Array:
-        """Just inside the region along a ray, since g may be flat or wild deep within it."""
-        radii = radius * np.linspace(0.125, 1, 8)
-        inside = self.region.values(radii[:, None] * direction).max(axis=1) <= 0
-        return radii[np.argmax(inside)] * direction
+    def nearer(self, inside: Array) -> Array:
+        """A point just within the region on the way to `inside`, since g may be flat or wild deep in it."""
+        points = np.linspace(0.125, 1, 8)[:, None] * inside
+        is_inside = self.region.values(points[:-1]).max(axis=1) <= 0
+        return points[np.argmax([*is_inside, True])]
 
     def _directions(self) -> Array:
         axes = np.eye(min(self.dimension, 50), self.dimension)
+        axes = np.vstack([axes, np.ones(self.dimension)]) if self.dimension > 1 else axes
         spread = ndtri(even_points(min(8 * (self.dimension - 1), 32), self.dimension))
         opposite = [-point.alpha * self.region.sign for point in self.points]
         directions = np.vstack([*opposite, axes, -axes, spread, -spread])

@@ -111,18 +111,18 @@ def fit_mixture(cloud: Cloud, start: Mixture, anchors: Array, steps: int) -> Mix
     return mixture
 
 
-def widened(component: Component) -> tuple[Component, Component]:
-    """Two components to sample from in place of a fitted one, whose tails are too light for that.
+def widened(component: Component) -> list[Component]:
+    """Ever wider components to sample from in place of a fitted one, whose tails are too light for that.
 
-    The first reaches across g = 0, where the derivatives are found. The second is nowhere narrower than the
-    standard normal along its axes, which keeps the variance of the weights finite.
+    The first reaches across g = 0, where the derivatives are found. The weights have a finite variance once no
+    scale is below √½, and are bounded once none is below 1.
     """
     scales = component.scales * (1 + 0.3 / math.sqrt(max(len(component.scales), 4)))
     if len(scales):
         outward = np.argmax(np.abs(component.axes @ component.mean))
         scales[outward] = max(scales[outward], min(0.6, 2.5 * scales[outward]))
     wide = np.maximum(scales * (1 + 0.5 / max(len(scales), 2)), 1.0)
-    return replace(component, scales=scales), replace(component, scales=wide)
+    return [replace(component, scales=own) for own in (scales, np.maximum(scales, 0.72), wide)]
 
 
 def best_shares(components: Sequence[Component], cloud: Cloud) -> Mixture:

@@ -53,7 +53,7 @@ def descend(region: Region, start: Array, is_known: Callable[[Array], bool]) -> 
     for _ in range(_ITERATIONS):
         with np.errstate(over="ignore"):
             norms = np.linalg.norm(gradients, axis=1)
-        if not np.isfinite([*g, *norms]).all() or np.any((norms == 0) & (g > 0)):
+        if not np.isfinite([*g, *norms]).all() or np.any((norms == 0) & (g > 0)) or not norms.any():
             break
         norms[norms == 0] = 1.0
         normals, distances = gradients / norms[:, None], np.clip(g, -1e9 * norms, 1e9 * norms) / norms

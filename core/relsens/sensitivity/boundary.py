@@ -12,8 +12,8 @@ Boundary = Literal["regular", "jump", "uneven"]
 def inspect_boundary(sample: DomainSample) -> Boundary:
     """Bisect between some failed and safe points, at a few calls each.
 
-    "jump": the gap in g does not close. "uneven": g is far steeper at some crossings than at others, or
-    than on its way there, as when a function hides modes in different units behind one minimum.
+    "jump": the gap in g does not close. "uneven": g is far steeper at some crossings than its values in
+    the safe domain suggest, as when a function hides modes in different units behind one minimum.
     """
     model = sample.model
     failed, safe = np.flatnonzero(sample.g <= 0), np.flatnonzero(sample.g > 0)
@@ -23,7 +23,7 @@ def inspect_boundary(sample: DomainSample) -> Boundary:
     inner, outer = sample.resample(failed, count), safe[np.linspace(0, len(safe) - 1, count).astype(int)]
     inside, outside = sample.u[inner], sample.u[outer]
     low, high = np.maximum(sample.g[inner], -1e300), np.minimum(sample.g[outer], 1e300)
-    start, start_value = outside.copy(), high.copy()
+    lengths, typical = np.linalg.norm(outside - inside, axis=1), np.quantile(high, 0.75)
     first_gap, halvings = high - low, np.zeros(count)
     open_pairs = np.arange(count)
     for step in range(30):
@@ -41,11 +41,7 @@ def inspect_boundary(sample: DomainSample) -> Boundary:
             break
     if np.any((high - low)[open_pairs] > 1e-5 * first_gap[open_pairs]):
         return "jump"
+    # What g would change by along the whole segment, at the slope of its crossing.
     with np.errstate(all="ignore"):
-        slopes = (high - low) / np.linalg.norm(outside - inside, axis=1)
-        overshoot = slopes * np.linalg.norm(start - inside, axis=1) / start_value
-    return (
-        "uneven"
-        if np.mean(overshoot > 30) > 0.04 or np.ptp(np.log(slopes + 1e-300)) > np.log(1e3)
-        else "regular"
-    )
+        rises = (high - low) * lengths / np.linalg.norm(outside - inside, axis=1)
+    return "uneven" if np.mean(rises > 40 * typical) > 0.04 else "regular"

@@ -102,13 +102,13 @@ class Profile:
         return windows[int(np.argmax([window.points for window in windows])) :] if windows else []
 
     def dependence(self, window: Window) -> float:
-        """By what factor chains raise, or point sets lower, the error that independent points would have."""
+        """By what factor chains raise the error. Point sets lower it, but hardly under a narrow window."""
         if self.sample.sizes is None:
             return 1.0
         rows, kernel = self.reach(window), window.kernels(self.g)[0]
         density = self.sample.means(rows, kernel[self.bins[rows], None])[0]
         independent = math.sqrt(kernel**2 @ self.square) / abs(kernel @ self.mass)
-        return max(0.3, density.cov / independent)
+        return max(1.0, density.cov / independent)
 
     def reach(self, window: Window) -> Indices:
         """The points at which the window's kernels are not negligible."""

@@ -33,7 +33,8 @@ def weight_warnings(sample: DomainSample, *, complement: bool) -> list[str]:
             "Use more samples, or centre='adaptive'."
         ]
     is_whole = len(sample.g) == sample.count  # thinning adds a tail of its own
-    if is_whole and (shape := tail_index(sample.log_weight[rows])) > 0.5:
+    is_dominated = weights.max() ** 2 > 0.05 * weights @ weights  # else the variance is known well enough
+    if is_whole and is_dominated and (shape := tail_index(sample.log_weight[rows])) > 0.5:
         return [
             f"The importance weights are heavy-tailed (Pareto shape {shape:.2f}; one sample carries "
             f"{percent(weights.max() / weights.sum())} of Pf), so the errors may be too small. {_REMEDY}"

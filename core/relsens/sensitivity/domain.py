@@ -48,8 +48,8 @@ class DomainMethod(Method):
     )
     estimator = param.Selector(
         objects=["score", "kernel", "both"],
-        doc="For distribution parameters: the score function wherever it is valid, the kernel for all, or both, "
-        "to check one against the other and keep the more precise.",
+        doc="For distribution parameters: the score function wherever it is valid, the kernel for all, "
+        "or both, to check one against the other and keep the more precise.",
     )
 
     def score_keys(self, model: Model) -> tuple[str, ...]:
@@ -136,8 +136,8 @@ def _merged(
     ):
         if doubted := [key for key in kernels if key not in scores]:
             warnings.append(
-                f"The kernel disagrees with the score function, so its derivative by {listed(doubted)} may be "
-                "wrong. Compare with line or directional sampling."
+                f"The kernel disagrees with the score function, so its derivative by {listed(doubted)} "
+                "may be wrong. Compare with line or directional sampling."
             )
         return kernels | scores
     return (
