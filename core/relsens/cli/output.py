@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from relsens.methods.base import Progress
 
 
+_BAR_DELAY = 1.0  # seconds
+
+
 def printable(text: str) -> str:
     """Without control characters, by which a title could command the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
@@ -20,7 +23,7 @@ def progress_bar() -> Iterator[Callable[["Progress"], None]]:
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}% |{bar:20}| {elapsed}  {desc}"
-    with tqdm(total=1.0, delay=1.0, miniters=0, leave=False, disable=None, bar_format=layout) as bar:
+    with tqdm(total=1.0, delay=_BAR_DELAY, miniters=0, leave=False, disable=None, bar_format=layout) as bar:
 
         def show(step: "Progress") -> None:
             bar.set_description_str(

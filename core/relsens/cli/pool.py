@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -53,6 +54,9 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
         try:
             yield pool
         except BaseException:  # calls under way may take hours
+            # Python 3.11's pool trips over cancelled tasks if a worker dies before it has dropped them.
+            pool.shutdown(wait=False, cancel_futures=True)
+            time.sleep(0.2)
             for worker in set(multiprocessing.active_children()) - others:
                 if worker.pid:
                     end_process(worker.pid)

@@ -6,7 +6,7 @@ import pickle
 import queue
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -139,7 +139,9 @@ class Workers:
                     receive(pending.pop(future), outputs)
                 beat()
         except BaseException as error:
-            self._salvage(pending, receive, wait=self.singly and isinstance(error, Exception))
+            # A broken pool fails its tasks itself, and on Python 3.11 hangs if they are cancelled meanwhile.
+            if not isinstance(error.__cause__, BrokenExecutor):
+                self._salvage(pending, receive, wait=self.singly and isinstance(error, Exception))
             raise
 
     @staticmethod

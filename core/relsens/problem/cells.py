@@ -14,9 +14,9 @@ from relsens import limits
 from relsens.errors import ProblemError
 from relsens.problem.text import check_size, decode, plain_numbers
 
-Rows = list[list[str]]
+Rows = Iterator[list[str]]
 
-_COLUMNS = 200
+_COLUMNS, _SHEETS = 200, 50
 _GROUPED = {
     ".": re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}"),
     ",": re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+"),
@@ -34,51 +34,37 @@ def readings(content: str | bytes, encoding: str | None = None) -> Iterator[tupl
         return
     text = decode(content, encoding)
     for separator in "\t;,|":
-        try:
-            reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-            yield separator, _tidy(reader)
-        except csv.Error as error:
-            raise ProblemError(f"The table cannot be read: {error}. Is a quote left open?") from None
-    for separator in (r"\s{2,}", r"\s+"):
-        yield " ", _tidy(re.split(separator, line.strip()) for line in text.split("\n"))
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        yield separator, _tidy(reader, "The table cannot be read ({}). Is a quote left open?")
+    for gap in (re.compile(r"\s{2,}"), re.compile(r"\s+")):
+        yield " ", map(gap.split, map(str.strip, io.StringIO(text)))
 
 
-def _tidy(rows: Iterable[Iterable[str]]) -> Rows:
-    """Trimmed cells. Spreadsheets pad with empty rows, so only filled ones count against the limit."""
-    tidy = [
-        [" ".join(re.sub("[\u200b\ufeff]", "", cell).split()) for cell in islice(row, _COLUMNS)]
-        for row in rows
-    ]
-    if sum(map(any, tidy)) > limits.TABLE_ROWS:
-        raise ProblemError(f"The table has more than {limits.TABLE_ROWS:,} rows, which is the limit.")
-    return tidy
+def _tidy(rows: Iterable[Iterable[str]], complaint: str) -> Rows:
+    try:
+        for row in rows:
+            yield [" ".join(re.sub("[\u200b\ufeff]", "", cell).split()) for cell in islice(row, _COLUMNS)]
+    except Exception as error:  # openpyxl passes on whatever its XML and ZIP readers raise
+        raise ProblemError(complaint.format(error)) from None
 
 
-def _sheets(content: bytes) -> list[tuple[str, Rows]]:
+def _sheets(content: bytes) -> Iterator[tuple[str, Rows]]:
     import openpyxl
 
+    complaint = "This is not a readable .xlsx workbook ({}). Save it as .xlsx or CSV."
     try:
         if (
-            sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
+            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
             > limits.WORKBOOK_BYTES
         ):
-            raise ProblemError(
-                f"The workbook is too large; the limit is {limits.WORKBOOK_BYTES / 1e6:g} MB unpacked."
-            )
+            raise ValueError(f"it is too large: the limit is {limits.WORKBOOK_BYTES / 1e6:g} MB unpacked")
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return [(sheet.title, _sheet_rows(sheet)) for sheet in book.worksheets[:50]]
-    except ProblemError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its XML and ZIP readers raise
-        raise ProblemError(
-            f"This is not a readable .xlsx workbook ({error}). Save it as .xlsx or CSV."
-        ) from None
-
-
-def _sheet_rows(sheet: Any) -> Rows:
-    sheet.reset_dimensions()  # some programs state them wrongly
-    return _tidy(map(_cell_text, row) for row in islice(sheet.iter_rows(), 10 * limits.TABLE_ROWS))
+    except Exception as error:
+        raise ProblemError(complaint.format(error)) from None
+    for sheet in book.worksheets[:_SHEETS]:
+        sheet.reset_dimensions()  # some programs state them wrongly
+        yield sheet.title, _tidy((map(_cell_text, row) for row in sheet.iter_rows()), complaint)
 
 
 def _cell_text(cell: Any) -> str:

@@ -1,13 +1,15 @@
 """The TOML problem file."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from relsens import limits
 from relsens.errors import ProblemError, RelsensError
 from relsens.external.file import Stated, from_table, to_table
-from relsens.problem import toml
-from relsens.problem.distribution import finite_number
+from relsens.problem import nataf, toml
+from relsens.problem.distribution import Distribution, finite_number
 from relsens.problem.formula import Formula
 from relsens.problem.limit_state import Level
 from relsens.problem.naming import from_entry, to_entry
@@ -31,8 +33,8 @@ def load(path: PathLike, *, allow_code: bool = False) -> Problem:
         raise type(error)(f"{Path(path).name}: {error}", error.field) from error.__cause__
 
 
-def loads(text: str | bytes, *, allow_code: bool = False) -> Problem:
-    """Read the content of a problem file.
+def loads(text: str | bytes, *, allow_code: bool = False, seconds: float = math.inf) -> Problem:
+    """Read the content of a problem file. A server can have it give up after `seconds` of computing.
 
     >>> loads('''
     ... limit_state = "3 − X"
@@ -40,7 +42,7 @@ def loads(text: str | bytes, *, allow_code: bool = False) -> Problem:
     ... ''').keys
     ('X.mean', 'X.std')
     """
-    return from_document(toml.parse(decode(text)), Path(), allow_code)
+    return from_document(toml.parse(decode(text)), Path(), allow_code, seconds)
 
 
 def dumps(problem: Problem) -> str:
@@ -64,7 +66,9 @@ def save(problem: Problem, path: PathLike) -> None:
         raise ProblemError(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def from_document(document: dict[str, Any], folder: Path = Path(), allow_code: bool = False) -> Problem:
+def from_document(
+    document: dict[str, Any], folder: Path = Path(), allow_code: bool = False, seconds: float = math.inf
+) -> Problem:
     """The problem that a parsed file states. Files named by `[model]` are looked for in `folder`."""
     _check_format(document.get("format", FORMAT))
     toml.table(document, "", _KEYS)
@@ -79,14 +83,20 @@ def from_document(document: dict[str, Any], folder: Path = Path(), allow_code: b
             raise ProblemError(
                 f"limit_state must stand above the first table, not in [{key}].", "limit_state"
             )
+    check_time, variables, correlations = limits.timer(seconds), {}, _correlations(document)
+    for name, entry in tables["variables"].items():
+        check_time()
+        variables[name] = from_entry(name, entry)
+    if seconds < math.inf:
+        _solve_ahead(variables, correlations, check_time)
     arguments = {
         "title": document.get("title", ""),
         "source": document.get("source", ""),
         "expressions": tables["expressions"],
         "parameters": tables["parameters"],
-        "variables": {name: from_entry(name, entry) for name, entry in tables["variables"].items()},
-        "correlations": _correlations(document),
-        "levels": [_level(entry) for entry in _entries(document, "level", ("limit_state", "cost"))],
+        "variables": variables,
+        "correlations": correlations,
+        "levels": _levels(document),
         "reference": _reference(toml.table(document.get("reference", {}), "reference")),
     }
     return Problem(**(arguments | _limit_state(document, folder, allow_code)))
@@ -123,10 +133,35 @@ def _correlations(document: Mapping[str, Any]) -> dict[tuple[str, str], float]:
     return correlations
 
 
-def _level(entry: Mapping[str, Any]) -> Level:
-    if not isinstance(entry["limit_state"], str):
+def _solve_ahead(
+    variables: dict[str, Distribution],
+    correlations: Mapping[tuple[str, str], Any],
+    check_time: Callable[[], None],
+) -> None:
+    """Nataf's roots are the slow part of `Problem`, which then finds them in the cache."""
+    within = {(name, name): item.rho for name, item in variables.items() if item.rho is not None}
+    for (a, b), rho in (within | dict(correlations)).items():
+        check_time()
+        if a in variables and b in variables and isinstance(rho, int | float) and -1 < rho < 1:
+            nataf.link(a, b, variables, rho)
+
+
+def _levels(document: Mapping[str, Any]) -> list[Level]:
+    entries = _entries(document, "level", ("limit_state", "cost"))
+    if not all(isinstance(entry["limit_state"], str) for entry in entries):
         raise ProblemError("The limit_state of a level must be a formula in quotes.", "level")
-    return Level(entry["limit_state"], finite_number(entry["cost"], "The cost of a level"))
+    shared = sum(len(str(text)) for text in document.get("expressions", {}).values())
+    if (
+        len(entries) > limits.LEVELS
+        or sum(shared + len(entry["limit_state"]) for entry in entries) > limits.FORMULA_CHARACTERS
+    ):
+        raise ProblemError(
+            f"The limit is {limits.LEVELS} levels, of {limits.FORMULA_CHARACTERS:,} characters in all.",
+            "level",
+        )
+    return [
+        Level(entry["limit_state"], finite_number(entry["cost"], "The cost of a level")) for entry in entries
+    ]
 
 
 def _reference(entries: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,9 +11,13 @@ import numpy as np
 from relsens import limits
 from relsens.arrays import Array
 from relsens.errors import ProblemError, suggestion
+from relsens.problem.function import point_count, select
 from relsens.problem.limit_state import Inputs, LimitState
 from relsens.problem.operations import CONSTANTS, OPERATIONS, REDUCTIONS
 from relsens.problem.parser import Graph
+
+_VALUES = 2**25
+"""The most numbers that one evaluation holds: 256 MB."""
 
 
 class Formula(LimitState):
@@ -40,12 +44,17 @@ class Formula(LimitState):
     def _part(self, root: int) -> "Formula":
         part = copy.copy(self)
         del part._order
+        part.__dict__.pop("_last_use", None)
         part.root, part.modes, part.cut_sets = root, (), ()
         return part
 
     @cached_property
     def _order(self) -> list[int]:
         return self.graph.needed_by(self.root)
+
+    @cached_property
+    def _last_use(self) -> dict[int, int]:
+        return {argument: index for index in self._order for argument in self.graph.nodes[index].arguments}
 
     def bind(self, sizes: Mapping[str, int | None], parameters: Collection[str]) -> frozenset[str]:
         for name in self.expressions:
@@ -93,9 +102,7 @@ class Formula(LimitState):
     def _forward(self, inputs: Inputs, keep: Collection[int]) -> dict[int, Any]:
         """The values of the nodes in `keep`. The rest are freed after their last use, to stay in cache."""
         values: dict[int, Any] = {}
-        last_use = {
-            argument: index for index in self._order for argument in self.graph.nodes[index].arguments
-        }
+        last_use = self._last_use
         with np.errstate(all="ignore"):
             for index in self._order:
                 values[index] = self._evaluate_node(index, values, inputs)
@@ -104,15 +111,41 @@ class Formula(LimitState):
                         values.pop(argument, None)
         return values
 
+    def _slices(self, inputs: Inputs) -> list[Inputs]:
+        """The points in parts, if a value for every node at every point would take too much memory."""
+        arrays = [value for value in inputs.values() if isinstance(value, np.ndarray) and value.ndim]
+        count = len(arrays[0]) if arrays else 1
+        parts = min(count, 1 + len(self._order) * max((item.size for item in arrays), default=0) // _VALUES)
+        edges = [count * part // parts for part in range(parts + 1)] if parts > 1 else []
+        return [select(inputs, slice(*ends)) for ends in itertools.pairwise(edges)]
+
     def value(self, inputs: Inputs) -> Array:
+        if parts := self._slices(inputs):
+            found = (self._forward(part, ())[self.root] for part in parts)
+            return np.concatenate(
+                [np.broadcast_to(g, point_count(part)) for g, part in zip(found, parts, strict=True)]
+            )
         return self._forward(inputs, ())[self.root]
 
     def mode_values(self, inputs: Inputs) -> Array:
         roots = [mode.root for mode in self.modes if isinstance(mode, Formula)]
-        values = self._forward(inputs, set(roots))
-        return np.array(np.broadcast_arrays(*(values[root] for root in roots)))
+        found = (self._forward(part, set(roots)) for part in self._slices(inputs) or [inputs])
+        return np.hstack(
+            [np.array(np.broadcast_arrays(*(values[root] for root in roots))) for values in found]
+        )
 
     def gradient(self, inputs: Inputs, names: Collection[str]) -> Mapping[str, Array | float]:
+        if not (parts := self._slices(inputs)):
+            return self._backward(inputs, names)
+        gradient = {name: np.empty(np.shape(inputs[name]) or point_count(inputs)) for name in names}
+        start = 0
+        for part in parts:
+            rows = slice(start, start := start + point_count(part))
+            for name, slope in self._backward(part, names).items():
+                gradient[name][rows] = slope
+        return gradient
+
+    def _backward(self, inputs: Inputs, names: Collection[str]) -> Mapping[str, Array | float]:
         nodes, values = self.graph.nodes, self._forward(inputs, range(len(self.graph.nodes)))
         live: set[int] = set()
         for index in self._order:

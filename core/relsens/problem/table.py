@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
+from relsens import limits
 from relsens.errors import ProblemError, suggestion
-from relsens.problem.cells import Rows, meanings, readings
+from relsens.problem.cells import meanings, readings
 from relsens.problem.distribution import Distribution
 from relsens.problem.naming import distribution_name, from_entry
 from relsens.problem.text import PathLike, read_bytes
@@ -37,6 +39,9 @@ _IGNORED = re.compile(
 )
 _BLANK = ("", "-", "--", "–", "—", "−", "n/a", "na", "n.a.", "nan", "null", "none")
 _FIXED = ("constant", "const", "deterministic", "det", "fixed", "parameter")
+_TITLE_ROWS = 50
+
+Lines = list[tuple[int, list[str]]]
 
 
 class Table(NamedTuple):
@@ -74,16 +79,20 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    seconds: float = math.inf,
 ) -> Table:
-    """As `read_variables`, for a table that may also hold constants."""
+    """As `read_variables`, for a table that may also hold constants. It gives up after `seconds`."""
     if decimal not in (None, ".", ","):
         raise ProblemError(f'decimal must be "." or ",", not {decimal!r}.', "decimal")
     is_content = isinstance(source, bytes) or (isinstance(source, str) and re.search("[\r\n]", source))
     content: Any = source if is_content else read_bytes(source)  # type: ignore[arg-type]
-    label, rows, start = _located(content, encoding, sheet)
-    layout = _Layout(rows, start, decimal, is_comma_separated=label == ",")
-    table = Table({}, {})
+    label, header, lines = _located(content, encoding, sheet)
+    if len(lines) > limits.TABLE_ROWS:
+        raise ProblemError(f"The table has more than {limits.TABLE_ROWS:,} rows, which is the limit.")
+    layout = _Layout(header, lines, decimal, is_comma_separated=label == ",")
+    table, check_time = Table({}, {}), limits.timer(seconds)
     for line, row in layout.records:
+        check_time()
         try:
             name, item = layout.read(row)
             if name in table.variables or name in table.parameters:
@@ -112,16 +121,19 @@ def _key(heading: str) -> str | None:
     return keys[0] or keys[1] or (keys[2] if is_symbol else None)
 
 
-def _located(content: str | bytes, encoding: str | None, sheet: str | None) -> tuple[str, Rows, int]:
-    """The reading that has a header, and the header's row."""
+def _located(content: str | bytes, encoding: str | None, sheet: str | None) -> tuple[str, list[str], Lines]:
+    """The reading that has a header, the header, and the numbered rows below it."""
 
-    def headed() -> Iterator[tuple[str, Rows, int]]:
+    def headed() -> Iterator[tuple[str, list[str], Lines]]:
         for label, rows in readings(content, encoding):
-            filled = [index for index, row in enumerate(rows) if any(row)][:50]
-            for index in filled:
-                keys = {_key(cell) for cell in rows[index]}
-                if "distribution" in keys and keys & set(_NUMBERS) and sheet in (None, label):
-                    yield label, rows, index
+            # Spreadsheets pad with empty rows, so only filled ones count against the limit.
+            lines = (
+                (line, row) for line, row in enumerate(islice(rows, 10 * limits.TABLE_ROWS), 1) if any(row)
+            )
+            for _, row in islice(lines, _TITLE_ROWS if sheet in (None, label) else 0):
+                keys = {_key(cell) for cell in row if cell}
+                if "distribution" in keys and keys & set(_NUMBERS):
+                    yield label, row, list(islice(lines, limits.TABLE_ROWS + 1))
                     break
 
     found = headed()
@@ -141,18 +153,19 @@ def _located(content: str | bytes, encoding: str | None, sheet: str | None) -> t
 class _Layout:
     """What each column holds, and which decimal mark the table uses."""
 
-    def __init__(self, rows: Rows, start: int, decimal: str | None, *, is_comma_separated: bool) -> None:
-        self.header = rows[start]
+    def __init__(
+        self, header: list[str], lines: Lines, decimal: str | None, *, is_comma_separated: bool
+    ) -> None:
+        self.header = header
+        # A dash or "n/a" is an empty cell, except that `Na` is a fine name.
+        names = {at for at, heading in enumerate(header) if _key(heading) == "name"} or {0}
         self.records = [
             (
                 line,
-                [
-                    "" if cell.casefold() in _BLANK and _is_slot(self.header, at) else cell
-                    for at, cell in enumerate(row)
-                ],
+                [cell if at in names or cell.casefold() not in _BLANK else "" for at, cell in enumerate(row)],
             )
-            for line, row in enumerate(rows[start + 1 :], start + 2)
-            if not _is_remark(row) and row != self.header
+            for line, row in lines
+            if not _is_remark(row) and row != header
         ]
         self.columns = self._columns()
         cells = [cell for key, at in self.columns.items() if key in _NUMBERS for cell in self._column(at)]
@@ -235,11 +248,6 @@ class _Layout:
         if key == "cov" and value > 1 and not in_percent and "%" not in cell:
             raise ProblemError(f"a CoV of {cell} is ambiguous. Write {value:g}% or {100 * value:g}%.")
         return value
-
-
-def _is_slot(header: list[str], at: int) -> bool:
-    """Whether a dash or "n/a" in this column means an empty cell; `Na` is a fine name."""
-    return at >= len(header) or _key(header[at]) != "name"
 
 
 def _is_remark(row: list[str]) -> bool:

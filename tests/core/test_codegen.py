@@ -1,0 +1,31 @@
+import pytest
+from scipy import stats
+
+import relsens as rs
+from relsens.codegen import python_for
+
+HOSTILE = "\"'''\\\n\u2028); raise SystemExit('ran') #"
+OWN = rs.Problem(
+    title=HOSTILE,
+    variables={"lambda": rs.Lognormal(mean=10, cov=0.1, unit=HOSTILE), "β": stats.logistic(3, 0.5)},
+    parameters={"k": 1 / 3},
+    correlations={("lambda", "β"): 0.2},
+    expressions={"r": "3*k*lambda"},
+    limit_state="r -\n β",
+)
+PROBLEMS = {
+    "example": (rs.example("frame"), 'rs.example("frame")\n'),
+    "changed": (rs.example("frame").with_values({"S.std": 0.4}), '.with_values({"S.std": 0.4})'),
+    "same title": (rs.example("linear").replace(limit_state="beta - 2*u"), "rs.Problem("),
+    "own": (OWN, "rs.Problem("),
+    "levels": (OWN.replace(levels=[rs.Level("r - 3", 0.1)]), "rs.loads("),
+}
+
+
+@pytest.mark.parametrize(("problem", "form"), PROBLEMS.values(), ids=PROBLEMS)
+def test_the_python_gives_the_same_numbers(problem, form):
+    method = rs.ImportanceSampling(samples=500, smoothing=0.1)
+    source, scope = python_for(problem, method, 7), {}
+    exec(source, scope)
+    assert form in source
+    assert scope["result"].to_json() == rs.estimate(problem, method, rng=7).to_json()

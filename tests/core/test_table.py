@@ -1,0 +1,130 @@
+import io
+import zipfile
+
+import openpyxl
+import pytest
+
+import relsens as rs
+from relsens import limits
+from relsens.problem.table import read_table
+
+CLEAN = """name,distribution,mean,std,cov,lower,upper,unit
+R,lognormal,12500.5,,0.07,,,kN/m²
+S,normal,-3,0.75,,,,µm
+a,uniform,,,,0.5,2,
+"""
+EXPECTED = {
+    "R": rs.Lognormal(mean=12500.5, cov=0.07, unit="kN/m²"),
+    "S": rs.Normal(mean=-3, std=0.75, unit="µm"),
+    "a": rs.Uniform(lower=0.5, upper=2),
+}
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+KEPT_BY_HAND = """Table 2: Basic variables, final
+
+No.\tVariable\tSymbol\tDISTRIBUTION\tMean value [SI]\tStd. dev.\tCV\tMin\tMax\tUnits\tNotes
+1\tYield strength\tR\tLog-normal\t12,500.5\t–\t7 %\t\t\tkN/m²\t"from tests,\nin 2019"
+\t\t\t\t
+2\tSettlement\t S \tGaussian\t−3\t7.5×10⁻¹\t25%\tn/a\t\tµm
+3\tGap\ta\tRectangular\t1.25\t0.433\t\t0.5\t2
+Source: our own tests
+"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        GERMAN,
+        "sep=;\n" + GERMAN.replace("12500,5", "12.500,5"),
+        GERMAN.replace("12500,5", "12\u00a0500,5"),
+        CLEAN.replace(",cov,", ",CoV (%),").replace("0.07", "7"),
+        CLEAN.replace(",", " | "),
+        CLEAN.replace("\n", ",,\r\n\r\n"),
+        KEPT_BY_HAND,
+    ],
+)
+def test_tables_as_people_keep_them(text):
+    assert rs.read_variables(text) == EXPECTED
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    path = tmp_path / "variables.csv"
+    path.write_bytes(GERMAN.replace("\n", "\r\n").encode(encoding))
+    assert rs.read_variables(path) == rs.read_variables(str(path)) == EXPECTED
+
+
+def workbook(*sheets):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    for title in sheets:
+        sheet = book.create_sheet(title)
+        for row in (
+            ["Loads"],
+            [],
+            [None, "Name", "Type", "Mean", "CoV [%]"],
+            [None, "R", "Gumbel", 1.234, 0.07],
+        ):
+            sheet.append(row)
+        sheet.append([None, "S", "normal", "2,5", 12])
+        sheet["E4"].number_format = "0%"
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def test_workbooks():
+    expected = {"R": rs.Gumbel(mean=1.234, cov=0.07), "S": rs.Normal(mean=2.5, cov=0.12)}
+    assert rs.read_variables(workbook("new")) == expected
+    assert rs.read_variables(workbook("new", "old"), sheet="old") == expected
+    with pytest.raises(rs.ProblemError, match="'new' and 'old' both"):
+        rs.read_variables(workbook("new", "old"))
+    with pytest.raises(rs.ProblemError, match="not a readable"):
+        rs.read_variables(workbook("new")[:900])
+    with zipfile.ZipFile(large := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("sheet.xml", bytes(limits.WORKBOOK_BYTES + 1))
+    with pytest.raises(rs.ProblemError, match="too large"):
+        rs.read_variables(large.getvalue())
+
+
+def test_the_rest_of_the_table_or_an_option_settles_an_ambiguity():
+    text = "name;distribution;mean;std\nR;normal;1.250;{}"
+    assert rs.read_variables(text.format("0.5"))["R"].mean == 1.25
+    assert rs.read_variables(text.format("0,5"))["R"].mean == 1250
+    assert rs.read_variables(text.format("5"), decimal=",")["R"].mean == 1250
+    with pytest.raises(rs.ProblemError, match=r"Row 2: '1\.250' under 'mean' is ambiguous.*1\.25 or 1250"):
+        rs.read_variables(text.format("5"))
+    greek = "name,distribution,mean,std\nβ,normal,1,2".encode("cp1253")
+    assert list(rs.read_variables(greek, encoding="cp1253")) == ["β"]
+    with pytest.raises(rs.ProblemError, match="code page is ambiguous"):
+        rs.read_variables(greek)
+
+
+def test_constants_are_parameters():
+    text = CLEAN + "L,Deterministic,4.5,0"
+    assert read_table(text) == (EXPECTED, {"L": 4.5})
+    with pytest.raises(rs.ProblemError, match="L is constant"):
+        rs.read_variables(text)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("0.07", "7", "Row 2: a CoV of 7 is ambiguous"),
+        ("0.75,", "0.75,0.5", "Row 3: S has cov 0.5, but its other cells give 0.25"),
+        ("0.75", "25%", "percentage"),
+        ("0.75", "#DIV/0!", "'#DIV/0!' under 'std' is not a number"),
+        ("0.5,2,", "0,5,2,", "Row 4: its cells do not line up"),
+        ("upper", "uper", "'uper' holds numbers.*Did you mean 'upper'"),
+        ("cov", "SD", "'std' and 'SD' mean the same"),
+        ("a,uniform", "S,uniform", "Row 4: 'S' appears twice"),
+        ("a,uniform", "a b,uniform", "not a valid name"),
+        (",normal", ",", "S has no distribution"),
+        ("lognormal", "lognormall", "Did you mean 'lognormal'"),
+        ("distribution", "kind", "No header row"),
+        ("a,uniform", "a,uniform\n" * limits.TABLE_ROWS, "more than 5,000 rows"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_fault_is_named(old, new, message):
+    with pytest.raises(rs.ProblemError, match=message):
+        rs.read_variables(CLEAN.replace(old, new))
