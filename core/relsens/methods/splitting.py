@@ -60,7 +60,7 @@ class Points(NamedTuple):
         return cls(*(np.concatenate(items) for items in zip(*parts, strict=True)))
 
     def take(self, rows: Indices) -> "Points":
-        return Points(*(item.take(rows, axis=0) for item in self))
+        return Points._make(item.take(rows, axis=0) for item in self)
 
 
 class Stage(NamedTuple):
@@ -96,6 +96,7 @@ class Descent:
     stopped: Stop | None = None
     """Why it ended short of failure: the cap on levels, the cap on calls, or a flat g."""
     _left: list[tuple[Points, Array]] = field(default_factory=list, repr=False)
+    _fraction: float = field(default=0.0, repr=False)
 
     @property
     def count(self) -> int:
@@ -112,13 +113,13 @@ class Descent:
 
     @property
     def failed(self) -> Array:
-        """The failed points of the last population, shape (n, dimension). A chain that stood still repeats."""
+        """The failed points of the last population, shape (n, dimension), with repeats."""
         return self.population.u[self.population.g <= 0]
 
     @property
     def pf(self) -> Estimate:
-        """The share of the population that fails, scaled by its probability; the error is between families."""
-        return self._mean(self.population.g <= 0)
+        """Pf, with its error from the scatter between families."""
+        return self._mean((self.population.g <= 0).astype(float))
 
     def _mean(self, values: Array) -> Estimate:
         tally = Tally(1, self.sizes).add(self.probability * values[:, None], groups=self.population.family)
@@ -134,11 +135,13 @@ class Descent:
             chosen, gain = _part(len(rows), room // 2, rng)
             rows, weights = rows[chosen], weights[chosen] + gain
         self._left.append((points.take(rows), weights))
-        # Halve the oldest first: the derivatives rest on the points near g = 0.
-        for index, (old, weights) in enumerate(self._left[:-1]):
-            if sum(len(part.g) for part, _ in self._left) > room and len(old.g) > 1:
-                chosen, gain = _part(len(old.g), len(old.g) // 2, rng)
-                self._left[index] = old.take(chosen), weights[chosen] + gain
+        # The newest are spared: the derivatives rest on the points near g = 0.
+        counts = np.array([len(part.g) for part, _ in self._left[:-1]], dtype=int)
+        while counts.sum() + len(rows) > room and counts.max() > 1:
+            index = int(counts.argmax())
+            old, weights = self._left[index]
+            chosen, gain = _part(len(old.g), len(old.g) // 2, rng)
+            self._left[index], counts[index] = (old.take(chosen), weights[chosen] + gain), len(chosen)
 
     @cached_property
     def _weighted(self) -> tuple[Points, Array]:
@@ -163,11 +166,11 @@ class Descent:
         finite = np.sort(sample.g[np.isfinite(sample.g)])
         edge = min(10, len(finite) // 4)
         thresholds = np.linspace(finite[edge], finite[-1 - edge], count) if len(finite) else np.zeros(1)
-        found = np.array([self._below(sample, threshold) for threshold in thresholds])
+        found = np.array([self._share_below(sample, threshold) for threshold in thresholds])
         probability, factor = np.minimum(found[:, 0], 1), np.exp(1.96 * found[:, 1])
         return Curve(thresholds, probability, probability / factor, np.minimum(probability * factor, 1))
 
-    def _below(self, sample: DomainSample, threshold: float) -> tuple[float, float]:
+    def _share_below(self, sample: DomainSample, threshold: float) -> tuple[float, float]:
         """P(g ≤ threshold) and its CoV."""
         terms = (sample.weight * (sample.g <= threshold))[:, None]
         estimate = Tally(1, self.sizes).add(terms, self.count, sample.groups).estimates()[0]
@@ -176,17 +179,16 @@ class Descent:
     def progress(self, stage: str) -> Progress:
         """How far the thresholds have come towards g = 0, in log probability, if they keep their pace."""
         recent = [item for item in self.stages[-4:] if math.isfinite(item.threshold)]
-        if len(recent) < 2 or recent[0].threshold <= recent[-1].threshold:
-            return Progress(0.0, stage)
-        pace = math.log(recent[0].probability / recent[-1].probability)
-        ahead = pace * max(recent[-1].threshold, 0) / (recent[0].threshold - recent[-1].threshold)
-        done = -math.log(self.probability)
-        return Progress(done / (done + ahead), stage)
+        if len(recent) > 1:
+            pace = math.log(recent[0].probability / recent[-1].probability)
+            ahead = pace * max(recent[-1].threshold, 0) / (recent[0].threshold - recent[-1].threshold)
+            done = -math.log(self.probability)
+            self._fraction = max(self._fraction, done / (done + ahead))
+        return Progress(self._fraction, stage)
 
-    def upper_bound(self) -> float:
-        """A bound on Pf at 95% confidence, counting each surviving family as a single trial."""
-        families = len(np.unique(self.population.family))
-        hits = len(np.unique(self.population.family[self.population.g <= 0]))
+    def upper_bound(self, target: float = 0.0) -> float:
+        """A bound on P(g ≤ `target`) at 95% confidence, counting each surviving family as a single trial."""
+        families, hits = self._families(math.inf), self._families(target)
         share = float(betaincinv(hits + 1, families - hits, 0.95)) if hits < families else 1.0
         # Few families understate the error, so allow at least three times that of independent points.
         cov = max(
@@ -194,13 +196,28 @@ class Descent:
         )
         return min(1.0, self.probability * math.exp(2 * cov) * share)
 
+    def _families(self, target: float) -> int:
+        return len(np.unique(self.population.family[self.population.g <= target]))
+
+    def roughness(self, pf: Estimate, target: float = 0.0) -> tuple[str, ...]:
+        """A warning if the errors rest on too few independent families to be believed."""
+        families = self._families(target)
+        if self.count * (1 - pf.value) < FEW_POINTS <= families:
+            return ("Only a few samples were safe, so the errors are rough. Use more samples.",)
+        if families < FEW_POINTS or pf.cov > _ROUGH:
+            return (
+                f"The last points descend from only {families:,} of the first samples, and Pf has a CoV of "
+                f"{percent(pf.cov)}, so the errors are rough and may be too small. Use more samples.",
+            )
+        return ()
+
     def doubts(self) -> tuple[str, ...]:
         """Warnings about the chains."""
         if stuck := [stage for stage in self.stages if stage.acceptance < _STUCK]:
             return (
-                f"The Markov chains almost stopped moving below a probability of {stuck[0].probability:.1g} (they "
-                f"accepted {percent(min(stage.acceptance for stage in stuck))} of their steps), so the result and "
-                "its errors may be far off. Use more samples, or another method.",
+                f"The Markov chains almost stopped moving below a probability of {stuck[0].probability:.1g} "
+                f"(they accepted {percent(min(stage.acceptance for stage in stuck))} of their steps), so the "
+                "result and its errors may be far off. Use more samples, or another method.",
             )
         return ()
 
@@ -233,9 +250,9 @@ class ChainMethod(Method):
         10**9, bounds=(10, None), doc="Calls of g after which the descent stops, and gives a bound on Pf."
     )
 
-    def bound(self, descent: Descent) -> Findings:
+    def bound(self, descent: Descent, target: float = 0.0) -> Findings:
         """What a run that stopped short of failure can say."""
-        bound = descent.upper_bound()
+        bound = descent.upper_bound(target)
         cause, remedy = {
             "levels": ("reached its cap on levels", "Raise the cap, or check that g can be negative."),
             "calls": (f"reached max_calls = {self.max_calls:,}", "Raise max_calls, or use fewer samples."),
@@ -245,10 +262,20 @@ class ChainMethod(Method):
             ),
         }[descent.stopped or "flat"]
         warning = (
-            f"{self.title} {cause} before it arrived at failure, so Pf has only an upper bound, {bound:.2g} at "
-            f"95% confidence, and its derivatives are unknown. {remedy}"
+            f"{self.title} {cause} before it arrived at failure, so Pf has only an upper bound, "
+            f"{bound:.2g} at 95% confidence, and its derivatives are unknown. {remedy}"
         )
         return Findings(Estimate.bounded_by(bound, self.title), {}, (warning, *descent.doubts()), (), descent)
+
+    def all_failed(self, count: int) -> Findings:
+        """What a run can say when each of `count` independent points failed."""
+        bound = -math.expm1(math.log(0.05) / count)
+        pf = replace(Estimate.bounded_by(bound, self.title), value=1.0, upper_bound=None)
+        warning = (
+            f"All {count:,} samples failed, so Pf is above 1 − {bound:.2g} at 95% confidence and its "
+            "derivatives are unknown. Check the sign of g: failure is g <= 0."
+        )
+        return Findings(pf, {}, (warning,))
 
 
 class SplittingMethod(DomainMethod, ChainMethod):
@@ -256,34 +283,9 @@ class SplittingMethod(DomainMethod, ChainMethod):
 
     def conclude(self, descent: Descent) -> Findings:
         """Pf and every derivative, or a bound."""
-        safe = int(np.count_nonzero(descent.population.g > 0))
-        if not descent.stages and not safe:
-            return self._all_failed(descent)
         if not descent.reached:
             return self.bound(descent)
+        if not descent.stages and descent.population.g.max() <= 0:
+            return replace(self.all_failed(descent.count), details=descent)
         findings = replace(self.findings(descent.sample, self.title), details=descent)
-        return findings.adding(warnings=descent.doubts() + rough_warnings(descent, findings.pf))
-
-    def _all_failed(self, descent: Descent) -> Findings:
-        bound = -math.expm1(math.log(0.05) / descent.count)
-        pf = replace(Estimate.bounded_by(bound, self.title), value=1.0, upper_bound=None)
-        warning = (
-            f"All {descent.count:,} samples failed, so Pf is above 1 − {bound:.2g} at 95% confidence and its "
-            "derivatives are unknown. Check the sign of g: failure is g <= 0."
-        )
-        return Findings(pf, {}, (warning,), details=descent)
-
-
-def rough_warnings(descent: Descent, pf: Estimate) -> tuple[str, ...]:
-    """Whether the error rests on too few independent families to be believed."""
-    families = np.count_nonzero(
-        np.bincount(descent.population.family[descent.population.g <= 0], minlength=1)
-    )
-    if descent.count * (1 - pf.value) < FEW_POINTS <= families:
-        return ("Only a few samples were safe, so the errors are rough. Use more samples.",)
-    if families < FEW_POINTS or pf.cov > _ROUGH:
-        return (
-            f"The failed points descend from only {families:,} of the first samples, and Pf has a CoV of "
-            f"{percent(pf.cov)}, so the errors are rough and may be too small. Use more samples.",
-        )
-    return ()
+        return findings.adding(warnings=descent.doubts() + descent.roughness(findings.pf))

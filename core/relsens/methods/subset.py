@@ -52,7 +52,7 @@ def descend(
     max_levels: int = 25,
     max_calls: float = math.inf,
 ) -> Generator[Progress, None, Descent]:
-    """Add levels until `level_probability` of one fails. After the first, none may exceed `max_calls` in all."""
+    """Add levels until `level_probability` of one fails, or the next would take more than `max_calls`."""
     budget, model = model.calls + max_calls, model.balanced
     chains = KERNELS[kernel](model, rng)
     descent = Descent(model, Points.draw(model, samples, rng), np.ones(samples))

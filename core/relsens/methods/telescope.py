@@ -1,0 +1,79 @@
+"""The telescoping sum of the multilevel estimator, over particles that lie in the envelope."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relsens.arrays import Array
+from relsens.methods.moving_particles import ParticleDescent
+from relsens.problem.model import Model
+from relsens.result import Estimate
+from relsens.sensitivity.sample import DomainSample
+from relsens.sensitivity.score import SCORE
+from relsens.sensitivity.tally import Tally
+
+KERNEL = "fourth-order kernel"
+
+
+@dataclass(frozen=True)
+class Term:
+    """One level's part of the sum. The mappings have the key "pf" and those of the derivatives."""
+
+    samples: int
+    means: Mapping[str, Estimate]
+    """The level's difference from the one before; for the coarsest, its own value."""
+    variances: Mapping[str, float]
+    """The variance of that difference at a single sample."""
+    totals: Mapping[str, Estimate]
+    """The sum so far, which estimates this level's own values."""
+
+
+class Telescope:
+    """Adds the levels one by one, each evaluated at the first few of the particles that the last one had.
+
+    Keys without a score come from a kernel that is zero where |g| exceeds `reach`.
+    """
+
+    def __init__(self, descent: ParticleDescent, reach: float) -> None:
+        model = descent.model
+        self.descent, self.reach = descent, reach
+        self.kernel_keys = [key for key in model.keys if key not in model.score_keys]
+        self.terms: list[Term] = []
+        self._keys = ["pf", *model.score_keys, *self.kernel_keys]
+        self._labels = ["", *[SCORE] * len(model.score_keys), *[KERNEL] * len(self.kernel_keys)]
+        self._last: Array = np.zeros((descent.count, len(self._keys)))
+        self._sum = self._last.copy()
+
+    def add(self, model: Model, count: int) -> DomainSample:
+        """Add the next finer level at `count` particles, and return them with its values."""
+        descent, u = self.descent, self.descent.population.u[:count]
+        g = model.values(u) if self.terms else descent.population.g
+        integrands = descent.probability * self._integrands(model, u, g)
+        differences, self._last = integrands - self._last[:count], integrands
+        # Spread over all particles: the term's mean, with each one's own share of its error.
+        mean = differences.mean(axis=0)
+        spread = np.tile(mean, (descent.count, 1))
+        spread[:count] += (differences - mean) * (descent.count / count)
+        self._sum += spread
+        variances = dict(zip(self._keys, map(float, differences.var(axis=0, ddof=1)), strict=True))
+        self.terms.append(Term(count, self._estimates(spread), variances, self._estimates(self._sum)))
+        return DomainSample(model, u, g, np.full(count, np.log(descent.probability)), count)
+
+    def _integrands(self, model: Model, u: Array, g: Array) -> Array:
+        values = np.zeros((len(g), len(self._keys)))
+        failed, near = np.flatnonzero(g <= 0), np.flatnonzero(np.abs(g) < self.reach)
+        scored = 1 + len(model.score_keys)
+        values[failed, 0], values[failed, 1:scored] = 1, model.scores(u[failed])
+        if len(near):
+            square = (g[near] / self.reach) ** 2
+            kernel = 15 / 32 * (1 - square) * (3 - 7 * square) / self.reach
+            values[near, scored:] = -kernel[:, None] * model.derivatives(u[near], self.kernel_keys)
+        return values
+
+    def _estimates(self, values: Array) -> dict[str, Estimate]:
+        tally = Tally(len(self._keys), self.descent.sizes).add(values, groups=self.descent.population.family)
+        estimates = dict(zip(self._keys, tally.estimates(self._labels), strict=True))
+        return estimates | {
+            "pf": replace(estimates["pf"], limits=(-1.0, 1.0))
+        }  # a difference has either sign
