@@ -13,6 +13,14 @@ CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", 
 PATIENCE = 60_000  # ms
 
 _MODELS = "[...Bokeh.documents.at(-1).all_models]"
+_PICTURES = f"""async () => {{
+  const views = {_MODELS}.filter((m) => m.type == "Figure").map((m) => Bokeh.index.find_one(m))
+  for (let frame = 0; frame < 3; frame++) {{
+    await new Promise(requestAnimationFrame)
+    await Promise.all(views.map((view) => view.ready))
+  }}
+  return views.map((view) => view.canvas_view.primary.canvas.toDataURL())
+}}"""
 
 
 def free_port():
@@ -131,6 +139,19 @@ class Tab:
         """A column of the ColumnDataSource that has `name=source`."""
         script = f"([source, name]) => Array.from({_MODELS}.find((m) => m.name == source).data[name])"
         return self.page.evaluate(script, [source, name])
+
+    def pictures(self):
+        """What each plot has painted, once nothing is left to paint."""
+        return self.page.evaluate(_PICTURES)
+
+    def drag(self, slider, pixels):
+        """Press a slider's handle and move it sideways. It stays held until `page.mouse.up()`."""
+        slider.scroll_into_view_if_needed()
+        box = slider.bounding_box()
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        self.page.mouse.move(x, y)
+        self.page.mouse.down()
+        self.page.mouse.move(x + pixels, y, steps=4)
 
     def close(self):
         self.context.close()

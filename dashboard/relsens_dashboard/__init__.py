@@ -18,3 +18,13 @@ def page(name: str, **values: Any) -> "Lesson":
 
     hosts.prepare()
     return pages.load(name)(**values)
+
+
+def show(*plots: Any) -> Any:
+    """Figures from `relsens_dashboard.plots`, or your own, side by side in a notebook."""
+    from relsens_dashboard import hosts
+    from relsens_dashboard.plots.figures import grid
+    from relsens_dashboard.widgets import themed
+
+    hosts.prepare()
+    return themed(grid(*plots))

@@ -16,6 +16,7 @@ from relsens_dashboard import anatomy, fields, hosts, links
 from relsens_dashboard.frame import Frame
 from relsens_dashboard.runs import Run, Runner
 from relsens_dashboard.visitor import Visitor
+from relsens_dashboard.widgets import themed
 
 
 class Lesson(pn.viewable.Viewer):
@@ -157,8 +158,8 @@ class Lesson(pn.viewable.Viewer):
         assert self._frame is not None, "The page is closed."
         return self._frame
 
-    def __panel__(self) -> pn.Column:
-        return self.frame.view
+    def __panel__(self) -> Any:
+        return themed(self.frame.view)
 
     # How it works.
 

@@ -15,13 +15,8 @@ from relsens_dashboard import hosts, links, pages
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.runs import Limits
 from relsens_dashboard.visitor import Visitor
-from relsens_dashboard.widgets import Html, static
+from relsens_dashboard.widgets import THEMES, Html, static
 
-_THEME = {"typography": {"fontSize": 12.5}, "shape": {"borderRadius": 8}}
-_THEMES = {
-    "light": {"palette": {"primary": {"main": "#3558c8"}}, **_THEME},
-    "dark": {"palette": {"primary": {"main": "#8fa9f7"}}, **_THEME},
-}
 _HEADER = {
     "& .header": {
         "backgroundColor": "#1c2745",
@@ -51,7 +46,7 @@ def frame(header: list[Any], main: list[Any]) -> pmui.Page:
         main=main,
         main_width=1680,
         busy_indicator=None,
-        theme_config=_THEMES,
+        theme_config=THEMES,
         sx=_HEADER,
     )
 

@@ -12,6 +12,11 @@ from panel.custom import JSComponent
 
 from relsens_dashboard.fields import Field, as_text
 
+_THEME = {"typography": {"fontSize": 12.5}, "chart_style": "minimal", "shape": {"borderRadius": 8}}
+THEMES = {
+    "light": {"palette": {"primary": {"main": "#3558c8"}}, **_THEME},
+    "dark": {"palette": {"primary": {"main": "#8fa9f7"}}, **_THEME},
+}
 _SIZE = {"sizing_mode": "stretch_width", "margin": (7, 0), "size": "small"}
 
 
@@ -36,6 +41,11 @@ class Html(JSComponent):
     def _handle_msg(self, action: Any) -> None:
         if self._on_action is not None:
             self._on_action(str(action))
+
+
+def themed(view: Any) -> pmui.Column:
+    """The dashboard's look for something that is shown outside it, in the host's light or dark theme."""
+    return pmui.Column(view, sizing_mode="stretch_width", theme_config=THEMES)
 
 
 class Control:

@@ -65,7 +65,7 @@ class TradeOff:
 
 
 def reference(problem: Problem, key: str, progress: Callable[[Progress], Any] | None = None) -> Reference:
-    """The true derivative and the bias of smoothing: exact if G is linear, else from separate, larger runs."""
+    """The true derivative and the bias of smoothing: exact if G is linear, else from larger runs."""
     _check(problem, key)
     return Linear.of(problem, key) or Sampled.of(problem, key, progress)
 
@@ -161,7 +161,7 @@ def _sample(result: Result, key: str) -> DomainSample:
     _check(result.problem, key)
     if not isinstance(result.details, DomainSample):
         raise SettingsError(
-            f"Smoothing needs the samples of Monte Carlo or importance sampling, not a run of {result.method!r}.",
+            f"Smoothing needs the samples of Monte Carlo or importance sampling, not {result.method!r}.",
             "method",
         )
     return result.details.raw

@@ -117,7 +117,7 @@ class Sampled(Reference):
     def of(cls, problem: Problem, key: str, progress: Callable[[Progress], Any] | None) -> "Sampled":
         samples = min(100_000, 2**21 // problem.dimension) if problem.limit_state.exact_gradient else 10_000
         run = estimate(problem, Auto(samples=samples), rng=_SEED, progress=progress)
-        value, warnings = replace(run.sensitivities[key], estimator="a separate, larger run"), run.warnings
+        value, warnings = replace(run.sensitivities[key], estimator="a larger run"), run.warnings
         if lines := _by_lines(problem, key, value, progress):
             value = lines
         if not isinstance(run.details, DomainSample):

@@ -83,6 +83,7 @@ def figure(
         text_font_size="13px", standoff=2, stylesheets=[":host { --bk-text-font-style: bold; }"]
     )
     plot.axis.axis_label_text_font_style = "normal"
+    plot.outline_line_color = None
     plot.axis.minor_tick_line_color = None
     for axis, is_log, percent in ((plot.xaxis, x_log, False), (plot.yaxis, y_log, y_percent)):
         if axis and type(axis[0]).__name__ != "CategoricalAxis":
@@ -93,7 +94,7 @@ def figure(
         location="top_left",
         click_policy="hide",
         margin=0,
-        padding=2,
+        padding=3,
         border_line_color=None,
         label_text_font_size="11.5px",
         label_height=14,

@@ -176,7 +176,7 @@ class PlanePlot:
             corners[name].extend(np.quantile(values, [0.002, 0.998]) if np.size(values) else ())
         self._corners.data = {name: [min(values), max(values)] for name, values in corners.items()}
         self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = plane.labels
-        projection = f"projected from {plane.basis.shape[1]:,} dimensions" if plane.is_projection else ""
+        projection = f"projected from {plane.basis.shape[1]}-D" if plane.is_projection else ""
         remarks = ", ".join(filter(None, [note, projection]))
         self.figure.title.text = f"{self.title} ({remarks})" if remarks else self.title
 

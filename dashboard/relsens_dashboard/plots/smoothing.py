@@ -113,7 +113,7 @@ class SmoothingPlots:
         )
         self._state = {"slider": self.slider, "table": self.table}
         self._current = CustomJSFilter(args=self._state, code=_ROW + "return row < 0 ? [] : [row]")
-        self._plane = PlanePlot("Who contributes", height=_HEIGHT, match_aspect=False)
+        self._plane = PlanePlot("Who counts", height=_HEIGHT, match_aspect=False)
         self.figures = [self._indicator(), self._errors(), self._samples(), self._estimates()]
         moved = CustomJS(
             args={
@@ -186,7 +186,7 @@ class SmoothingPlots:
         known = (
             "closed form" if not study.truth.stderr else f"{study.truth.estimator}, ± {study.truth.cov:.1%}"
         )
-        estimates.title.text = f"Estimate and 95% interval (truth: {known})"
+        estimates.title.text = f"Estimate (truth: {known})"
 
     def _following(self, name: str, column: str, code: str, **models: Any) -> Field:
         """A column as it looks at the slider's width."""
@@ -292,7 +292,7 @@ class SmoothingPlots:
             ),
             size=self._following("size", "g", _SHARES + size, cloud=self._cloud),
         )
-        for label, colour, dot in (("small share", _PALETTE[9], 4), ("large share", _PALETTE[-1], 7)):
+        for label, colour, dot in (("small", _PALETTE[9], 4), ("large share", _PALETTE[-1], 7)):
             plot.scatter([np.nan], [np.nan], color=colour, size=dot, legend_label=label, tags=[SCENERY])
         hover(plot, points, {"g": "@g{%.3g}", "weight · ∂g/∂θ, scaled": "@term{%.2g}"})
         return plot
@@ -307,7 +307,7 @@ class SmoothingPlots:
             x_range=self._widths,
             y_range=Range1d(-1, 1),
         )
-        label = "smoothed"
+        label = "smoothed, 95%"
         plot.varea(
             "width",
             "lower",
@@ -354,7 +354,7 @@ class SmoothingPlots:
             plot.scatter("width", column, size=8, color=colour, view=CDSView(filter=self._current), **current)
         marks = (
             ("optimum", "optimum", "circle", colours.CORRECTED),
-            ("rule", "paper’s rule", "diamond", colours.DESIGN_POINT),
+            ("rule", "rule", "diamond", colours.DESIGN_POINT),
         )
         for name, label, marker, colour in marks if height == "error" else marks[1:]:
             mark = plot.scatter(

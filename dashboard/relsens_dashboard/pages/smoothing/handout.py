@@ -25,7 +25,7 @@ _PAGE = """<!DOCTYPE html>
 <link rel="icon" href="data:,">
 <style>
 {style}
-body {{ font-family: system-ui, sans-serif; color: #1b1f27; max-width: 1100px; margin: 16px auto; padding: 0 18px; }}
+body {{ font-family: system-ui, sans-serif; max-width: 1100px; margin: 16px auto; padding: 0 18px; }}
 .plots {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(420px, 100%), 1fr)); gap: 6px; }}
 </style>
 {bokeh}

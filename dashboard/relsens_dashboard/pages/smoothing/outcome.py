@@ -47,14 +47,14 @@ class Outcome:
         warnings += [f"About the truth shown: {doubt}" for doubt in truth.warnings if doubt not in warnings]
         if not study.rule_is_met and math.isfinite(study.rule.value):
             warnings.append(
-                f"No σ meets the target CoV of {percent(target_cov)}, so the paper’s rule takes the σ with the "
-                "lowest CoV, whatever its bias. Use more samples."
+                f"No σ meets the target CoV of {percent(target_cov)}, so the paper’s rule takes the σ "
+                "with the lowest CoV, whatever its bias. Use more samples."
             )
         scales = getattr(result.details.model.limit_state, "scales", np.ones(1))
         if scales.max() > 10 * scales.min():
             warnings.append(
-                "The failure modes differ in scale, so no one σ suits them all. Use the corrected kernel, which "
-                "rescales them."
+                "The failure modes differ in scale, so no one σ suits them all. Use the corrected kernel, "
+                "which rescales them."
             )
         return cls(study, Scene.of(result, study, plane), form, tuple(warnings))
 
@@ -68,16 +68,16 @@ class Outcome:
         study, key = self.study, text.escape(self.study.key)
         estimate, at = study.estimates[index], f"At [σ = {_width(study.widths[index])}](kernel)"
         if not math.isfinite(estimate.value):
-            return f"{at} **no sample** lies under the kernel, so there is no estimate. Widen σ, or take more samples."
+            return f"{at} **no sample** lies under the kernel. Widen σ, or take more samples."
         value = f"dPf/d{key} ≈ {text.number(estimate.value)}"
         if not math.isfinite(study.deviation(estimate)):
-            return f"{at}, {value}. The true derivative cannot be told from zero, so relative errors mean nothing."
+            return f"{at}, {value}. The truth cannot be told from zero, so relative errors mean nothing."
         bias, cov = abs(study.bias[index]), study.cov[index]
         verdict = "Bias wins: narrow σ." if bias > cov else "Noise wins: widen σ."
         if study.optimum is not None and study.error[index] < 1.1 * study.error[study.optimum]:
-            verdict = "No σ does much better."
+            verdict = "About the best σ."
         corrected = study.deviation(study.corrected)
-        aside = f" On the same samples the [corrected](corrected) kernel is {_off(corrected)}."
+        aside = f"\\\nOn the same samples the [corrected](corrected) kernel is {_off(corrected)}, with no σ to choose."
         return (
             f"{at}, {value} is **{_off(study.deviation(estimate))}**. Expect [{_share(bias)} bias](bias) and "
             f"[{_share(cov)} noise](cov). {verdict}{aside if math.isfinite(corrected) else ''}"
@@ -124,7 +124,8 @@ def _halving(study: TradeOff, index: int) -> tuple[str | None, str]:
     return "It falls" if after < before else "It rises", (
         f"From σ = {_width(study.widths[wide])} to {_width(study.widths[narrow])} the bias goes from "
         f"{_share(abs(study.bias[wide]))} to {_share(abs(study.bias[narrow]))} and the CoV from "
-        f"{_share(study.cov[wide])} to {_share(study.cov[narrow])}: together, {_share(before)} to {_share(after)}."
+        f"{_share(study.cov[wide])} to {_share(study.cov[narrow])}: "
+        f"together, {_share(before)} to {_share(after)}."
     )
 
 
@@ -145,8 +146,9 @@ def _rule(study: TradeOff, index: int) -> tuple[str | None, str]:
     chosen, best = study.index(study.rule.width), study.optimum
     ratio = study.widths[chosen] / study.widths[best]
     return "Narrower" if ratio < 0.8 else "Wider" if ratio > 1.25 else "About the same", (
-        f"The rule picks σ = {_width(study.widths[chosen])}, with an error of {_share(study.error[chosen])}; the "
-        f"optimum is {_width(study.widths[best])}, with {_share(study.error[best])}. Change N and ask again."
+        f"The rule picks σ = {_width(study.widths[chosen])}, with {_share(study.error[chosen])} error; the "
+        f"optimum is {_width(study.widths[best])}, with {_share(study.error[best])}. "
+        "Change N and look again."
     )
 
 

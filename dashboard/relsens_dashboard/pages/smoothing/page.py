@@ -26,7 +26,10 @@ from relsens_dashboard.runs import Run
 _MOST_DIMENSIONS = 500
 _BEAM = {"problem": "cantilever-displacement"}
 _FIGURE_4 = {"problem": "linear", "sampler": "monte-carlo"}
-_SAY = "dispatchEvent(new CustomEvent('relsens-finding', {detail: {page, html: findings.data.html[cb_obj.value]}}))"
+_SAY = """
+const html = findings.data.html[cb_obj.value]
+dispatchEvent(new CustomEvent("relsens-finding", {detail: {page, html}}))
+"""
 
 
 def _method(sampler: str, samples: int) -> Method:
@@ -38,40 +41,41 @@ def _method(sampler: str, samples: int) -> Method:
 class Smoothing(Lesson):
     question = "How much smoothing is too much?"
     prose = r"""
-        Failure is a step at $g = 0$, and a step has no derivative. Smooth it over a width $\sigma$, and every
-        sample under the [kernel](kernel) gives one. A narrow kernel reaches few samples: [noise](cov). A wide one
-        reaches where the density of $g$ is far higher: [bias](bias).
+        Failure is a step at $g = 0$, and a step has no derivative. Smooth it over a width $\sigma$, and
+        every sample under the [kernel](kernel) gives one. A narrow kernel reaches few samples:
+        [noise](cov). A wide one reaches where the density of $g$ is far higher: [bias](bias).
     """
     formula = (
         r"\frac{dP_f}{d\theta} \approx -\frac{1}{N} \sum_{k=1}^{N} \frac{w_k}{\sigma}\,"
         r"\varphi\!\left(\frac{g_k}{\sigma}\right) \frac{\partial g_k}{\partial \theta}"
     )
     derivation = r"""
-        Pf is the mean of the indicator of $g \le 0$, which is the limit of $\Phi(-g/\sigma)$ as $\sigma \to 0$.
-        With $\sigma$ finite the mean can be differentiated under the integral
-        (Papaioannou, Breitung & Straub 2013, eq. 25–28):
+        Pf is the mean of the indicator of $g \le 0$, which is the limit of $\Phi(-g/\sigma)$ as $\sigma \to
+        0$. With $\sigma$ finite the mean can be differentiated under the integral (Papaioannou, Breitung &
+        Straub 2013, eq. 25–28):
 
         $$\frac{d}{d\theta}\, E\left[\Phi\!\left(-\frac{g}{\sigma}\right)\right]
         = -E\left[\frac{1}{\sigma}\, \varphi\!\left(\frac{g}{\sigma}\right)
         \frac{\partial g}{\partial \theta}\right]$$
 
-        Here $\Phi$ and $\varphi$ are the standard normal distribution and density. Averaging over $N$ samples,
-        with importance weights $w_k$ (1 for Monte Carlo), gives the formula at the top.
+        Here $\Phi$ and $\varphi$ are the standard normal distribution and density. Averaging over $N$
+        samples, with importance weights $w_k$ (1 for Monte Carlo), gives the formula at the top.
 
-        **Bias and noise.** The kernel averages the density of $g$ around 0. That density curves upwards, so the
-        bias grows like $\sigma^2$. About $N\sigma$ samples lie under the kernel, so the coefficient of variation
-        (CoV) falls like $1/\sqrt{N\sigma}$. For $g = \beta - u$ and Monte Carlo, one term $T$ of the sum has
+        **Bias and noise.** The kernel averages the density of $g$ around 0. That density curves upwards, so
+        the bias grows like $\sigma^2$. About $N\sigma$ samples lie under the kernel, so the coefficient of
+        variation (CoV) falls like $1/\sqrt{N\sigma}$. For $g = \beta - u$ and Monte Carlo, one term $T$ of
+        the sum has
 
         $$E[T] = -\frac{\varphi(\beta/q)}{q}, \quad E[T^2] = \frac{\varphi(\beta/r)}{2\sqrt{\pi}\,\sigma r},
         \qquad q^2 = 1 + \sigma^2, \quad r^2 = 1 + \sigma^2/2.$$
 
-        Every problem that is linear in normal variables has such a closed form. For the others the truth and the
-        bias come from separate, larger runs, and the CoV from your samples.
+        Every problem that is linear in normal variables has such a closed form. For the others the truth
+        and the bias come from separate, larger runs, and the CoV from your samples.
 
-        **Choosing σ.** The optimum needs the truth, which nobody has. The paper’s rule takes the smallest σ that
-        meets a target CoV, so more samples narrow σ but leave the error near the target. The
-        [corrected](corrected) kernel divides out the slope of the density, cancels its curvature, picks its own
-        width and counts what bias may remain in its interval. It is the library’s default.
+        **Choosing σ.** The optimum needs the truth, which nobody has. The paper’s rule takes the smallest σ
+        that meets a target CoV, so more samples narrow σ but leave the error near the target. The
+        [corrected](corrected) kernel divides out the slope of the density, cancels its curvature, picks its
+        own width and counts what bias may remain in its interval. It is the library’s default.
     """
     controls = ("slider", "problem", "key", "samples")
     more = ("sampler", "target_cov", "seed", "direction", "parameters", "distributions", "download")
@@ -158,7 +162,6 @@ class Smoothing(Lesson):
             callback=lambda: io.StringIO(handout(self)),
             filename="smoothing.html",
             label="Save as a hand-out",
-            variant="outlined",
             size="small",
             margin=(8, 0),
         )

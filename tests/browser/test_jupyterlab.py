@@ -1,0 +1,54 @@
+"""The same page object in a real JupyterLab, with no network."""
+
+import os
+
+import nbformat
+import pytest
+from playwright.sync_api import expect
+
+import browsing
+
+CELLS = [
+    nbformat.v4.new_code_cell('import relsens_dashboard\npage = relsens_dashboard.page("smoothing")\npage'),
+    nbformat.v4.new_markdown_cell("Its own mathematics: $a^2$"),
+]
+
+
+@pytest.fixture
+def lab(browser, tmp_path):
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=CELLS, metadata=kernel), tmp_path / "lesson.ipynb")
+    port = browsing.free_port()
+    folders = "JUPYTER_CONFIG_DIR JUPYTER_DATA_DIR JUPYTER_RUNTIME_DIR IPYTHONDIR"
+    arguments = (
+        f"-m jupyterlab --no-browser --allow-root --ip=127.0.0.1 --port={port} --IdentityProvider.token=test "
+        "--LabApp.expose_app_in_browser=True --LabApp.news_url=None --LabApp.extension_manager=readonly "
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
+    )
+    environment = os.environ | {name: str(tmp_path / f".{name}") for name in folders.split()}
+    with browsing.running(arguments.split(), port, cwd=tmp_path, env=environment) as server:
+        yield server
+
+
+def test_the_slider_and_a_new_run_change_the_plots(lab, blank_tab):
+    tab, page = blank_tab, blank_tab.page
+    page.goto(f"{lab.url}/doc/tree/lesson.ipynb?token=test")
+    page.wait_for_function(
+        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+    )
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")
+    expect(page.locator(".finding")).to_contain_text("About the best σ")
+    expect(page.locator("header .tex.display svg")).to_be_attached()
+    expect(page.locator(".jp-MarkdownOutput mjx-container").first).to_be_attached()
+
+    before = tab.pictures()
+    tab.drag(page.locator(".noUi-handle"), 50)
+    page.mouse.up()
+    expect(page.locator(".finding")).to_contain_text("Bias wins")
+    expect(page.locator(".lesson pre")).to_contain_text("study.index(")  # Python heard of it
+    assert all(old != new for old, new in zip(before, tab.pictures(), strict=True))
+
+    estimates = tab.column("widths", "estimate")
+    tab.press("20 × the samples")
+    expect(page.locator(".finding:not(.stale)")).to_contain_text("About the best σ")
+    assert tab.column("widths", "estimate") != estimates

@@ -1,0 +1,33 @@
+from playwright.sync_api import expect
+
+
+def test_a_bad_link_is_explained_and_the_rest_of_it_applies(tab):
+    page = tab.open("smoothing", {"samples": "1e15", "seed": "3", "<b>": "1", "theme": "dark"})
+    expect(page.get_by_role("alert")).to_contain_text(["no control '<b>'", "Samples N: must be at most"])
+    assert tab.link() == {
+        "page": "smoothing",
+        "problem": "cantilever-displacement",
+        "seed": "3",
+        "theme": "dark",
+    }
+
+
+def test_a_long_run_can_be_cancelled(tab):
+    page = tab.page
+    page.goto(f"{tab.url}/?page=smoothing&problem=linear&sampler=monte-carlo&samples=2e8")
+    tab.press("Cancel")
+    expect(page.get_by_role("alert")).to_contain_text("Cancelled")
+    tab.press("Too wide")
+    expect(page.locator(".finding")).to_contain_text("Bias wins")
+
+
+def test_the_problem_follows_to_another_page_and_controls_are_remembered(tab):
+    page = tab.open("smoothing", {"seed": "3"})
+    with tab.changing():
+        tab.select("Problem", "Roof truss")
+    finding = tab.finding()
+    page.get_by_role("link", name="Surface").click()
+    page.wait_for_function("location.search.includes('page=surface')")
+    assert tab.link()["problem"] == "roof-truss"
+    page.get_by_role("link", name="Smoothing").click()
+    expect(page.locator(".finding")).to_have_text(finding, use_inner_text=True)

@@ -1,0 +1,51 @@
+import csv
+
+import pytest
+from playwright.sync_api import expect
+
+
+def drag_changes_everything(tab):
+    before = tab.pictures()
+    tab.drag(tab.page.locator(".noUi-handle"), 0.25 * tab.page.locator(".noUi-base").bounding_box()["width"])
+    expect(tab.page.locator(".finding")).to_contain_text("Bias wins")  # while the handle is still held
+    assert len(before) == 4
+    assert all(old != new for old, new in zip(before, tab.pictures(), strict=True))
+    tab.page.mouse.up()
+
+
+def test_dragging_the_width_changes_plots_finding_and_link(tab):
+    page = tab.open("smoothing")
+    expect(page.locator("header .tex.display svg")).to_be_visible()
+    entries = page.evaluate("history.length")
+    drag_changes_everything(tab)
+    page.wait_for_function("location.search.includes('width=')")
+    assert page.evaluate("history.length") == entries
+    finding = tab.finding()
+    assert f"σ = {tab.link()['width']}," in finding
+
+    page.reload()
+    tab.settle()
+    assert tab.finding() == finding
+    with tab.changing():
+        page.locator(".noUi-handle").press("ArrowLeft")
+
+
+def test_a_plot_saves_its_data_and_the_hand_out_works_offline(tab, tmp_path):
+    page = tab.open("smoothing", {"problem": "roof-truss"})
+    with page.expect_download() as table:
+        page.get_by_title("Save the data as CSV").nth(1).click(force=True)
+    with open(table.value.path(), encoding="utf-8-sig") as file:
+        saved = [float(row["cov"]) for row in csv.DictReader(file) if "CoV" in row["series"]]
+    assert saved == pytest.approx(tab.column("widths", "cov"))
+
+    tab.press("More")
+    with page.expect_download() as handout:
+        tab.press("Save as a hand-out")
+    handout.value.save_as(tmp_path / "handout.html")
+    finding = tab.finding()
+    tab.context.set_offline(True)
+    page.goto((tmp_path / "handout.html").as_uri())
+    tab.settle()
+    assert tab.finding() == finding
+    expect(page.locator("header .tex.display svg")).to_be_visible()
+    drag_changes_everything(tab)
