@@ -76,6 +76,10 @@ def test_pasted_text_means_the_same(old, new):
     assert rs.loads(CLEAN.replace(old, new)) == rs.loads(CLEAN)
 
 
+def test_a_markdown_fence_is_dropped():
+    assert rs.loads(f"```toml\n{CLEAN}```\n") == rs.loads(CLEAN)
+
+
 def test_greek_keys_and_dotted_references_need_no_quotes():
     text = CLEAN.replace("k*", "β*").replace("k =", "β =") + "[reference]\nR.mean = [1, 0.1]"
     problem = rs.loads(text)
@@ -138,6 +142,8 @@ def test_a_server_can_limit_the_time_of_setting_up():
 def test_files_that_cannot_be_read_or_written(tmp_path):
     with pytest.raises(rs.ProblemError, match=r"code page is ambiguous.*line 2"):
         rs.loads(CLEAN.replace("Träger", "Балка").replace("²", "").encode("cp1251"))
+    with pytest.raises(rs.ProblemError, match="UTF-8, but line 15 is not"):
+        rs.loads(CLEAN.encode() + b"# \xe9")
     with pytest.raises(rs.ProblemError, match=r"not a text file|cannot be read as text"):
         rs.loads(bytes(range(256)))
     for path in (tmp_path, tmp_path / "absent" / "problem.toml"):

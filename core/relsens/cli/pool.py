@@ -52,6 +52,11 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:
+            # Workers inherit this, so that even one that is still importing leaves Ctrl-C to the command.
+            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            for _ in range(workers):
+                pool.submit(int)
+            signal.signal(signal.SIGINT, handler)
             yield pool
         except BaseException:  # calls under way may take hours
             # Python 3.11's pool trips over cancelled tasks if a worker dies before it has dropped them.

@@ -17,6 +17,7 @@ from relsens.problem.text import check_size, decode, plain_numbers
 Rows = Iterator[list[str]]
 
 _COLUMNS, _SHEETS = 200, 50
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _GROUPED = {
     ".": re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}"),
     ",": re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+"),
@@ -78,9 +79,8 @@ def _cell_text(cell: Any) -> str:
 
 def meanings(cell: str, *, percent: bool = False) -> dict[str, float]:
     """The number in a cell for each decimal mark, "." or ",", with which it makes sense."""
-    compact = re.sub(
-        r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))| (?=%)|(?<=^[-+]) ", "", plain_numbers(cell[:100])
-    )
+    plain = plain_numbers(cell).translate(_FULL_WIDTH) if len(cell) <= 100 else ""
+    compact = re.sub(r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))| (?=%)|(?<=^[-+]) ", "", plain)
     if not (match := _NUMBER.fullmatch(compact.removeprefix("'"))):
         return {}
     sign, digits, exponent, percent_sign = match.groups("")

@@ -88,7 +88,7 @@ def from_document(
         check_time()
         variables[name] = from_entry(name, entry)
     if seconds < math.inf:
-        _solve_ahead(variables, correlations, check_time)
+        solve_ahead(variables, correlations, check_time)
     arguments = {
         "title": document.get("title", ""),
         "source": document.get("source", ""),
@@ -133,7 +133,7 @@ def _correlations(document: Mapping[str, Any]) -> dict[tuple[str, str], float]:
     return correlations
 
 
-def _solve_ahead(
+def solve_ahead(
     variables: dict[str, Distribution],
     correlations: Mapping[tuple[str, str], Any],
     check_time: Callable[[], None],

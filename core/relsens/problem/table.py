@@ -220,7 +220,7 @@ class _Layout:
             raise ProblemError(f"{name[:60]!r} is not a valid name: use letters, digits and _, as in f_y.")
         if "distribution" not in cells:
             raise ProblemError(f"{name} has no distribution.")
-        numbers = {key: self._number(key, cell) for key, cell in cells.items() if key in _NUMBERS}
+        numbers = {key: self._number(key, cell) for key in _NUMBERS if (cell := cells.get(key))}
         if _word(cells["distribution"]) in _FIXED:
             if "mean" not in numbers or any(value for key, value in numbers.items() if key != "mean"):
                 raise ProblemError(f"the constant {name} needs a value under mean, and no spread.")

@@ -50,7 +50,10 @@ def decode(content: str | bytes, encoding: str | None = None) -> str:
     text = content.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise ProblemError("This is not a text file. Save it as UTF-8 text.")
-    return unicodedata.normalize("NFC", re.sub("\r+\n|\r", "\n", re.sub("\r{3,}", "\r\r", text)))
+    text = re.sub(r"\r\r?\n|\r", "\n", text)
+    if text.startswith("```"):  # copied with its Markdown fence
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    return unicodedata.normalize("NFC", text)
 
 
 def _detected(content: bytes) -> str:
@@ -62,7 +65,13 @@ def _detected(content: bytes) -> str:
         return content.decode("utf-16-be" if even > odd else "utf-16-le")
     try:
         return content.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if re.search(
+            rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}",
+            content[: error.start] + b" " + content[error.end :],
+        ):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ProblemError(f"The file is UTF-8, but line {line} is not. Retype that line.") from None
         text = content.decode("cp1252")
     if "\x00" not in text and (odd_word := _NOT_WESTERN.search(text)):
         line = text.count("\n", 0, odd_word.start()) + 1
