@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 

@@ -20,6 +20,10 @@ class SettingsError(RelsensError):
     """A method's settings are not valid, or the method does not suit the problem."""
 
 
+class KeywordsOnlyError(RelsensError, TypeError):
+    """Values were given by position, where their order would be a guess."""
+
+
 class ModelError(RelsensError):
     """The limit state failed, or returned something other than one number per point."""
 

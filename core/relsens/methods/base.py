@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 import numpy as np
 import param
 
-from relsens.errors import SettingsError, suggestion
+from relsens.errors import KeywordsOnlyError, SettingsError, suggestion
 from relsens.result import Estimate, Findings
 
 if TYPE_CHECKING:
@@ -51,7 +51,9 @@ class Method(param.Parameterized):
     title: ClassVar[str]
     """The name in prose."""
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, *positional: Any, **settings: Any) -> None:
+        if positional:
+            raise KeywordsOnlyError(f"{self.title} takes keywords only, such as samples=1000.")
         known = self.declared()
         for name in settings:
             if name not in known:

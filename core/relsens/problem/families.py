@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaln, log_ndtr, ndtr
 
 from relsens.arrays import Array
-from relsens.errors import ProblemError, suggestion
+from relsens.errors import KeywordsOnlyError, ProblemError, suggestion
 from relsens.problem.distribution import Distribution, finite_number
 
 _POSITIVE = ("std", "cov", "log_std", "scale", "shape", "rate", "alpha", "beta")
@@ -33,8 +33,15 @@ class Family(Distribution):
     scipy_name: ClassVar[str]
 
     def __init__(
-        self, *, unit: str = "", size: int | None = None, rho: float | None = None, **given: float
+        self,
+        *positional: float,
+        unit: str = "",
+        size: int | None = None,
+        rho: float | None = None,
+        **given: float,
     ) -> None:
+        if positional:
+            raise KeywordsOnlyError(f"{type(self).__name__} takes keywords only, such as mean=1, std=0.1.")
         super().__init__(unit=unit, size=size, rho=rho)
         self._check_names(list(given))
         self.given = {name: finite_number(value, name) for name, value in given.items()}

@@ -34,7 +34,7 @@ class Adapted:
 
     @property
     def is_good(self) -> bool:
-        """Whether it does nearly as well as a unit normal on a plane, whose relative variance is about 1.2β."""
+        """Whether it rivals a unit normal on a plane, whose relative variance is about 1.2β."""
         return self.relative_variance < 1.5 + 1.3 * math.sqrt(-2 * math.log(min(max(self.pf, 1e-300), 1)))
 
     def __str__(self) -> str:

@@ -114,8 +114,8 @@ def fit_mixture(cloud: Cloud, start: Mixture, anchors: Array, steps: int) -> Mix
 def widened(component: Component) -> list[Component]:
     """Ever wider components to sample from in place of a fitted one, whose tails are too light for that.
 
-    The first reaches across g = 0, where the derivatives are found. The weights have a finite variance once no
-    scale is below √½, and are bounded once none is below 1.
+    The first reaches across g = 0, where the derivatives are found. The weights have a finite variance once
+    no scale is below √½, and are bounded once none is below 1.
     """
     scales = component.scales * (1 + 0.3 / math.sqrt(max(len(component.scales), 4)))
     if len(scales):

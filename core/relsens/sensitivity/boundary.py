@@ -12,8 +12,8 @@ Boundary = Literal["regular", "jump", "uneven"]
 def inspect_boundary(sample: DomainSample) -> Boundary:
     """Bisect between some failed and safe points, at a few calls each.
 
-    "jump": the gap in g does not close. "uneven": g is far steeper at some crossings than its values in
-    the safe domain suggest, as when a function hides modes in different units behind one minimum.
+    "jump": the gap in g does not close. "uneven": g is far steeper or flatter at some crossings than its
+    values in the safe domain suggest, as when a function hides modes in different units.
     """
     model = sample.model
     failed, safe = np.flatnonzero(sample.g <= 0), np.flatnonzero(sample.g > 0)
@@ -44,4 +44,5 @@ def inspect_boundary(sample: DomainSample) -> Boundary:
     # What g would change by along the whole segment, at the slope of its crossing.
     with np.errstate(all="ignore"):
         rises = (high - low) * lengths / np.linalg.norm(outside - inside, axis=1)
-    return "uneven" if np.mean(rises > 40 * typical) > 0.04 else "regular"
+    is_uneven = np.mean(rises > 40 * typical) > 0.04 or np.mean(rises < typical / 40) > 0.25
+    return "uneven" if is_uneven else "regular"

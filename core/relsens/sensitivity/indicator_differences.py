@@ -1,11 +1,11 @@
-"""Central differences of log Pf on common random numbers: the fallback that needs only the sign of g."""
+"""Differences of Pf on common random numbers: the fallback that needs only the sign of g."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from relsens.arrays import Array
+from relsens.arrays import Array, Mask
 from relsens.errors import ModelError, ProblemError
 from relsens.problem.model import Model
 from relsens.result import Estimate
@@ -15,28 +15,49 @@ DIFFERENCES = "difference of indicators"
 
 
 def by_differences(sample: DomainSample, keys: Sequence[str]) -> dict[str, Estimate]:
-    """Two further calls per point and key. In the tail log Pf is nearly quadratic, so steps can be large."""
+    """Move each parameter both ways and weigh the points that change sides: two more calls a point and key."""
     failed = sample.g <= 0
-    rare_side = failed if sample.weight @ failed <= sample.count / 2 else ~failed
-    probes = sample.u[sample.resample(np.flatnonzero(rare_side), int(np.clip(sample.count // 20, 20, 200)))]
-    sign = 1.0 if rare_side is failed else -1.0
-    found = {}
-    for key in keys:
-        step = _step(sample.model, key, probes, sign > 0)
-        sides = (
-            [(g <= 0) == (sign > 0) for g in _either_side(sample.model, key, step, sample.u)] if step else []
-        )
-        below, above = (sample.weight @ side for side in sides) if sides else (0.0, 0.0)
-        if not (below > 0 and above > 0):
-            found[key] = Estimate(math.nan, math.nan, DIFFERENCES)
-            continue
-        # The first term has the estimate as its mean; the second has mean 0 and completes its variance.
-        terms = rare_side * math.log(above / below) + (sample.weight @ rare_side) * (
-            sides[1] / above - sides[0] / below
-        )
-        rows = np.flatnonzero(terms)
-        found[key] = sample.means(rows, sign * terms[rows, None] / (2 * step), DIFFERENCES)[0]
-    return found
+    failure_is_rare = bool(sample.weight @ failed <= sample.count / 2)
+    rows = sample.resample(
+        np.flatnonzero(failed == failure_is_rare), int(np.clip(sample.count // 20, 20, 200))
+    )
+    return {
+        key: _difference(sample, key, _step(sample.model, key, sample.u[rows], failure_is_rare))
+        for key in keys
+    }
+
+
+def _difference(sample: DomainSample, key: str, step: float) -> Estimate:
+    if not step:
+        return Estimate(math.nan, math.nan, DIFFERENCES)
+    failed = sample.g <= 0
+    for attempts_left in (2, 1, 0):
+        below, above = (g <= 0 for g in _either_side(sample.model, key, step, sample.u))
+        rising, growth = _flow(sample.weight, above & ~failed, failed & ~below)
+        falling, decay = _flow(sample.weight, below & ~failed, failed & ~above)
+        steepness = growth if sample.weight @ rising > sample.weight @ falling else decay
+        if steepness < 1.2 or not attempts_left:
+            break
+        step *= 0.8 / steepness  # a minor mode was pushed far before it showed
+    rows = np.flatnonzero(rising - falling)
+    return sample.means(rows, (rising - falling)[rows, None] / step, DIFFERENCES)[0]
+
+
+def _flow(weight: Array, gained: Mask, lost: Mask) -> tuple[Array, float]:
+    """Terms whose weighted mean is the slope times the step, where the failure domain moves one way.
+
+    In a tail the probability of a mode is close to exponential in θ. For that shape, the gain over one step
+    and the loss over the opposite one give the slope exactly, as gain·loss·x/(gain − loss) with
+    x = log(gain/loss). The terms are that expression's linearisation. Also returns |x|.
+    """
+    gain, loss = weight @ gained, weight @ lost
+    if min(gained.sum(), lost.sum()) < 5:
+        return 0.5 * gained + 0.5 * lost, 3.0 if max(gained.sum(), lost.sum()) > 50 else 0.0
+    if abs(x := math.log(gain / loss)) < 1e-3:
+        return 0.5 * gained + 0.5 * lost, 0.0
+    by_gain = loss / (gain - loss) * (1 - x * loss / (gain - loss))
+    by_loss = gain / (gain - loss) * (x * gain / (gain - loss) - 1)
+    return by_gain * gained + by_loss * lost, abs(x)
 
 
 def _either_side(model: Model, key: str, step: float, u: Array) -> list[Array]:

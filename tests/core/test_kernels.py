@@ -1,0 +1,102 @@
+"""The smoothed indicator, the corrected kernel, and what replaces them where g is not fit for a kernel."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gallery
+import relsens as rs
+from relsens.sensitivity.smoothed import smoothed, width_grid
+from truth import assert_close, assert_matches_reference
+
+LINEAR = rs.example("linear").with_values({"beta": 2})
+
+
+@pytest.mark.parametrize("width", [0.05, 0.3, 1.0])
+def test_a_fixed_width_gives_the_closed_form_mean_and_variance(width):
+    found = rs.estimate(LINEAR, rs.MonteCarlo(samples=400_000, smoothing=width), rng=0).sensitivities["beta"]
+    q, r = math.sqrt(1 + width**2), math.sqrt(1 + width**2 / 2)
+    mean, second = -stats.norm.pdf(2 / q) / q, stats.norm.pdf(2 / r) / (2 * math.sqrt(math.pi) * width * r)
+    assert_close(found, mean, max_cov=0.02)
+    assert found.stderr == pytest.approx(math.sqrt((second - mean**2) / 400_000), rel=0.05)
+    assert found.width == width
+
+
+def test_a_wide_kernel_warns_of_its_bias():
+    result = rs.estimate(rs.example("linear"), rs.ImportanceSampling(smoothing=0.3), rng=0)
+    assert "Smoothing biases the derivative by beta" in result.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["cantilever-yield", "cantilever-displacement", "linear"])
+def test_the_papers_rule_takes_the_smallest_width_that_meets_the_target(name):
+    method = rs.ImportanceSampling(samples=50_000, centre="pilot", smoothing="target-cov", estimator="kernel")
+    result = rs.estimate(rs.example(name), method, rng=0)
+    assert_matches_reference(result, max_cov=0.02, max_derivative_cov=0.06)
+    key = result.problem.keys[0]
+    found, widths = result.sensitivities[key], width_grid(result.details)
+    assert 0.048 < found.cov <= 0.05
+    assert not any(
+        smoothed(result.details, width, [key])[key].cov <= 0.05 for width in widths[widths < found.width]
+    )
+
+
+def test_an_unreachable_target_is_warned_of():
+    result = rs.estimate(LINEAR, rs.MonteCarlo(samples=2000, smoothing="target-cov", target_cov=0.001), rng=0)
+    assert any("No σ meets the target CoV of 0.1%" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("smoothing", "share"), [(0.05, 0.01), ("target-cov", 0.01), ("corrected", 0.15)])
+def test_the_gradient_is_evaluated_only_near_the_surface(smoothing, share):
+    method = rs.MonteCarlo(samples=500_000, smoothing=smoothing)
+    result = rs.estimate(LINEAR.with_values({"beta": 3}), method, rng=0)
+    assert 0 < result.gradient_calls < share * method.samples
+
+
+def test_other_widths_cost_no_calls_of_g():
+    sample = rs.estimate(rs.example("cantilever-displacement"), rs.ImportanceSampling(), rng=0).details
+    before = sample.model.calls
+    values = [smoothed(sample, width, ["w"])["w"].value for width in (0.01, 0.1, 0.5)]
+    assert sample.model.calls == before
+    assert values[2] < 2 * values[0] < 0
+
+
+@pytest.mark.parametrize("name", ["cantilever-yield", "cantilever-displacement", "roof-truss", "frame"])
+def test_the_corrected_kernel_has_under_half_the_error_of_the_papers_rule(name):
+    problem = rs.example(name)
+    corrected, paper = (
+        rs.calibrate(problem, rs.ImportanceSampling(samples=5000, smoothing=smoothing), seeds=range(60))
+        for smoothing in ("corrected", "target-cov")
+    )
+    assert corrected.rmse(problem.keys[0]) < 0.5 * paper.rmse(problem.keys[0])
+
+
+def test_modes_of_very_different_scale():
+    problem = rs.example("cantilever-system")
+    assert_matches_reference(
+        rs.estimate(problem, rs.ImportanceSampling(samples=30_000, estimator="kernel"), rng=0), max_cov=0.015
+    )
+    plain = rs.estimate(problem, rs.ImportanceSampling(smoothing=0.05), rng=0)
+    assert any("differ in scale" in warning for warning in plain.warnings)
+
+
+def test_modes_of_very_different_scale_inside_a_black_box():
+    problem = rs.example("cantilever-system")
+    hidden = problem.replace(limit_state=lambda **inputs: problem.limit_state.value(inputs))
+    result = rs.estimate(hidden, rs.ImportanceSampling(samples=30_000), rng=0)
+    assert_matches_reference(result, max_cov=0.015, max_derivative_cov=0.06, reference=problem.reference)
+    assert result.sensitivities["w"].estimator == "difference of indicators"
+
+
+def test_a_jump_is_detected_and_the_derivatives_are_still_right():
+    problem = rs.Problem(
+        variables={"a": gallery.normal()},
+        parameters={"c": 2},
+        limit_state=lambda a, c: np.where(a > c, -1.0, 1.0),
+    )
+    result = rs.estimate(problem, rs.MonteCarlo(samples=200_000, estimator="kernel"), rng=0)
+    assert "jumps" in result.warnings[0]
+    assert result.sensitivities["a.mean"].estimator == "score function"
+    assert_close(result.sensitivities["a.mean"], stats.norm.pdf(2), max_cov=0.03)
+    assert_close(result.sensitivities["c"], -stats.norm.pdf(2), max_cov=0.05)
