@@ -109,6 +109,9 @@ class Excursion(Stated, LimitState):
         """The map from noise to responses at the parameters among `inputs`."""
         return _response(self, tuple(item for item in inputs.items() if isinstance(item[1], int | float)))
 
+    def warnings(self, parameters: Values) -> list[str]:
+        return self.response(parameters).warnings()
+
     def value(self, inputs: Inputs) -> Array:
         response, noise = self.response(inputs), np.asarray(inputs[self.noise])
         g = np.empty(len(noise))

@@ -40,6 +40,8 @@ class ExcursionDetails:
     """The reliability index of each response's nearer threshold, shape (responses, steps)."""
     frequencies: Array
     """Of the modes kept, in radians per unit time."""
+    bound: float
+    """The sum of the elementary regions' probabilities, which Pf cannot exceed."""
     fit: ExponentialFit | None = None
 
 
@@ -71,7 +73,13 @@ class FirstExcursion(Method):
         regions = Regions(model.problem)
         response = regions.response
         betas = regions.betas.reshape(2, *regions.offsets.shape).min(axis=0)
-        details = ExcursionDetails(response.clock.times, response.names, betas, response.factors.frequencies)
+        details = ExcursionDetails(
+            response.clock.times,
+            response.names,
+            betas,
+            response.factors.frequencies,
+            math.exp(regions.log_total),
+        )
         if regions.log_total < math.log(_SMALLEST_PF):
             warning = (
                 f"Every threshold is at least {betas.min():.3g} standard deviations away, so Pf is too small "
@@ -120,7 +128,8 @@ class FirstExcursion(Method):
         estimates = sample.estimates(replicates, [_REGIONS, *["exponential fit"] * len(regions.keys)])
         support = np.full(len(estimates), min(sample.highest, self.samples - sample.highest))
         support[0] = np.count_nonzero(table[:, 0] >= 1)
-        findings = _findings(regions, estimates, support, "Use more samples, or an ε nearer 0.02.")
+        remedy = f"Use more samples, or a {'smaller' if 2 * sample.highest < self.samples else 'larger'} ε."
+        findings = _findings(regions, estimates, support, remedy)
         note = "The exponential fit and the averaged demand gradient are approximations, outside the errors."
         return replace(
             findings, notes=(note,), details=sample.fit(regions.keys, replicates, regions.log_total)
