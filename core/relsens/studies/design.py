@@ -1,0 +1,112 @@
+"""The result of an optimisation."""
+
+import html
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from scipy.special import ndtr
+
+from relsens.formatting import text_table
+from relsens.result import Estimate, Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status = Literal["optimal", "unreachable", "unconverged", "unconfirmed"]
+
+_HEADINGS = {
+    "optimal": "Cheapest design",
+    "unreachable": "The target is out of reach. Safest design",
+    "unconverged": "The search did not converge. Best design",
+    "unconfirmed": "Fresh samples contradict the search. Its design",
+}
+
+
+class Trial(NamedTuple):
+    """One design on the optimiser's path, with β for each problem and the calls made so far."""
+
+    parameters: Mapping[str, float]
+    cost: float
+    betas: Sequence[Estimate]
+    calls: int
+
+
+@dataclass(frozen=True, repr=False)
+class Design:
+    """What `optimize` found. `targets`, `checks` and `prices` have an entry for each problem."""
+
+    status: Status
+    parameters: Mapping[str, float]
+    cost: float
+    cost_of: Callable[[Mapping[str, float]], float] = field(compare=False)
+    """The cost of any other design."""
+    bounds: Mapping[str, tuple[float, float]]
+    targets: Sequence[float]
+    """The least β allowed."""
+    checks: Sequence[Result]
+    """Runs at this design, on samples that the search never saw."""
+    prices: Sequence[float]
+    """The cost of one more unit of the target β, to first order; 0 for a target that does not bind."""
+    path: Sequence[Trial]
+    """The start, then each accepted step."""
+    runs: int
+    """Estimates of Pf that the search needed."""
+    calls: int
+    gradient_calls: int
+    """Of g and of its exact gradient, in the search. Each check counts its own."""
+    seed: int | None
+    warnings: list[str]
+
+    @property
+    def success(self) -> bool:
+        """Whether the design is a local optimum that fresh samples confirm."""
+        return self.status == "optimal"
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """The path, a row for each step."""
+        import pandas as pd
+
+        several = len(self.targets) > 1
+        labels = [f"β{number}" if several else "β" for number in range(1, len(self.targets) + 1)]
+        return pd.DataFrame(
+            [
+                [*step.parameters.values(), step.cost, *map(float, step.betas), step.calls]
+                for step in self.path
+            ],
+            columns=[*self.parameters, "cost", *labels, "calls"],
+        ).rename_axis("step")
+
+    def _summary(self) -> tuple[str, list[list[str]], list[str]]:
+        values = ", ".join(
+            f"{key} = {value:.4g}{' (at its bound)' * (value in self.bounds[key])}"
+            for key, value in self.parameters.items()
+        )
+        table = [["limit state", "target Pf", "Pf, fresh samples", "target β", "β", "cost of +1 in β"]]
+        for number, (target, check, price) in enumerate(
+            zip(self.targets, self.checks, self.prices, strict=True), 1
+        ):
+            title = check.problem.title or f"problem {number}"
+            shown = "–" if math.isnan(price) else f"{price:.3g}"
+            table.append(
+                [title, f"{ndtr(-target):.3g}", str(check.pf), f"{target:.4g}", str(check.beta), shown]
+            )
+        checked = sum(check.calls for check in self.checks)
+        effort = f"The search took {self.runs} runs with {self.calls:,} calls, and the check {checked:,}."
+        effort += "" if self.seed is None else f" Seed {self.seed}."
+        remarks = [effort, *(f"Warning: {text}" for text in self.warnings)]
+        return f"{_HEADINGS[self.status]}: {values}, cost {self.cost:.4g}", table, remarks
+
+    def __repr__(self) -> str:
+        heading, table, remarks = self._summary()
+        return "\n\n".join([heading, text_table(table), *remarks])
+
+    def _repr_html_(self) -> str:
+        heading, table, remarks = self._summary()
+        rows = "".join(
+            f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
+            for row, tag in zip(table, ["th", *["td"] * len(self.targets)], strict=True)
+        )
+        notes = "".join(f"<p>{html.escape(text)}</p>" for text in remarks)
+        return f"<div><p><b>{html.escape(heading)}</b></p><table>{rows}</table>{notes}</div>"

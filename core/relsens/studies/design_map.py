@@ -1,0 +1,62 @@
+"""β over the plane of two keys, from a few runs and their gradients."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from relsens.arrays import Array
+from relsens.errors import SettingsError
+from relsens.methods.base import Method, Progress
+from relsens.problem.problem import Problem
+from relsens.result import Result
+from relsens.running import estimate
+from relsens.studies.design_space import Bounds, DesignSpace, Safety, smooth_method
+
+_NODES, _FINE = 5, 61
+
+
+@dataclass(frozen=True, eq=False)
+class DesignMap:
+    """β interpolated between runs on a coarse grid. Arrays are indexed [y, x]."""
+
+    keys: tuple[str, ...]
+    x: Array
+    y: Array
+    beta: Array
+    nodes: Array
+    """The designs that were run, shape (runs, 2)."""
+    node_betas: Array
+    node_slopes: Array
+    """dβ/dθ at each of them, shape (runs, 2)."""
+
+    def over(self, cost: Callable[[Mapping[str, float]], float]) -> Array:
+        """A function of the design, such as `Design.cost_of`, on the grid."""
+        return np.array([[cost(dict(zip(self.keys, (x, y), strict=True))) for x in self.x] for y in self.y])
+
+
+def design_map(
+    problem: Problem, bounds: Bounds, *, rng: int = 0, progress: Callable[[Progress], Any] | None = None
+) -> DesignMap:
+    """A bicubic Hermite interpolant of β: each run gives a value and two slopes, so 25 of them suffice."""
+    from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+    space, method = DesignSpace([problem], bounds), smooth_method(problem, 128)
+    if len(space.keys) != 2:
+        raise SettingsError(f"A map needs bounds for two keys, not for {len(space.keys)}.", "bounds")
+    (xs, ys), (x, y) = (np.linspace(space.lower, space.upper, count).T for count in (_NODES, _FINE))
+    nodes, found = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2), list[Safety]()
+
+    def run(at: Problem, by: Method) -> Result:
+        now = Progress(len(found) / len(nodes), "Mapping β")
+        return estimate(at, by, rng=rng, progress=None if progress is None else lambda _: progress(now))
+
+    for node in nodes.tolist():
+        at = problem.with_values(dict(zip(space.keys, node, strict=True)))
+        found.append(Safety.of(at, space.keys, method, run))
+    betas, slopes = np.array([item.beta.value for item in found]), np.array([item.slopes for item in found])
+    by_x, by_y = slopes.T.reshape(2, _NODES, _NODES)
+    rows = CubicHermiteSpline(xs, betas.reshape(_NODES, _NODES), by_x, axis=1)(x)
+    beta = CubicHermiteSpline(ys, rows, CubicSpline(xs, by_y, axis=1)(x))(y)
+    return DesignMap(space.keys, x, y, beta, nodes, betas, slopes)
