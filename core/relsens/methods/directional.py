@@ -30,7 +30,7 @@ class DirectionalSampling(SurfaceMethod):
     replicates = param.Integer(32)
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
-        origin_fails = bool(model.values(np.zeros((1, model.dimension)))[0] < 0)
+        origin_fails = bool(model.values(np.zeros((1, model.dimension)), allow_nan=True)[0] < 0)
         radius = ChiLaw(model.dimension)
 
         def weighting(u: Array, gradient: Array, direction: Array) -> Array:

@@ -51,7 +51,7 @@ class LineSampling(SurfaceMethod):
     pilot_samples = param.Integer(100, bounds=(10, 10**6), doc="Points of the pilot run.")
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
-        origin_fails = bool(model.values(np.zeros((1, model.dimension)))[0] < 0)
+        origin_fails = bool(model.values(np.zeros((1, model.dimension)), allow_nan=True)[0] < 0)
         fan, note = yield from self._fan(model, rng)
 
         def weighting(u: Array, gradient: Array, _: Array) -> Array:

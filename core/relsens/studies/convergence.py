@@ -13,11 +13,11 @@ from relsens.errors import SettingsError, suggestion
 from relsens.formatting import percent, text_table
 from relsens.methods.base import Method, Progress
 from relsens.methods.importance import ImportanceSampling
-from relsens.methods.line import LineSampling
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.running import Seed, as_method, estimate, seeded
+from relsens.studies.true_values import true_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +50,7 @@ class Curve:
     rmse: Array
     low: Array
     high: Array
-    """The 10% and 90% quantiles of the absolute error."""
+    """The quartiles of the absolute error."""
     observed_cov: Array
     """The scatter of the repeats."""
     reported_cov: Array
@@ -59,6 +59,11 @@ class Curve:
     """The share of runs with a warning."""
     rate: Estimate
     """The slope of log RMSE against log N: −½ for random points."""
+
+    def rmse_at(self, calls: float) -> float:
+        """The RMSE for a budget of calls, interpolated on log axes; infinite below the smallest run."""
+        errors = np.log(np.maximum(self.rmse, 1e-300))
+        return float(np.exp(np.interp(math.log(calls), np.log(self.calls), errors, left=math.inf)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,7 +164,7 @@ def convergence(
     def reporting(fraction: float, stage: str) -> Callable[[Progress], Any]:
         return lambda _: progress and progress(Progress(fraction, stage))
 
-    truth, warnings = _truth(problem, reference, generator, reporting(0.0, "Computing the reference"))
+    truth, warnings = true_values(problem, reference, progress=reporting(0.0, "Computing the reference"))
     study, runs = Convergence(problem, labelled, truth, seed, warnings), []
     done, total = 0, repeats * sum(method.samples for _, method in plan)
     for repeat in range(repeats):
@@ -187,28 +192,6 @@ def _labelled(methods: Any, problem: Problem) -> dict[str, Method]:
     return labelled
 
 
-def _truth(
-    problem: Problem, reference: Any, rng: np.random.Generator, progress: Callable[[Progress], Any]
-) -> tuple[dict[str, Estimate], list[str]]:
-    if reference is None and problem.reference:
-        return {key: Estimate(*known, "reference") for key, known in problem.reference.items()}, []
-    if reference is None:
-        method = LineSampling(samples=2**15, points="sobol", replicates=16)
-        reference = estimate(problem, method, rng=rng, progress=progress)
-    if isinstance(reference, Result):
-        source = f"computed by the method {reference.method!r}"
-        truth = {key: replace(item, estimator=source) for key, item in reference.quantities.items()}
-        return truth, [f"The reference is in doubt. {text}" for text in reference.warnings]
-    is_valid = isinstance(reference, Mapping) and all(
-        key in ("pf", *problem.keys) and isinstance(value, numbers.Real) for key, value in reference.items()
-    )
-    if not (is_valid and reference):
-        raise SettingsError(
-            "reference must be a result, or map 'pf' and the problem's keys to numbers.", "reference"
-        )
-    return {key: Estimate(float(value), 0.0, "given") for key, value in reference.items()}, []
-
-
 def _summary(runs: Sequence[Run], key: str, true: float) -> tuple[float, ...]:
     """A curve's entries for one size, with the standard error of log RMSE after the RMSE."""
     values, stderrs = np.array([(run.estimates[key].value, run.estimates[key].stderr) for run in runs]).T
@@ -224,7 +207,7 @@ def _summary(runs: Sequence[Run], key: str, true: float) -> tuple[float, ...]:
         count,
         math.sqrt(square),
         noise,
-        *np.quantile(np.abs(errors), [0.1, 0.9]),
+        *np.quantile(np.abs(errors), [0.25, 0.75]),
         scatter,
         math.sqrt(np.mean((stderrs / scale) ** 2)),
         float(np.mean([run.warned for run in runs])),

@@ -30,11 +30,11 @@ class SurfaceSample:
     """The first batch of a run's lines, for plots."""
 
     lines: Lines
-    probability: Array
-    """Each line's term of Pf."""
-    rows: Indices
-    """The line of each crossing."""
+    origin_fails: bool
+    rare: Segments
+    """Where the lines fail; where they are safe, if the origin fails."""
     u: Array
+    """The crossings."""
     terms: dict[str, Array]
     """Each crossing's term of each derivative."""
 
@@ -76,9 +76,8 @@ class SurfaceIntegral:
         self._sums["uncrossed"] += terms[is_uncrossed, 0].sum()
         self._note_undefined(crossings)
         if self.sample is None:
-            probability = 1 - terms[:, 0] if self.scan.origin_fails else terms[:, 0].copy()
             by_key = dict(zip(self.model.keys, slopes.T, strict=True))
-            self.sample = SurfaceSample(lines, probability, rows, u, by_key)
+            self.sample = SurfaceSample(lines, self.scan.origin_fails, crossings.rare, u, by_key)
 
     def _owned(self, lines: Lines, segments: Segments) -> tuple[Segments, Array]:
         """The part of each segment that its line answers for, and its weighted probability."""
@@ -152,10 +151,12 @@ class SurfaceIntegral:
         """With the errors of the roots, of the scan's ends and of what was left out added to the noise."""
         found = self.tally.estimates([label, *[SURFACE] * len(self.model.keys), *[SCORE] * len(self.scored)])
         count, reach = self.tally.count, float(self.scan.knots[-1])
-        left_out = (self.scan.tail * count + self._sums["undefined"]) / self._sizes[0]
+        left_out = (self.scan.tail * count + self._sums["undefined"]) / self._sizes[0] + self.scan.overlooked
         # A shift δ of a root changes its term by a share t·δ; far out, derivatives are larger beside Pf.
         shares = np.full(self.columns, reach * TOLERANCE + left_out)
         shares[1:] += reach * left_out + self._sums["jumps"] / (self._sums["crossings"] or 1.0)
+        if self.model.limit_state.modes or (self.sample and self.sample.lines.weight is not None):
+            shares += 1 / count  # a system's lines can all agree, while a rare one through an overlap differs
         for column, floor in enumerate(shares * self._sizes / count):
             item = found[column]
             stderr = math.hypot(item.stderr, floor)
@@ -182,12 +183,12 @@ class SurfaceIntegral:
                 f"are rough. Use more samples, or {remedy}."
             )
         grazing = max(sums["grazing"] / (sums["area"] or 1.0), sums["uncrossed"] / self._sizes[0])
-        if grazing > 0.02:
+        if grazing > 0.005:
             warnings.append(
                 f"The lines are nearly tangent to about {percent(grazing)} of the surface, so the "
                 f"derivatives and their errors are unreliable. Use {remedy}."
             )
-        if not self.scan.resolved:
+        if not self.scan.is_resolved:
             warnings.append(
                 f"g changes sign at distances below {self.scan.step:.2g} standard deviations, so crossings "
                 "may have been missed. Use a smaller scan_step, or importance sampling."

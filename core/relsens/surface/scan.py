@@ -17,6 +17,7 @@ TOLERANCE = 1e-6
 _LARGEST = 1e250  # stands for an infinite g, and leaves room for arithmetic
 _EDGE_TOLERANCE = 0.01
 _TRUNCATION = 1e-6  # the probability beyond a scan, as a share of Pf
+_REFINEMENTS = 3
 _TAILS = (1e-9, 1e-18, 1e-36, 1e-100)
 
 
@@ -44,8 +45,12 @@ class Scan:
     origin_fails: bool
     step: float
     tail: float = _TAILS[0]
-    resolved: bool = True
-    """False where even the finest step tried had missed crossings."""
+    overlooked: float = 0.0
+    """The share of the trial lines' probability that only a finer step found."""
+
+    @property
+    def is_resolved(self) -> bool:
+        return self.overlooked <= 1e-4
 
     @property
     def knots(self) -> Array:
@@ -61,13 +66,16 @@ class Scan:
         else:
             return replace(self, tail=_TAILS[1])
         scan = replace(self, tail=max(_TRUNCATION * float(expected.mean()), _TAILS[-1]))
-        for _ in range(3):
-            allowed = 1e-4 * expected.sum() + 2 * len(lines) * max(tail, scan.tail)
-            if np.abs(scan._masses(lines) - expected).sum() <= allowed:
-                return scan
-            scan = replace(scan, step=scan.step / 4)
-            expected = replace(scan, step=scan.step / 4)._masses(lines)
-        return replace(scan, resolved=False)
+        ends = 2 * len(lines) * max(tail, scan.tail)  # the two scans stop at different places
+        for refinement in range(_REFINEMENTS + 1):
+            if refinement:
+                scan = replace(scan, step=scan.step / 4)
+                expected = replace(scan, step=scan.step / 4)._masses(lines)
+            difference = max(np.abs(scan._masses(lines) - expected).sum() - ends, 0)
+            scan = replace(scan, overlooked=float(difference / max(expected.sum(), ends)))
+            if scan.is_resolved:
+                break
+        return scan
 
     def _masses(self, lines: Lines) -> Array:
         rare = self.crossings(lines).rare

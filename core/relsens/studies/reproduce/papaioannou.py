@@ -43,8 +43,8 @@ DISPLACEMENT: list[Column] = [
 ]
 _NOTES = {
     "form": "FORM has no sampling error. It is exact for yielding, and 4% low for the displacement.",
-    "importance": "The printed derivatives are all about 6% off. That is noise, not a misprint: the smallest σ "
-    "with a CoV of 5% keeps the error near 5% at any sample size.",
+    "importance": "The printed derivatives are all about 6% off. That is noise, not a misprint: the "
+    "smallest σ with a CoV of 5% keeps the error near 5% at any sample size.",
 }
 
 
@@ -54,7 +54,9 @@ def tables(seed: int, progress: OnProgress) -> Iterator[Table]:
         (3, "cantilever-displacement", DISPLACEMENT),
     ):
         problem = example(name)
-        for method, printed, covs in columns:
+        # The last column once more, with the default estimator in place of the paper's rule.
+        corrected = (ImportanceSampling(samples=columns[-1][0].settings()["samples"]), *columns[-1][1:])
+        for method, printed, covs in [*columns, corrected]:
             result = estimate(problem, method, rng=seed, progress=progress)
             rows = rows_of(result, dict(zip(("pf", "w", "t", "D0"), printed, strict=False)))
             for index, cov in enumerate(covs):
@@ -64,4 +66,5 @@ def tables(seed: int, progress: OnProgress) -> Iterator[Table]:
             notes += [_NOTES[method.key]] if method.key in _NOTES else []
             if "L" in problem.parameters and method.key == "form":
                 notes.append("The paper omits the beam's length; L = 100 in reproduces its numbers.")
-            yield Table(f"Table {number}. {problem.title}: {method.title}", rows, notes)
+            kernel = ", corrected kernel" if method is corrected[0] else ""
+            yield Table(f"Table {number}. {problem.title}: {method.title}{kernel}", rows, notes)

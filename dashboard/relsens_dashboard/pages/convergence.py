@@ -1,0 +1,234 @@
+"""The page `convergence`: how fast the error falls, over repeated runs."""
+
+import math
+import time
+from collections.abc import Mapping
+
+import numpy as np
+import panel as pn
+import param
+
+import relsens as rs
+from relsens.codegen import python_for_problem
+from relsens.formatting import listed, percent
+from relsens.methods.base import Method
+from relsens.points import POINT_SETS
+from relsens.problem.problem import Problem
+from relsens.studies import convergence as studies
+from relsens_dashboard import text
+from relsens_dashboard.anatomy import Question
+from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.plots.convergence import ConvergencePlots
+from relsens_dashboard.quantities import Quantity, quantity_name
+from relsens_dashboard.runs import Run
+
+_MOST_DIMENSIONS = 500
+_REDRAW_EVERY = 0.8  # seconds
+_SAMPLERS = {
+    "Importance": "importance",
+    "Monte Carlo": "monte-carlo",
+    "Directional": "directional",
+    "Line": "line",
+}
+_CURVED = {"problem": "exponential"}
+_UNKNOWN = (None, "These runs cannot decide it. Pick another quantity.")
+
+
+def _methods(compare: str, sampler: str, points: str) -> dict[str, Method]:
+    if compare == "methods":
+        return {label: rs.METHODS[key](points=points, replicates=8) for label, key in _SAMPLERS.items()}
+    names = list(POINT_SETS) if compare == "all-sets" else ["random", "sobol", "lattice"]
+    return {POINT_SETS[name].title: rs.METHODS[sampler](points=name, replicates=8) for name in names}
+
+
+def _sizes(largest: int) -> list[int]:
+    return [largest // 4**step for step in range(4, -1, -1) if largest // 4**step >= 256]
+
+
+def _curves(page: "Convergence") -> Mapping[str, studies.Curve]:
+    """The curves with an error to speak of at every size so far."""
+    study = page.outcome
+    if not (page.key in study.truth and study.truth[page.key].cov < 1 / 3):
+        return {}
+    curves = {label: study.curve(label, page.key) for label in study.methods}
+    return {label: curve for label, curve in curves.items() if math.isfinite(curve.rate.value)}
+
+
+def _hundredfold(page: "Convergence") -> tuple[str | None, str]:
+    if not (curves := _curves(page)):
+        return _UNKNOWN
+    label, rate = next((label, curve.rate) for label, curve in curves.items())
+    factor = 100**-rate.value
+    return "About 10 times" if factor < 10**1.5 else "About 100 times", (
+        f"The slope of “{label}” is {rate}, which makes {text.number(factor, 2)} times. With independent "
+        "points each further digit costs a hundred times the samples."
+    )
+
+
+def _beats_a_half(page: "Convergence") -> tuple[str | None, str]:
+    if not (curves := _curves(page)):
+        return _UNKNOWN
+    faster = [f"{label} ({curve.rate})" for label, curve in curves.items() if curve.rate.interval()[1] < -0.5]
+    if faster:
+        return "Yes", f"{listed(faster)}. Even points do so best on a smooth integrand; failure is a step."
+    return "No", "Every rate’s interval reaches −½. More repeats or a larger N would narrow them."
+
+
+def _same_winner(page: "Convergence") -> tuple[str | None, str]:
+    if len(curves := _curves(page)) < 2:
+        return _UNKNOWN
+    by_samples = min(curves, key=lambda label: curves[label].rmse[-1])
+    budget = min(curve.calls[-1] for curve in curves.values())
+    errors = {label: curve.rmse_at(budget) for label, curve in curves.items()}
+    by_calls = min(errors, key=errors.__getitem__)
+    return "Yes" if by_calls == by_samples else "No", (
+        f"{by_samples} leads at the largest N, where a sample takes "
+        f"{curves[by_samples].calls[-1] / curves[by_samples].samples[-1]:.1f} calls. For {budget:,.0f} "
+        f"calls, {by_calls} leads with {percent(errors[by_calls])}."
+    )
+
+
+class Convergence(Lesson):
+    question = "How fast does the error fall?"
+    prose = r"""
+        Run each method many times and compare it with the truth. On log axes the error falls along a line,
+        whose slope is $-\tfrac12$ for random points and can near $-1$ for even ones. Each band holds the
+        middle half of the runs’ errors.
+    """
+    formula = (
+        r"\text{RMSE} = \sqrt{\frac{1}{R} \sum_{r=1}^{R} \left(\frac{\hat q_r}{q} - 1\right)^2} \propto "
+        r"N^{\,\text{rate}}"
+    )
+    derivation = r"""
+        The mean of $N$ independent terms with standard deviation $s$ has the error $s/\sqrt{N}$. A better
+        method lowers $s$, and with it the whole line, but leaves the slope at $-\tfrac12$.
+
+        **Even points** change the slope. Their error is at most the discrepancy, nearly $1/N$, times the
+        variation of the integrand (Cao, Dai & Wang 2011, eq. 3). A step along a slanted surface has no finite
+        variation: only the cells that the surface cuts add noise, which leaves a slope near $-\tfrac12 -
+        \tfrac{1}{2d}$ in $d$ dimensions. Line sampling integrates the step exactly, so its integrand is
+        smooth again.
+
+        **Samples or calls.** A line or ray takes several calls of $g$, and a design point must be searched
+        for first. With an expensive model, the plot against calls is the one that counts.
+
+        **The measurement.** $q$ is the true value and $\hat q_r$ the result of repeat $r$ of $R$. An RMSE
+        from $R$ repeats is itself uncertain by about $1/\sqrt{2R}$, which the rates’ intervals allow for. An
+        error bar is honest when the reported error equals the real one, at 1 in the lower left plot.
+    """
+    example = "exponential"
+    controls = ("problem", "key", "compare", "sampler", "points", "repeats")
+    more = ("largest", "seed", "parameters", "distributions")
+    presets = {
+        "Four methods": {"problem": "cantilever-displacement", "key": "w", "compare": "methods"},
+        "All six sets": {**_CURVED, "compare": "all-sets"},
+        "A smooth integrand": {**_CURVED, "sampler": "line", "largest": 4096},
+        "Ten dimensions": {"problem": "ten-bar-truss", "key": "A1.std", "largest": 4096},
+    }
+    questions = (
+        Question(
+            "Give the first method 100 times the samples. How much smaller does its error get?",
+            ("About 10 times", "About 100 times"),
+            _hundredfold,
+        ),
+        Question("Does any error here clearly fall faster than 1/√N?", ("Yes", "No"), _beats_a_half),
+        Question("Is the best method per sample also the best per call of g?", ("Yes", "No"), _same_winner),
+    )
+
+    key = Quantity()
+    compare = param.Selector(
+        objects={"Three point sets": "sets", "All six point sets": "all-sets", "Four methods": "methods"}
+    )
+    sampler = param.Selector(objects=_SAMPLERS, label="Sampling method")
+    points = param.Selector(objects={item.title: name for name, item in POINT_SETS.items()})
+    repeats = param.Integer(16, bounds=(2, 1000), softbounds=(2, 100), doc="Independent runs at each N.")
+    largest = param.Selector(
+        objects={f"{4**power:,}": 4**power for power in range(6, 11)}, default=4**7, label="Largest N"
+    )
+    seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other runs.")
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        if problem.dimension > _MOST_DIMENSIONS:
+            return (
+                f"Convergence is studied for up to {_MOST_DIMENSIONS} variables, not {problem.dimension:,}."
+            )
+        return None
+
+    def shows(self, control: str) -> bool:
+        return control != ("sampler" if self.compare == "methods" else "points")
+
+    @staticmethod
+    def compute(
+        run: Run,
+        problem: Problem,
+        compare: str,
+        sampler: str,
+        points: str,
+        repeats: int,
+        largest: int,
+        seed: int,
+    ) -> studies.Convergence:
+        methods, due = _methods(compare, sampler, points), 0.0
+        for method in methods.values():
+            run.admit(problem, method.replace(samples=largest), repeats)
+
+        def show(study: studies.Convergence) -> None:
+            nonlocal due
+            if len(study.runs) >= 2 * len(methods) and time.monotonic() > due:
+                run.show(study)
+                due = time.monotonic() + _REDRAW_EVERY
+
+        options = {"samples": _sizes(largest), "repeats": repeats, "rng": seed}
+        return rs.convergence(problem, methods, **options, progress=run.progress, partial=show)
+
+    def plots(self) -> pn.Column:
+        self._plots = ConvergencePlots()
+        return self._plots.view
+
+    def draw(self) -> None:
+        self._plots.show(self.outcome, self.key)
+
+    def finding(self) -> str:
+        name = text.escape(quantity_name(self.key))
+        if not (curves := _curves(self)):
+            return (
+                f"There is no relative error of {name} to show: its true value is zero or unknown, or no "
+                "run gave it."
+            )
+        size = min(curve.samples[-1] for curve in curves.values())
+        errors = {label: np.interp(size, curve.samples, curve.rmse) for label, curve in curves.items()}
+        best, *rest = sorted(errors, key=errors.__getitem__)
+        words = (
+            f"At N = {size:,.0f}, **{best}** has the smallest error in {name}: **{percent(errors[best])}**"
+        )
+        words += f", with a slope of {text.number(curves[best].rate.value, 2)}."
+        for worst in rest[-1:]:
+            words += f" {worst} has {percent(errors[worst])}, and {text.number(curves[worst].rate.value, 2)}."
+        truth = self.outcome.truth[self.key]
+        if truth.estimator != "reference":
+            return f"{words} The truth was computed live by line sampling, to ± {percent(truth.cov)}."
+        if errors[best] < 3 * truth.cov:
+            return f"{words} The truth itself is known only to ± {percent(truth.cov)}."
+        return words
+
+    def warnings(self) -> list[str]:
+        doubtful = [
+            label
+            for label, curve in _curves(self).items()
+            if curve.warned[-1] > 0.5 and curve.repeats[-1] == self.repeats
+        ]
+        own = (
+            f"Most runs of {listed(doubtful)} carried a warning even at the largest N: their error bars are "
+            "in doubt."
+        )
+        return [*self.outcome.warnings, *([own] if doubtful else [])]
+
+    def code(self) -> str:
+        methods = _methods(self.compare, self.sampler, self.points)
+        lines = "".join(f"    {label!r}: rs.{method!r},\n" for label, method in methods.items())
+        return (
+            f"{python_for_problem(self.problem)}\nmethods = {{\n{lines}}}\n"
+            f"study = rs.convergence(problem, methods, samples={_sizes(self.largest)}, "
+            f"repeats={self.repeats}, rng={self.seed})\nprint(study.table({self.key!r}))\n"
+        )

@@ -1,0 +1,277 @@
+"""The page `points`: six point sets, and what their evenness buys."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import panel as pn
+import param
+
+from relsens.codegen import python_for_problem
+from relsens.formatting import listed, percent
+from relsens.methods.importance import ImportanceSampling
+from relsens.points import POINT_SETS, discrepancy
+from relsens.problem.problem import Problem
+from relsens.result import Estimate
+from relsens.studies.point_sets import PlacedSet, compare_sets
+from relsens.studies.true_values import true_values
+from relsens_dashboard import text
+from relsens_dashboard.anatomy import Question
+from relsens_dashboard.fields import Choice
+from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.plots.intervals import Intervals
+from relsens_dashboard.plots.plane import Plane
+from relsens_dashboard.plots.points import SET_COLOURS, SetsPlot, window
+from relsens_dashboard.plots.tornado import Tornado
+from relsens_dashboard.quantities import Quantity, quantity_name
+from relsens_dashboard.runs import Run
+
+_MOST_DIMENSIONS = 128
+_TITLES = {name: item.title for name, item in POINT_SETS.items()}
+_UNKNOWN = (None, "The true value is unknown or zero here. Pick another quantity.")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    sets: Mapping[str, PlacedSet]
+    plane: Plane
+    truth: Mapping[str, Estimate]
+    doubts: list[str]
+    is_randomised: bool
+
+    def errors(self, key: str) -> dict[str, Estimate]:
+        """Each set's estimate as its error in per cent; empty where the truth gives no scale."""
+        truth = self.truth.get(key)
+        if truth is None or not truth.cov < 1 / 3:
+            return {}
+        found = {name: placed.result.quantities[key] for name, placed in self.sets.items()}
+        return {
+            name: Estimate(
+                100 * (item.value / truth.value - 1), 100 * item.stderr / abs(truth.value), dof=item.dof
+            )
+            for name, item in found.items()
+        }
+
+
+def _coordinates(page: Any) -> dict[str, str]:
+    return {str(number): str(number) for number in range(1, page.problem.dimension + 1)}
+
+
+def _size(error: float) -> str:
+    return percent(abs(error) / 100)
+
+
+def _most_even(page: "Points") -> tuple[str | None, str]:
+    if not (errors := page.outcome.errors(page.key)):
+        return _UNKNOWN
+    even = min(errors, key=lambda name: discrepancy(page.outcome.sets[name].unit[:, page.pair]))
+    best = min(errors, key=lambda name: abs(errors[name].value))
+    aside = "" if even == best else f", but {_TITLES[best]} by only {_size(errors[best].value)}"
+    return "Yes" if even == best else "No", (
+        f"{_TITLES[even]} is the most even and is off by {_size(errors[even].value)}{aside}. The discrepancy "
+        "bounds the worst case over many integrands; this is one of them."
+    )
+
+
+def _gain(page: "Points") -> tuple[str | None, str]:
+    if not page.outcome.is_randomised:
+        return None, "A deterministic set has no error bar of its own. Switch on Randomise."
+    random, sobol = (page.outcome.sets[name].result.quantities[page.key] for name in ("random", "sobol"))
+    if not (sobol.stderr > 0 and math.isfinite(gain := (random.stderr / sobol.stderr) ** 2)):
+        return _UNKNOWN
+    return "Under 2 times" if gain < 2 else "2 to 10 times" if gain < 10 else "Over 10 times", (
+        f"The CoVs are {percent(random.cov)} and {percent(sobol.cov)}. A random error falls as 1/√N, so it "
+        f"takes about {text.number(gain, 2)} times the samples."
+    )
+
+
+def _covering(page: "Points") -> tuple[str | None, str]:
+    if not (errors := page.outcome.errors(page.key)):
+        return _UNKNOWN
+    missing = [_TITLES[name] for name, item in errors.items() if math.prod(item.interval()) > 0]
+    why = (
+        "About one valid 95% interval in twenty misses."
+        if page.outcome.is_randomised
+        else "These intervals assume independent points, so they promise nothing here."
+    )
+    return ("No", f"{listed(missing)} missed. {why}") if missing else ("Yes", f"All six hold it. {why}")
+
+
+class Points(Lesson):
+    question = "Are even points better than random ones?"
+    prose = r"""
+        Random points clump and leave gaps; a low-discrepancy set fills the unit square evenly. Each point
+        $x_k$ is moved to the design point $u^*$, and those that [fail](failed) give Pf and, by the score
+        function, its derivatives.
+    """
+    formula = (
+        r"\frac{dP_f}{d\theta} \approx \frac{1}{N} \sum_{g_k \le 0} w_k\,"
+        r"\frac{\partial \ln f}{\partial\theta}, \quad u_k = u^* + \Phi^{-1}(x_k)"
+    )
+    derivation = r"""
+        For a parameter of the density $f$, the derivative passes under the integral, and
+        $\partial f/\partial\theta = f\,\partial \ln f/\partial\theta$ (Cao, Dai & Wang 2011, eq. 10–14):
+
+        $$\frac{d}{d\theta} \int_{g \le 0} f\,dx = E\left[\mathbf{1}_{g \le 0}\,
+        \frac{\partial \ln f}{\partial\theta}\right]$$
+
+        The points come from a unit normal at the design point, so each gets the weight $w_k =
+        \varphi(u_k)/\varphi(u_k - u^*)$. Design parameters, which are not in $f$, take the corrected kernel
+        of the page [Smoothing](?page=smoothing).
+
+        **Discrepancy.** Take a box with one corner at the origin, and compare its volume with its share of
+        the points. $D$ is the root mean square of that gap over all such boxes, for the two coordinates
+        shown. It falls as $N^{-1/2}$ for random points, and almost as $1/N$ for the others.
+
+        **Error bars.** The usual variance formula (eq. 25 of the paper) holds for independent points only. On
+        an even set it is mostly too large, and too small when rows of a lattice run along the surface. So the
+        set is shifted or scrambled at random several times, and the scatter of those replicates gives the
+        error. The plots show one such randomisation.
+
+        **Many dimensions.** The first coordinates of a set are its most even. Rotation turns the first
+        towards the design point, where it matters most.
+    """
+    example = "exponential"
+    controls = ("problem", "key", "count", "randomise", "first", "second")
+    more = ("bars", "rotate", "replicates", "seed", "parameters", "distributions")
+    presets = {
+        "Halton’s high dimensions": {
+            "problem": "hyperplane-20",
+            "randomise": False,
+            "first": "19",
+            "second": "20",
+        },
+        "Rotate in 20 dimensions": {"problem": "hyperplane-20", "rotate": True},
+        "A lattice lines up": {"problem": "hyperplane", "count": 987, "randomise": False, "bars": "lattice"},
+        "Ten-bar truss": {"problem": "ten-bar-truss", "rotate": True},
+    }
+    questions = (
+        Question(
+            "Does the set with the lowest discrepancy D also have the smallest error?",
+            ("Yes", "No"),
+            _most_even,
+        ),
+        Question(
+            "How many more random points would it take to match the error bar of Sobol’s?",
+            ("Under 2 times", "2 to 10 times", "Over 10 times"),
+            _gain,
+        ),
+        Question("Do all six 95% intervals hold the truth?", ("Yes", "No"), _covering),
+    )
+
+    key = Quantity()
+    count = param.Integer(256, bounds=(8, 2048), softbounds=(20, 2000), label="Points N in a set")
+    randomise = param.Boolean(True, doc="Shift or scramble each set several times, for a valid error.")
+    first = Choice(_coordinates, "1", label="Coordinate across")
+    second = Choice(_coordinates, "2", label="Coordinate up")
+    bars = param.Selector(
+        objects={title: name for name, title in _TITLES.items()}, default="sobol", label="Elasticities from"
+    )
+    rotate = param.Boolean(False, doc="Turn each set’s first coordinate towards the design point.")
+    replicates = param.Integer(8, bounds=(2, 64), softbounds=(2, 32), doc="Randomisations of each set.")
+    seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other randomisations.")
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        if not 2 <= problem.dimension <= _MOST_DIMENSIONS:
+            return f"Point sets are drawn for 2 to {_MOST_DIMENSIONS} variables, not {problem.dimension:,}."
+        return None
+
+    def shows(self, control: str) -> bool:
+        if control in ("first", "second"):
+            return self.problem.dimension > 2
+        return control != "replicates" or self.randomise
+
+    @property
+    def pair(self) -> tuple[int, int]:
+        """The two coordinates to draw, counted from 0."""
+        dimension = self.outcome.plane.basis.shape[1]
+        return (
+            (0, 1)
+            if dimension == 2
+            else (min(int(self.first), dimension) - 1, min(int(self.second), dimension) - 1)
+        )
+
+    @staticmethod
+    def compute(
+        run: Run, problem: Problem, count: int, randomise: bool, rotate: bool, replicates: int, seed: int
+    ) -> Outcome:
+        run.admit(problem, ImportanceSampling(samples=count * replicates), len(POINT_SETS))
+        sets = compare_sets(
+            problem,
+            count,
+            randomise=randomise,
+            rotate=rotate,
+            replicates=replicates,
+            seed=seed,
+            progress=run.progress,
+        )
+        truth, doubts = run.recall(
+            ("true values", problem, bool(problem.reference)),
+            lambda: true_values(problem, lines=8192, progress=run.progress),
+        )
+        return Outcome(
+            sets, run.recall(("window", problem), lambda: window(problem)), truth, doubts, randomise
+        )
+
+    def plots(self) -> pn.Column:
+        self._sets, self._bars = SetsPlot(), Tornado(most=7, height=215)
+        self._errors = Intervals("Errors", "", (0.0,), height=215, name="set-errors")
+        self._drawn: Any = None
+        return grid(self._sets.figure, grid(self._errors.figure, self._bars.figure), columns=1)
+
+    def draw(self) -> None:
+        outcome = self.outcome
+        if self._drawn != (outcome, self.pair):
+            self._drawn = outcome, self.pair
+            self._sets.show(outcome.sets, outcome.plane, self.pair)
+        errors = {_TITLES[name]: item for name, item in outcome.errors(self.key).items()}
+        self._errors.show(errors, {_TITLES[name]: colour for name, colour in SET_COLOURS.items()})
+        kind = "95% intervals" if outcome.is_randomised else "intervals as if independent (eq. 25)"
+        self._errors.figure.title.text = f"Error of {quantity_name(self.key)}, with {kind}"
+        truth = outcome.truth.get(self.key)
+        live = (
+            f", computed live to ± {percent(truth.cov)}" if truth and truth.estimator != "reference" else ""
+        )
+        self._errors.figure.xaxis.axis_label = f"% above the true value{live}"
+        self._bars.show(outcome.sets[self.bars].result.elasticities)
+        self._bars.figure.title.text += f", by {_TITLES[self.bars]} points"
+
+    def finding(self) -> str:
+        outcome, name = self.outcome, text.escape(quantity_name(self.key))
+        if not (errors := outcome.errors(self.key)):
+            return (
+                f"The true {name} cannot be told from zero, so relative errors mean nothing. Pick another "
+                "quantity."
+            )
+        random = errors.pop("random")
+        run = outcome.sets["sobol"]
+        if outcome.is_randomised:
+            ranked = sorted(errors, key=lambda name: errors[name].stderr)
+            return (
+                f"From {run.result.settings['replicates']} sets of {len(run.u):,}, {name} has a standard "
+                f"error of **{_size(random.stderr)} with random points**"
+                f", and from **{_size(errors[ranked[0]].stderr)} ({_TITLES[ranked[0]]})** to "
+                f"{_size(errors[ranked[-1]].stderr)} ({_TITLES[ranked[-1]]}) with even ones."
+            )
+        worst = max(errors, key=lambda name: abs(errors[name].value))
+        return (
+            f"{_TITLES[worst]} points are the furthest off for {name}: **{_size(errors[worst].value)}**, "
+            f"where eq. 25 suggests ± {_size(errors[worst].stderr)}. Random points are off by "
+            f"{_size(random.value)}."
+        )
+
+    def warnings(self) -> list[str]:
+        return [*self.outcome.sets[self.bars].result.warnings, *self.outcome.doubts]
+
+    def code(self) -> str:
+        settings = ", ".join(
+            f"{name}={getattr(self, name)}" for name in ("randomise", "rotate", "replicates", "seed")
+        )
+        return (
+            f"from relsens.studies.point_sets import compare_sets\n{python_for_problem(self.problem)}\n"
+            f"sets = compare_sets(problem, {self.count}, {settings})\n"
+            f"for name, placed in sets.items():\n    print(name, placed.result.quantities[{self.key!r}])\n"
+        )

@@ -1,0 +1,266 @@
+"""The page `surface`: rays and lines find the surface, and their crossings give the derivative."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import panel as pn
+import param
+
+import relsens as rs
+from relsens.arrays import Array
+from relsens.codegen import python_for
+from relsens.formatting import percent
+from relsens.methods.base import Method
+from relsens.points import POINT_SETS
+from relsens.problem.problem import Problem
+from relsens.result import Estimate, Result
+from relsens.studies.lines import Sweep, Turning, direction_at, sweep, turning
+from relsens.studies.true_values import true_values
+from relsens_dashboard import text
+from relsens_dashboard.anatomy import Question
+from relsens_dashboard.fields import Choice, Derivative
+from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.plots.plane import Plane, directions
+from relsens_dashboard.plots.surface import CrossingsPlot, SweepPlot, TurningPlot
+from relsens_dashboard.quantities import quantity_name
+from relsens_dashboard.runs import Run
+
+_MOST_DIMENSIONS = 200
+_CURVED = {"problem": "exponential"}
+_UNKNOWN = (None, "This problem or derivative cannot decide it. Pick another.")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    result: Result
+    method: Method
+    key: str
+    angle: float
+    plane: Plane
+    before: Plane | None
+    sweep: Sweep
+    truth: Estimate | None
+    turning: Turning | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.result.warnings
+
+
+def _axes(plane: Plane) -> Array:
+    """The design-point direction and the one across it, within the plane."""
+    x, y = plane.design[0] if len(plane.design) and plane.design[0].any() else (1.0, 0.0)
+    return np.array([[x, y], [-y, x]]) @ plane.basis / math.hypot(x, y)
+
+
+def _turned_away(page: "Surface") -> tuple[str | None, str]:
+    lines = page.outcome.turning.lines
+    if 30 not in lines or not math.isfinite(ratio := lines[30].cov["pf"] / lines[0].cov["pf"]):
+        return _UNKNOWN
+    before, after = (percent(lines[angle].cov["pf"] / math.sqrt(page.samples)) for angle in (0, 30))
+    return "Under 2 times" if ratio < 2 else "2 to 10 times" if ratio < 10 else "Over 10 times", (
+        f"It goes from {before} to {after}. Slanted lines meet the surface at very different distances, and "
+        "the few that meet it early carry the result."
+    )
+
+
+def _cheaper(page: "Surface") -> tuple[str | None, str]:
+    study = page.outcome.turning
+    lines, rays = (
+        item.cov[page.key] * math.sqrt(item.calls / 10_000) for item in (study.lines[0], study.rays)
+    )
+    if not math.isfinite(lines + rays):
+        return _UNKNOWN
+    return "Lines" if lines < rays else "Rays", (
+        f"For 10,000 calls, lines give a CoV of {percent(lines)} and random rays {percent(rays)}. A line "
+        f"takes {study.lines[0].calls:.0f} calls and a ray {study.rays.calls:.0f}, but many rays miss the "
+        "surface."
+    )
+
+
+def _extrapolated(page: "Surface") -> tuple[str | None, str]:
+    study = page.outcome.sweep
+    end = 0 if study.results[0].pf.value > study.results[-1].pf.value else -1
+    true, predicted = study.results[end].pf, study.tangent(study.values[end])
+    if not abs(true.value - predicted) > 3 * true.stderr:
+        return None, "Here the tangent is right, as far as these runs can tell."
+    return "Too low" if predicted < true.value else "Too high", (
+        f"At {text.escape(study.key)} = {study.values[end]:.4g} it predicts {text.number(predicted)}, and "
+        f"Pf is {text.number(true.value)}. A derivative holds only nearby; β is far straighter than Pf."
+    )
+
+
+class Surface(Lesson):
+    question = "Where on the surface does the derivative come from?"
+    prose = r"""
+        When a parameter $\theta$ moves, Pf changes by the probability that the [surface](surface) $g = 0$
+        sweeps over. So follow lines from [safe](safe) to [failed](failed), and ask how fast each
+        [crossing](kernel) $b_k$ slides. No smoothing is needed, so there is no bias.
+    """
+    formula = (
+        r"\frac{dP_f}{d\theta} \approx -\frac{1}{N} \sum_{k=1}^{N} \varphi(b_k)\,"
+        r"\frac{\partial G/\partial\theta}{|\nabla G \cdot \alpha|}"
+    )
+    derivation = r"""
+        In standard normal space the limit state is $G(u, \theta)$. Split a point into its position $t$ along
+        a unit direction $\alpha$ and the rest $v$. If the line through $v$ fails beyond $t = b(v)$, the
+        integral along it is known, and only $v$ is sampled (Papaioannou, Breitung & Straub 2013, eq. 14–21):
+
+        $$P_f = E\big[\Phi(-b)\big], \qquad \frac{dP_f}{d\theta} = -E\left[\varphi(b)\,
+        \frac{\partial b}{\partial\theta}\right]$$
+
+        The crossing stays on $G = 0$, so $\partial G/\partial\theta + (\nabla G \cdot \alpha)\,
+        \partial b/\partial\theta = 0$. That gives the formula at the top. Its denominator is the slope of $G$
+        along the line: a line that grazes the surface gives a huge term.
+
+        **Rays** start at the origin in uniformly random directions. The distance has the $\chi$ distribution,
+        whose tail and density replace $\Phi$ and $\varphi$ (eq. 6–13). They need no design point, but in many
+        dimensions almost all of them miss.
+
+        **Several crossings.** Each failed stretch of a line adds to Pf, and each crossing to the derivative.
+        Where failure has separate regions, the lines run in several directions, and each direction answers
+        for its own part of space.
+    """
+    example = "exponential"
+    controls = ("problem", "key", "sampler", "angle", "move", "samples")
+    more = ("points", "seed", "direction", "parameters", "distributions")
+    presets = {
+        "Rays": {**_CURVED, "sampler": "directional", "samples": 200},
+        "A poor direction": {**_CURVED, "angle": 30, "samples": 200},
+        "Move the surface": {**_CURVED, "move": 1},
+        "Two regions": {"problem": "saddle", "samples": 200},
+        "The paper’s beam": {"problem": "cantilever-displacement"},
+    }
+    questions = (
+        Question(
+            "Turn the lines 30° away from the design point. How much does the CoV of Pf grow?",
+            ("Under 2 times", "2 to 10 times", "Over 10 times"),
+            _turned_away,
+        ),
+        Question(
+            "For the same number of calls of g, which gives the better derivative?",
+            ("Lines", "Rays"),
+            _cheaper,
+        ),
+        Question(
+            "Follow the tangent to the dangerous end of the parameter’s range. The Pf that it predicts is…",
+            ("Too low", "Too high"),
+            _extrapolated,
+        ),
+    )
+
+    key = Derivative()
+    sampler = param.Selector(
+        objects={"Parallel lines": "line", "Rays from the origin": "directional"}, label="Method"
+    )
+    angle = param.Integer(
+        0,
+        bounds=(-90, 90),
+        softbounds=(-60, 60),
+        step=5,
+        label="Turn the lines (°)",
+        doc="Away from the design point.",
+    )
+    move = param.Number(
+        0.0,
+        bounds=(-1, 1),
+        softbounds=(-1, 1),
+        step=0.1,
+        label="Move the parameter",
+        doc="From one end of its range in the lower right plot (−1) to the other (1).",
+    )
+    samples = param.Integer(100, bounds=(2, 10**7), softbounds=(10, 10**4), label="Lines or rays N")
+    points = param.Selector(objects={item.title: name for name, item in POINT_SETS.items()})
+    seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other lines.")
+    direction = Choice(directions, label="Second axis of the plane")
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        if problem.dimension > _MOST_DIMENSIONS:
+            return f"Lines are drawn for up to {_MOST_DIMENSIONS} variables, not {problem.dimension:,}."
+        return None
+
+    def shows(self, control: str) -> bool:
+        return control != "angle" or (self.sampler == "line" and self.problem.dimension > 1)
+
+    @staticmethod
+    def compute(
+        run: Run,
+        problem: Problem,
+        key: str,
+        sampler: str,
+        angle: int,
+        move: float,
+        samples: int,
+        points: str,
+        seed: int,
+        direction: str,
+    ) -> Outcome:
+        stated = run.recall(("plane", problem, direction), lambda: Plane.of(problem, direction))
+        study = run.recall(("sweep", problem, key), lambda: sweep(problem, key, progress=run.progress))
+        moved, plane, truth = problem.with_values({key: study.value(move)}), stated, None
+        if moved is not problem:
+            plane = replace(Plane.of(moved, direction, axis=stated.basis[0]), labels=stated.labels)
+        elif problem.reference:
+            truth = true_values(problem)[0].get(key)
+        method: Method = rs.DirectionalSampling(samples=samples, points=points)
+        if sampler == "line":
+            method = rs.LineSampling(
+                samples=samples, points=points, direction=direction_at(angle, _axes(stated))
+            )
+        result = run.estimate(moved, method, seed)
+        outcome = Outcome(
+            result, method, key, angle, plane, None if plane is stated else stated, study, truth
+        )
+
+        def turn() -> Turning:
+            run.show(outcome)  # the lines need not wait for the curve
+            return turning(problem, _axes(stated), progress=run.progress)
+
+        return replace(outcome, turning=run.recall(("turning", problem, direction), turn))
+
+    def plots(self) -> pn.Column:
+        self._crossings, self._turning, self._sweep = CrossingsPlot(), TurningPlot(), SweepPlot()
+        return grid(self._crossings.figure, grid(self._turning.figure, self._sweep.figure, columns=1))
+
+    def draw(self) -> None:
+        outcome, result = self.outcome, self.outcome.result
+        self._crossings.show(result, outcome.key, outcome.plane, outcome.before)
+        self._sweep.show(outcome.sweep, result)
+        if outcome.turning is not None:
+            run = outcome.angle if result.method == "line" else 0, result.sensitivities[outcome.key].cov
+            self._turning.show(outcome.turning, outcome.key, result.settings["samples"], run)
+
+    def finding(self) -> str:
+        outcome, result = self.outcome, self.outcome.result
+        noun = "rays" if result.method == "directional" else "lines"
+        turned = f" turned by {outcome.angle}°" if noun == "lines" and outcome.angle else ""
+        subject = f"{result.settings['samples']:,} [{noun}]({result.method}){turned}"
+        if outcome.before is not None:
+            subject = f"At {text.escape(outcome.key)} = {result.problem.values[outcome.key]:.4g}, {subject}"
+        slope, name = result.sensitivities[outcome.key], text.escape(quantity_name(outcome.key))
+        if not math.isfinite(slope.value):
+            return f"{subject} give **no derivative**."
+        error = f"± {percent(slope.cov)}" if slope.cov < 0.5 else f"± {text.number(slope.stderr, 2)}"
+        words = f"{subject} give **{name} = {text.number(slope.value)} {error}**"
+        words += f" (the truth is {text.number(outcome.truth.value)})" if outcome.truth else ""
+        words += f" and Pf = {text.number(result.pf.value)} ± {percent(result.pf.cov)}"
+        words += f", from {result.calls:,} calls."
+        if turned and outcome.turning and 1.5 < (cost := (slope.cov / self._aligned_cov()) ** 2) < math.inf:
+            words += f" Aligned lines would need **{text.number(cost, 2)} times fewer** for that error."
+        return words
+
+    def _aligned_cov(self) -> float:
+        outcome = self.outcome
+        return (
+            outcome.turning.lines[0].cov[outcome.key] / math.sqrt(outcome.result.settings["samples"])
+            or math.nan
+        )
+
+    def code(self) -> str:
+        # The turned direction and the moved value are known only once the run has worked them out.
+        if self.outcome is None:
+            return ""
+        return python_for(self.outcome.result.problem, self.outcome.method, self.outcome.result.seed)

@@ -1,0 +1,51 @@
+"""The pages `surface`, `points` and `convergence` in Chromium."""
+
+from playwright.sync_api import expect
+
+
+def test_surface(tab):
+    page = tab.open("surface")
+    assert len(tab.column("crossings", "x")) == 100
+    assert min(tab.column("turning", "pf")) < max(tab.column("turning", "pf")) / 10
+    with tab.changing():
+        page.get_by_role("slider").first.press("ArrowRight")
+    assert "turned by 5°" in tab.finding()
+    assert tab.link()["angle"] == "5"
+    with tab.changing():
+        tab.press("Move the surface")
+    assert len(tab.column("surface-before", "xs")) == 1
+    with tab.changing():
+        tab.select("Method", "Rays")
+    assert "100 rays" in tab.finding()
+    tab.press("Too low")
+    expect(page.locator(".verdict").last).to_contain_text("Right")
+
+
+def test_points(tab):
+    page = tab.open("points", {"count": 50})
+    assert 590 <= sum(len(tab.column(f"{side}-points", "x")) for side in ("safe", "failed")) <= 600
+    assert len(tab.column("set-errors", "value")) == 6
+    with tab.changing():
+        tab.press("A lattice lines up")
+    assert tab.finding().startswith("Good lattice")
+    expect(page.locator(".warning").first).to_contain_text("eq. 25")
+    assert tab.link()["randomise"] == "false"
+
+
+def test_convergence(tab):
+    tab.open("convergence", {"repeats": 3, "largest": 4096})
+    assert tab.column("samples", "x") == [256, 1024, 4096] * 3
+    assert all(
+        calls > size for calls, size in zip(*(tab.column("calls", c) for c in ("x", "samples")), strict=True)
+    )
+    with tab.changing():
+        tab.select("Quantity", "U1.std")
+    assert "U1.std" in tab.finding()
+
+
+def test_convergence_draws_while_it_runs_and_can_be_cancelled(tab):
+    tab.page.goto(f"{tab.url}/?page=convergence&repeats=500")
+    expect(tab.page.locator(".finding").first).to_contain_text("smallest error")
+    tab.press("Cancel")
+    expect(tab.page.locator(".error")).to_contain_text("Cancelled")
+    assert 0 < max(tab.column("samples", "repeats")) < 500
