@@ -21,7 +21,9 @@ class Chains:
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self.model, self.rng = model, rng
-        self._scale, self._spread = 0.6, np.ones(model.dimension)
+        self.scale = 0.6
+        """The step, relative to the seeds' spread."""
+        self._spread = np.ones(model.dimension)
         self._accepted = self._proposed = self._steps = 0
 
     @property
@@ -39,7 +41,7 @@ class Chains:
 
     def advance(self, u: Array, g: Array, threshold: Array | float) -> None:
         """One step of every chain, in place. `threshold` is common to all, or one for each."""
-        step = np.minimum(self._scale * self._spread, self.largest_step)
+        step = np.minimum(self.scale * self._spread, self.largest_step)
         size, accepted = batch_size(u.shape[1]), 0
         for start in range(0, len(u), size):
             rows = slice(start, start + size)
@@ -64,8 +66,8 @@ class Chains:
         self._steps += 1
         # A handful of chains must not steer their own step.
         gain = proposed / (proposed + 50) / math.sqrt(self._steps)
-        self._scale *= math.exp(gain * (accepted / proposed - _TARGET_ACCEPTANCE))
-        self._scale = min(self._scale, self.largest_step / self._spread.min())
+        self.scale *= math.exp(gain * (accepted / proposed - _TARGET_ACCEPTANCE))
+        self.scale = min(self.scale, self.largest_step / self._spread.min())
 
 
 class MetropolisChains(Chains):

@@ -8,6 +8,7 @@ its own level, and again until all lie below the rest. That has the law of one m
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import param
@@ -40,14 +41,21 @@ class ParticleDescent(Descent):
     @property
     def moves(self) -> Indices:
         """The moves of each particle: Poisson with mean −ln Pf, if g has no ties and the chains mix."""
-        return np.bincount(self._departures().row, minlength=self.count)
+        return np.bincount(self._departures.row, minlength=self.count)
 
-    def poisson_law(self) -> tuple[Array, Array]:
-        """The share of particles with 0, 1, 2, … moves, and the share that the Poisson law expects."""
-        rate = -math.log(self.probability)
-        observed = np.bincount(self.moves, minlength=int(rate + 4 * math.sqrt(rate)) + 2) / self.count
+    def passage(self) -> tuple[Array, Array]:
+        """The levels that particles left, highest first, and the estimate of P(g < level) at each."""
+        levels, ties = np.unique(-self._departures.g, return_counts=True)
+        return -levels, np.cumprod(1 - ties / self.count)
+
+    def poisson_law(self, level: float = -math.inf) -> tuple[Array, Array]:
+        """The shares of particles with 0, 1, 2, … moves to get below `level`: as found, and by the law."""
+        moves = np.bincount(self._departures.row[self._departures.g >= level], minlength=self.count)
+        rate = float(moves.mean())
+        observed = np.bincount(moves, minlength=int(rate + 4 * math.sqrt(rate)) + 2) / self.count
         return observed, math.exp(-rate) * np.cumprod([1.0, *(rate / np.arange(1, len(observed)))])
 
+    @cached_property
     def _departures(self) -> Points:
         return Points.joined([_bare(self.population.take(np.arange(0))), *self.history])
 
@@ -56,10 +64,14 @@ class ParticleDescent(Descent):
 
         A family that is merely chosen often as seed then adds no error, and one that lags or leads does.
         """
-        left, final = self._departures(), self.population
-        levels, lives = np.sort(left.g), Points.joined([left, _bare(final)])
-        expected = (np.searchsorted(levels, lives.born) - np.searchsorted(levels, lives.g)) / self.count
-        self.sizes = np.bincount(lives.family, 1 - expected, self.count).astype(float)
+        left, count = self._departures, self.count
+        levels, level, ties = np.unique(left.g, return_inverse=True, return_counts=True)
+        weights = count / (count - ties)  # Greenwood's: a move counts for more where many tie
+        due = np.append(0.0, np.cumsum(weights * ties / count))
+        lives = Points.joined([left, _bare(self.population)])
+        expected = due[np.searchsorted(levels, lives.born)] - due[np.searchsorted(levels, lives.g)]
+        made = np.concatenate([weights[level], np.ones(count)])  # with the family's final size
+        self.sizes = np.bincount(lives.family, made - expected, count).astype(float)
 
     def _share_below(self, sample: DomainSample, threshold: float) -> tuple[float, float]:
         # `sizes` hold at the end alone. On the way, the variance grows in step with −ln P.
@@ -145,9 +157,10 @@ class _Mover:
             left.append(moving)
             # Seeds come from the population as it stood: those below a level are a fair sample of it.
             moved = population.take(self._seeds(moving.g))._replace(born=moving.g, row=moving.row)
+            progress = descent.progress("Moving particles")
             for _ in range(method.burn_in):
                 self.chains.advance(moved.u, moved.g, moved.born)
-                yield descent.progress("Moving particles")
+                yield progress
             self.last_used[moved.row] = self.passes
             arrived.append(moved.take(np.flatnonzero(moved.g < front)))
             moving = moved.take(np.flatnonzero(moved.g >= front))
@@ -173,9 +186,9 @@ class _Mover:
         """Each move lowers the probability by the factor 1 − 1/N (eq. 6), and k tied moves by 1 − k/N."""
         descent = self.descent
         _, level, ties = np.unique(-left.g, return_inverse=True, return_counts=True)
-        logs = math.log(descent.probability) + np.cumsum([0.0, *np.log1p(-ties / descent.count)])
+        logs = math.log(descent.probability) + np.append(0.0, np.cumsum(np.log1p(-ties / descent.count)))
         descent.leave(left, np.arange(len(left.g)), logs[level], self.rng)
         descent.history.append(_bare(left))
-        descent.stages.append(Stage(front, math.exp(logs[-1]), self.chains.acceptance))
+        descent.stages.append(Stage(front, math.exp(logs[-1]), self.chains.acceptance, self.chains.scale))
         for held, new in zip(descent.population, arrived, strict=True):
             held[arrived.row] = new

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import param
+from numpy.typing import ArrayLike
 
 from relsens.arrays import Array
 from relsens.formatting import listed, percent
@@ -48,6 +49,12 @@ class Hierarchy:
     missed: float
     """A rough estimate of the failure probability outside the envelope."""
     descent: ParticleDescent
+    failures: Array
+    """The coarsest level's g at the particles that fail on the finest, in rising order."""
+
+    def held(self, envelope: ArrayLike) -> Array:
+        """The share of this run's Pf that a smaller `envelope` would have held."""
+        return np.searchsorted(self.failures, np.asarray(envelope), "right") / max(len(self.failures), 1)
 
     @property
     def cost(self) -> float:
@@ -116,7 +123,8 @@ class Multilevel(ParticleMethod):
         missed = missed_probability(descent, plan.envelope, finest, self.pilot_samples // 2, rng)
         findings = self._findings(telescope, finest, plan.envelope, missed)
         calls = [level.calls for level in levels]
-        hierarchy = Hierarchy(telescope.terms, costs, calls, plan.envelope, missed, descent)
+        failures = np.sort(descent.population.g[: finest.count][finest.g <= 0])
+        hierarchy = Hierarchy(telescope.terms, costs, calls, plan.envelope, missed, descent, failures)
         note = (
             f"The envelope δ = {plan.envelope:.3g} has probability {descent.probability:.2g}. The run cost "
             f"as much as {hierarchy.cost:,.0f} calls of the finest level, and made {calls[-1]:,} of them."

@@ -26,7 +26,7 @@ Stop = Literal["levels", "calls", "flat"]
 MOST_POINTS = 10**7
 _MOST_COORDINATES = 2**28  # of one population: 2 GB
 _KEPT_COORDINATES = 2**23  # of the points left behind
-_STUCK = 0.05  # acceptance rate
+_LOWEST_ACCEPTANCE, _SHORTEST_STEP = 0.05, 0.01
 _ROUGH = 0.3  # CoV of Pf
 
 
@@ -64,11 +64,12 @@ class Points(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """One threshold that the population passed, with P(g < threshold) and the chains' acceptance rate."""
+    """One threshold that the population passed, with P(g < threshold) and how the chains fared."""
 
     threshold: float
     probability: float
     acceptance: float
+    step: float
 
 
 class Curve(NamedTuple):
@@ -158,7 +159,14 @@ class Descent:
     def sample(self) -> DomainSample:
         """`points` with their weights, for the estimators."""
         points, log_weight = self._weighted
-        return DomainSample(self.model, points.u, points.g, log_weight, self.count, points.family, self.sizes)
+        sample = DomainSample(
+            self.model, points.u, points.g, log_weight, self.count, points.family, self.sizes
+        )
+        # The points span every level, but a kernel gains nothing from reaching far beyond the last: the
+        # error of the levels' probability is shared by all, and it would only risk bias.
+        if len(depths := -self.population.g[self.population.g < 0]):
+            sample.spread = float(np.clip(2 * np.median(depths), sample.spread / 20, sample.spread))
+        return sample
 
     def curve(self, count: int = 80) -> Curve:
         """P(g ≤ threshold) over the range of the run, in the units in which g was stated."""
@@ -213,12 +221,13 @@ class Descent:
 
     def doubts(self) -> tuple[str, ...]:
         """Warnings about the chains."""
-        if stuck := [stage for stage in self.stages if stage.acceptance < _STUCK]:
-            return (
-                f"The Markov chains almost stopped moving below a probability of {stuck[0].probability:.1g} "
-                f"(they accepted {percent(min(stage.acceptance for stage in stuck))} of their steps), so the "
-                "result and its errors may be far off. Use more samples, or another method.",
-            )
+        for stage in self.stages:
+            if stage.acceptance < _LOWEST_ACCEPTANCE or stage.step < _SHORTEST_STEP:
+                return (
+                    f"The Markov chains almost stopped moving at a probability of {stage.probability:.1g} "
+                    f"(they accepted {percent(stage.acceptance)} of steps of size {stage.step:.1g}), so the "
+                    "result and its errors may be far off. Use more samples, or another method.",
+                )
         return ()
 
 

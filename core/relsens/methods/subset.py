@@ -74,7 +74,8 @@ def descend(
         descent.leave(descent.population, np.flatnonzero(g >= threshold), math.log(descent.probability), rng)
         for _ in _grow(descent.population, rng.permutation(seeds), threshold, chains):
             yield descent.progress(f"Level {level + 1}")
-        descent.stages.append(Stage(threshold, descent.probability * len(seeds) / samples, chains.acceptance))
+        probability = descent.probability * len(seeds) / samples
+        descent.stages.append(Stage(threshold, probability, chains.acceptance, chains.scale))
     return descent
 
 

@@ -1,0 +1,1 @@
+from relsens_dashboard.pages.splitting.page import Splitting as Splitting

@@ -1,0 +1,203 @@
+"""The controls and the words of the splitting page."""
+
+from typing import Any
+
+import panel as pn
+import param
+
+import relsens as rs
+from relsens.codegen import python_for
+from relsens.methods.base import Method
+from relsens.methods.splitting import MOST_POINTS
+from relsens.problem.problem import Problem
+from relsens_dashboard.fields import Choice
+from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.pages.splitting.outcome import QUESTIONS, Levels, Particles
+from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.plots.multilevel import LevelPlots
+from relsens_dashboard.plots.plane import directions
+from relsens_dashboard.plots.splitting import DescentPlots
+from relsens_dashboard.plots.tornado import Tornado
+from relsens_dashboard.runs import Run
+
+_MOST_DIMENSIONS = 500
+_HEIGHTS = (300, 250)
+_TRUSS = {"problem": "roof-truss"}
+_LEVELS = {"view": "multilevel", "hierarchy": "heat-equation", "samples": 5000, "burn_in": 10}
+_ONLY = {
+    "particles": ("problem", "subset", "direction"),
+    "multilevel": ("hierarchy", "quantity", "envelope"),
+}
+
+
+def _hierarchies(page: Any) -> dict[str, str]:
+    own = {"current": page.problem.title or "Your problem"} if page.problem.levels else {}
+    examples = {name: rs.example(name) for name in ("heat-equation", "linear-levels")}
+    return own | {name: example.title for name, example in examples.items()}
+
+
+def _layered(problem: Problem, hierarchy: str) -> Problem:
+    return problem if hierarchy in ("", "current") else rs.example(hierarchy)
+
+
+def _quantities(page: Any) -> dict[str, str]:
+    problem = _layered(page.problem, page.hierarchy)
+    keys = [key for key in problem.keys if key in problem.used or problem.transform.has(key)]
+    return {"pf": "Pf"} | {key: f"dPf / d {key}" for key in keys}
+
+
+def _methods(view: str, subset: bool, envelope: float | None, **settings: Any) -> list[Method]:
+    if view == "multilevel":
+        return [rs.Multilevel(envelope=envelope, **settings)]
+    beside = rs.SubsetSimulation(samples=settings["samples"], kernel=settings["kernel"])
+    return [rs.MovingParticles(**settings), *[beside] * subset]
+
+
+class Splitting(Lesson):
+    question = "How do samples find their way to a rare failure?"
+    prose = r"""
+        Take the worst of $N$ particles, the one on the [level set](moving-particles), and move it to a
+        random place beyond. Each move leaves $1 - 1/N$ of the probability, so the $M$ moves until all have
+        [failed](failed) give Pf. [Subset simulation](subset) waits until a tenth is left, then refills.
+        [Multilevel](multilevel) runs move on a cheap model, and let finer ones correct the result.
+    """
+    formula = r"P_f \approx \left(1 - \frac{1}{N}\right)^{M}"
+    derivation = r"""
+        **Why counting works.** Write $\Lambda(t) = -\ln P(g \le t)$. A particle that moves from its level to
+        a random point with a lower $g$ raises $\Lambda$ by an exponential amount with mean 1, whatever $g$
+        is. So its moves to failure are Poisson with mean $\lambda = -\ln P_f$, and the formula at the top is
+        unbiased, with a CoV near $\sqrt{\lambda / N}$ (Proppe 2021, eq. 6). Where $k$ particles tie, their
+        moves together leave $1 - k/N$.
+
+        **The move.** A Markov chain starts at another particle that is already beyond the level, and takes
+        only steps that stay beyond it. After the burn-in it has nearly forgotten its seed. If it has not,
+        the intervals widen: they come from the scatter between families of particles.
+
+        **Derivatives.** The last particles are a sample of the failure domain, so the score gives every
+        derivative by a distribution parameter without another call (eq. 16):
+
+        $$\frac{\partial P_f}{\partial \theta} \approx P_f \, \frac{1}{N} \sum_{j=1}^{N}
+        \frac{\partial \ln f(x_j)}{\partial \theta}$$
+
+        Design parameters take the [corrected](corrected) kernel over the points left on either side of
+        $g = 0$.
+
+        **Several models.** Let $g_1, \dots, g_L$ run from coarse to fine, with failure indicators $I_l$. The
+        particles move on $g_1$ alone, into an envelope $B = \{g_1 \le \delta\}$, and ever fewer of them are
+        shown to the finer models:
+
+        $$P_f = P(B) \left( E[I_1 \mid B] + \sum_{l=2}^{L} E[I_l - I_{l-1} \mid B] \right)$$
+
+        This is exact only if $B$ holds the finest failure domain. A pilot run chooses $\delta$ from how the
+        models differ, and a check afterwards warns if it was too small. The paper’s eq. 21 has no envelope,
+        and is biased.
+    """
+    example = "roof-truss"
+    controls = ("view", "player", "problem", "hierarchy", "quantity", "envelope", "samples")
+    more = ("subset", "burn_in", "kernel", "avoid_seeds", "seed", "direction", "parameters", "distributions")
+    presets = {
+        "Follow 20": {**_TRUSS, "samples": 20, "subset": False},
+        "Two ways to fail": {"problem": "two-sides"},
+        "100 variables": {"problem": "hundred"},
+        "No burn-in": {**_TRUSS, "burn_in": 1},
+        "One in 10⁹": {"problem": "linear", "p.beta": 6},
+        "Cheap models first": _LEVELS,
+        "Too small a δ": {**_LEVELS, "envelope": 0.1},
+    }
+    questions = QUESTIONS
+
+    view = param.Selector(objects={"Particles, on one model": "particles", "Multilevel": "multilevel"})
+    hierarchy = Choice(_hierarchies, label="Problem with levels")
+    quantity = Choice(_quantities, "pf")
+    envelope = param.Number(None, label="Envelope δ (empty: from the pilot)")
+    samples = param.Integer(2000, bounds=(10, MOST_POINTS), softbounds=(20, 20_000), label="Particles N")
+    subset = param.Boolean(True, label="Subset simulation beside them")
+    burn_in = param.Integer(
+        20, bounds=(1, 10_000), softbounds=(1, 50), label="Burn-in", doc=rs.MovingParticles.param.burn_in.doc
+    )
+    kernel = param.Selector(objects={"Normal transition": "normal", "Metropolis–Hastings": "metropolis"})
+    avoid_seeds = param.Boolean(True, doc=rs.MovingParticles.param.avoid_seeds.doc)
+    seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other samples.")
+    direction = Choice(directions, label="Second axis of the plane")
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        if problem.dimension > _MOST_DIMENSIONS:
+            return f"Particles are drawn for up to {_MOST_DIMENSIONS} variables, not {problem.dimension:,}."
+        return None
+
+    @staticmethod
+    def compute(
+        run: Run,
+        problem: Problem,
+        view: str,
+        hierarchy: str,
+        envelope: float | None,
+        samples: int,
+        subset: bool,
+        burn_in: int,
+        kernel: str,
+        avoid_seeds: bool,
+        seed: int,
+        direction: str,
+    ) -> Particles | Levels:
+        settings = {"samples": samples, "burn_in": burn_in, "kernel": kernel, "avoid_seeds": avoid_seeds}
+        methods = _methods(view, subset, envelope, **settings)
+        if view == "multilevel":
+            return Levels.of(run, _layered(problem, hierarchy), methods[0], seed)
+        return Particles.of(run, problem, methods, seed, direction)
+
+    def shows(self, control: str) -> bool:
+        if control.startswith("p."):
+            return self.view == "particles" or self.hierarchy == "current"
+        return all(view == self.view or control not in own for view, own in _ONLY.items())
+
+    def plots(self) -> pn.Column:
+        self._descent, self._levels = DescentPlots(_HEIGHTS), LevelPlots()
+        self._bars = Tornado("Elasticities", "% change of Pf for +1%", most=8, height=_HEIGHTS[1])
+        self._player = pn.Column(
+            pn.pane.Bokeh(self._descent.player, margin=0), sizing_mode="stretch_width", margin=(0, 0, 8, 0)
+        )
+        planes = grid(*(plane.figure for plane in self._descent.planes))
+        below = [self._descent.moves.figure, self._descent.curve.figure, self._bars.figure]
+        # Both views stay on the page: a figure that is taken off and put back keeps its old ranges.
+        whole = {"sizing_mode": "stretch_width", "margin": 0}
+        self._views = {
+            Particles: pn.Column(planes, grid(*below, min_width=270, columns=3), **whole),
+            Levels: pn.Column(grid(*self._levels.figures), **whole),
+        }
+        self._drawn: Particles | Levels | None = None
+        self._switch_to(Levels if self.view == "multilevel" else Particles)
+        return pn.Column(*self._views.values(), **whole)
+
+    def _switch_to(self, shown: type) -> None:
+        for kind, view in self._views.items():
+            view.visible = kind is shown
+        self._player.visible = shown is Particles
+
+    def player(self) -> pn.Column:
+        return self._player
+
+    def draw(self) -> None:
+        outcome = self.outcome
+        self._switch_to(type(outcome))
+        if isinstance(outcome, Levels):
+            self._levels.show(outcome.result, self.quantity, outcome.wide)
+        elif outcome is not self._drawn:
+            first, second = (plane.figure for plane in self._descent.planes)
+            second.visible = outcome.subset is not None
+            first.styles = {"grid-column": "auto" if second.visible else "1 / -1"}
+            self._descent.curve.show(outcome.curves, outcome.result.problem)
+            self._descent.show(outcome.film)
+            self._bars.show(outcome.result.elasticities)
+        self._drawn = outcome
+
+    def finding(self) -> str:
+        return self.outcome.finding()
+
+    def code(self) -> str:
+        settings = {name: getattr(self, name) for name in ("samples", "burn_in", "kernel", "avoid_seeds")}
+        first, *beside = _methods(self.view, self.subset, self.envelope, **settings)
+        problem = _layered(self.problem, self.hierarchy) if self.view == "multilevel" else self.problem
+        more = [f"print(rs.estimate(problem, rs.{method!r}, rng={self.seed}).pf)\n" for method in beside]
+        return "".join([python_for(problem, first, self.seed), *more])

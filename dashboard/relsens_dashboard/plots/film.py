@@ -1,0 +1,100 @@
+"""A splitting run as data for an animation. The browser plays it, so it is smooth and needs no server."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from relsens.arrays import Array
+from relsens.methods.moving_particles import ParticleDescent
+from relsens.methods.splitting import Curve, Descent, Points
+from relsens.problem.model import Model
+from relsens_dashboard.plots.figures import MOST_POINTS
+from relsens_dashboard.plots.plane import Plane
+
+_FRAMES = 160
+_MOST_DOTS = 250
+_NEVER = 2.0  # on a clock that runs from 0 to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Film:
+    """The columns that `particles.js` reads. Making one evaluates g, so do it in `compute`."""
+
+    plane: Plane
+    frames: dict[str, Any]
+    lives: list[dict[str, Array]]
+    """For moving particles, then for subset simulation."""
+    shown: int
+    count: int
+
+    @classmethod
+    def of(cls, particles: ParticleDescent, subset: Descent | None = None, direction: str = "") -> "Film":
+        plane = Plane.of(particles.model.problem, direction)
+        levels, probability = particles.passage()
+        # Even in √(−ln P): the level set then sweeps the plane at a nearly steady pace.
+        times = np.sqrt(np.log(probability) / np.log(probability[-1:])) if len(levels) else levels
+        generations = 1 - np.log(particles.probability)
+        shown = int(min(particles.count, _MOST_DOTS, MOST_POINTS / generations))
+
+        def clock(g: Array) -> Array:
+            return np.interp(-g, -levels, times, left=0) if len(levels) else np.zeros(len(g))
+
+        def lives(points: Points, dots: Any) -> dict[str, Array]:
+            x, y = plane.project(points.u)
+            end = np.where(points.g > 0, np.maximum(clock(points.g), 1e-6), _NEVER)
+            start = np.where(np.isinf(points.born), 0, np.maximum(clock(points.born), 1e-6))
+            size = np.full(len(x), 5.0 if shown > 60 else 9.0)
+            return {"dot": dots, "x": x, "y": y, "start": start, "end": end, "size": size}
+
+        own = particles.points.take(np.flatnonzero(particles.points.row < shown))
+        own = own.take(np.argsort(-own.g))
+        beside = own.take(np.arange(0))
+        if subset is not None:
+            total = len(subset.points.g)
+            rows = np.random.default_rng(0).choice(total, total * shown // particles.count, replace=False)
+            beside = subset.points.take(rows)
+        rows = np.searchsorted(times, np.linspace(0, 1, _FRAMES))
+        frames = (
+            _frames(particles, plane, levels[rows], probability[rows])
+            if len(levels)
+            else _frames(particles, plane, np.zeros(1), np.ones(1))
+        )
+        return cls(
+            plane,
+            frames,
+            [lives(own, own.row), lives(beside, np.arange(len(beside.g)))],
+            shown,
+            particles.count,
+        )
+
+
+def _frames(particles: ParticleDescent, plane: Plane, levels: Array, probability: Array) -> dict[str, Any]:
+    laws = [particles.poisson_law(level) for level in levels]
+    outlines = _as_descended(plane, particles.model)
+    lines = [outlines.contour(level) for level in levels]
+    return {
+        "probability": probability,
+        "threshold": _thresholds(particles.curve(), probability),
+        "observed": [observed.astype(np.float32) for observed, _ in laws],
+        "expected": [expected.astype(np.float32) for _, expected in laws],
+        **{name: [_joined(line[name]) for line in lines] for name in ("xs", "ys")},
+    }
+
+
+def _as_descended(plane: Plane, model: Model) -> Plane:
+    """The plane with the g that the run descended, which for a system is the balanced one."""
+    if model.limit_state is model.problem.limit_state:
+        return plane
+    own = Model(model.problem, model.limit_state)  # leaves the run's count of calls alone
+    rows = [np.outer(plane.x, plane.basis[0]) + y * plane.basis[1] for y in plane.y]
+    return replace(plane, g=np.array([own.values(row, allow_nan=True) for row in rows]))
+
+
+def _thresholds(curve: Curve, probability: Array) -> Array:
+    return np.interp(np.log(probability), np.log(curve.probability), curve.thresholds)
+
+
+def _joined(lines: list[Array]) -> Array:
+    """Several lines as one, with gaps between them."""
+    return np.concatenate([np.empty(0), *(np.append(line, np.nan) for line in lines)]).astype(np.float32)
