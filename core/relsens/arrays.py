@@ -23,6 +23,11 @@ def batch_size(columns: int) -> int:
     return max(256, 2**16 // max(columns, 2))
 
 
+def take(points: Array, rows: Indices) -> Array:
+    """`points[rows]`, several times faster, and with the same layout in memory."""
+    return points.T.take(rows, axis=-1).T if points.flags.f_contiguous else points.take(rows, axis=0)
+
+
 def effective_count(weights: Array) -> float:
     """How many equal weights would be as informative as these."""
     scaled = weights / (weights.max(initial=0) or 1.0)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 import gallery
 import relsens as rs
 from relsens.problem.model import Model
-from relsens.sensitivity.sample import Reservoir
+from relsens.sensitivity.reservoir import Reservoir
 from relsens.sensitivity.tally import Tally
 from truth import assert_close, assert_matches_reference
 

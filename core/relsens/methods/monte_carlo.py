@@ -16,8 +16,10 @@ from relsens.problem.model import Model
 from relsens.result import Estimate, Findings
 from relsens.search.mixture import Mixture
 from relsens.sensitivity.domain import FEW_POINTS, DomainMethod
-from relsens.sensitivity.sample import Reservoir
+from relsens.sensitivity.reservoir import Reservoir
 from relsens.sensitivity.score import ScoreTally
+
+_MANY = 200_000
 
 
 class MonteCarlo(DomainMethod, PointMethod):
@@ -64,8 +66,15 @@ class Sampling:
             log_weight = density.log_weight(u) if density else np.zeros(len(u))
             g = self._values(u, log_weight)
             self.scores.add(u, g, log_weight, group)
+            if self.kept.count == 0 and total > _MANY and self._needs_few_points:
+                self.kept.aim(g, total, keep=max(30 * (self.scores.hits + 1) * total / len(g), _MANY / 8))
             self.kept.add(u, g, log_weight, group)
-            yield Progress(self.kept.count / total, "Sampling", self.scores.so_far())
+            yield Progress(self.kept.count / total, "Sampling", self.scores.so_far)
+
+    @property
+    def _needs_few_points(self) -> bool:
+        """By default only the corrected kernel reads the points, and it stays near those that fail."""
+        return (self.method.smoothing, self.method.estimator) == ("corrected", "score")
 
     def _values(self, u: Array, log_weight: Array) -> Array:
         """G. A density may reach far regions where g is undefined; keep account of their weight."""

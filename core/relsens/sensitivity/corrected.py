@@ -125,7 +125,9 @@ def corrected_at(
     sample, rows = profile.sample, profile.reach(window)
     slopes = sample.slopes(rows, keys)
     kernel, bias = window.kernels(sample.g[rows])
-    found = sample.means(rows, np.hstack([-kernel[:, None] * slopes, -bias[:, None] * slopes]), CORRECTED)
+    found = sample.means(
+        rows, (np.array([-kernel, -bias])[:, None] * slopes.T).reshape(-1, len(rows)).T, CORRECTED
+    )
     return {key: (replace(found[i], width=window.width), found[len(keys) + i]) for i, key in enumerate(keys)}
 
 

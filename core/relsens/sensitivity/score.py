@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relsens.arrays import Array, Indices, batch_size
+from relsens.arrays import Array, Indices, batch_size, take
 from relsens.problem.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.tally import Tally
@@ -29,6 +29,8 @@ class ScoreTally:
     ) -> None:
         self.model, self.keys, self.complement = model, keys, complement
         self.hits = 0
+        self.so_far: Estimate | None = None
+        """Pf from the batches scored so far, once that has a valid error."""
         self._tally = Tally(1 + len(keys), sizes)
         self._waiting: list[tuple[Array, Array, Indices]] = []
         self._waiting_hits = self._waiting_draws = 0
@@ -44,7 +46,7 @@ class ScoreTally:
         """Add `count` draws, of which these points are the ones kept; by default they are all."""
         rows = np.flatnonzero(g > 0 if self.complement else g <= 0)
         own_groups = groups[rows] if isinstance(groups, np.ndarray) else np.full(len(rows), groups or 0)
-        self._waiting.append((u[rows], log_weight[rows], own_groups))
+        self._waiting.append((take(u, rows), log_weight[rows], own_groups))
         self.hits += len(rows)
         self._waiting_hits += len(rows)
         self._waiting_draws += len(g) if count is None else count
@@ -61,12 +63,8 @@ class ScoreTally:
         terms *= np.exp(log_weight)[:, None]
         self._tally.add(terms, self._waiting_draws, groups)
         self._waiting, self._waiting_hits, self._waiting_draws = [], 0, 0
-
-    def so_far(self) -> Estimate | None:
-        """Pf from the batches scored so far, where that already has a valid error."""
-        if not self._tally.count or self._tally.sizes is not None:
-            return None
-        return self._estimates("")[0] if self.hits else None
+        if self.hits and self._tally.sizes is None:
+            self.so_far = self._estimates("")[0]
 
     def finish(self, estimator: str) -> tuple[Estimate, dict[str, Estimate]]:
         """Pf, labelled `estimator`, and the derivatives."""

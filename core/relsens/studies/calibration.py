@@ -74,12 +74,12 @@ def calibrate(
     seeds: Sequence[int] = range(100),
     truth: Mapping[str, Sequence[float]] | None = None,
     progress: Callable[[Progress], Any] | None = None,
-    each: Callable[[Calibration], Any] | None = None,
+    partial: Callable[[Calibration], Any] | None = None,
 ) -> Calibration:
     """Run `method` once for each seed, and hold its intervals against `truth`.
 
     `truth` maps keys to (value, standard error), and defaults to the problem's reference.
-    `each` receives the study so far after every run.
+    `partial` receives the study so far after every run.
     """
     known = problem.reference if truth is None else problem.replace(reference=truth).reference
     if not known:
@@ -94,6 +94,6 @@ def calibrate(
 
     for seed in seeds:
         results.append(replace(estimate(problem, method, rng=seed, progress=report), details=None))
-        if each is not None:
-            each(Calibration(tuple(results), known))
+        if partial is not None:
+            partial(Calibration(tuple(results), known))
     return Calibration(tuple(results), known)
