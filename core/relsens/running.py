@@ -51,14 +51,14 @@ def estimate(
         raise SettingsError(
             f"estimate needs a Problem, not a {type(problem).__name__}; see relsens.load and relsens.example."
         )
-    method = as_method(method)
-    if objection := method.objection(problem):
+    chosen = as_method(method)
+    if objection := chosen.objection(problem):
         raise SettingsError(objection, "method")
     seed, generator = seeded(0 if rng is None and store is not None else rng)
     started = time.perf_counter()
     with Dispatch(executor, store, progress) as dispatch:
         model = Model.of(dispatch.wrap(problem))
-        findings = drive(method.steps(model, generator), dispatch.report)
+        findings = drive(chosen.steps(model, generator), dispatch.report)
     unused, missing = (
         Estimate(0.0, 0.0 * findings.pf.stderr, "not in g"),
         Estimate(math.nan, math.nan, "none"),
@@ -66,8 +66,8 @@ def estimate(
     used = set(model.keys)
     return Result(
         problem=problem,
-        method=method.key,
-        settings=method.settings(),
+        method=chosen.key,
+        settings=chosen.settings(),
         seed=seed,
         pf=findings.pf,
         sensitivities={

@@ -96,7 +96,7 @@ def from_document(
         "parameters": tables["parameters"],
         "variables": variables,
         "correlations": correlations,
-        "levels": _levels(document),
+        "levels": levels_of(document),
         "reference": _reference(toml.table(document.get("reference", {}), "reference")),
     }
     return Problem(**(arguments | _limit_state(document, folder, allow_code)))
@@ -146,7 +146,7 @@ def solve_ahead(
             nataf.link(a, b, variables, rho)
 
 
-def _levels(document: Mapping[str, Any]) -> list[Level]:
+def levels_of(document: Mapping[str, Any]) -> list[Level]:
     entries = _entries(document, "level", ("limit_state", "cost"))
     if not all(isinstance(entry["limit_state"], str) for entry in entries):
         raise ProblemError("The limit_state of a level must be a formula in quotes.", "level")

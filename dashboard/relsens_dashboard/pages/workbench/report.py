@@ -1,0 +1,80 @@
+"""A result as one HTML file that opens offline."""
+
+from contextlib import suppress
+from html import escape
+
+from bokeh.embed import components
+from bokeh.resources import Resources
+
+import relsens as rs
+from relsens.codegen import python_for
+from relsens.result import Result
+from relsens.studies.sweep import Sweep
+from relsens_dashboard import anatomy, text
+from relsens_dashboard.pages.workbench import results, sheet
+from relsens_dashboard.plots.sweep import SweepPlot
+from relsens_dashboard.plots.tornado import tornado
+from relsens_dashboard.widgets import static
+
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data:"
+)
+_STYLE = """
+body { font-family: system-ui, sans-serif; max-width: 1040px; margin: 32px auto; padding: 0 20px; }
+h2 { margin-top: 24px; }
+pre { white-space: pre-wrap; }
+.plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(340px, 1fr)); gap: 8px; }
+.plots, table, pre { break-inside: avoid; }
+"""
+
+
+def report(sweep: Sweep) -> str:
+    """The finding, the plots, the table, the problem, and what repeats the run."""
+    result, curve = sweep.result, SweepPlot()
+    curve.show(sweep)
+    script, plots = components([tornado(result), curve.figure])
+    title = escape(result.problem.title or "Untitled problem")
+    libraries = Resources(mode="inline", components=["bokeh", "bokeh-mathjax"]).js_raw
+    style = (static("style.css") + static("form.css")).replace(":host", "body") + _STYLE
+    scripts = [*libraries, static("typeset.js") + "typeset(document.body)"]
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>{title}</title><style>{style}</style></head>
+<body><h1>{title}</h1><p class="note">{escape(result.problem.source)}</p>
+{anatomy.status(results.finding(result), result.warnings, (), None, stale=False)}
+<div class="plots">{"".join(plots)}</div>
+<h2>Derivatives</h2>{results.table(result)}
+{_problem(result.problem)}
+{_repeating(result)}
+{"".join(f"<script>{source}</script>" for source in scripts)}{script}
+</body></html>"""
+
+
+def _problem(problem: rs.Problem) -> str:
+    state = problem.limit_state
+    parts = [f"<h2>Limit state</h2>{sheet.typeset(state)}"] if isinstance(state, rs.Formula) else []
+    rows = "".join(
+        f"<tr><td>{escape(name)}</td><td>{escape(repr(marginal))}</td><td>{sheet.density(marginal)}</td></tr>"
+        for name, marginal in list(problem.variables.items())[: sheet.MOST_ROWS]
+    )
+    parts.append(f"<h2>Random variables</h2><table>{rows}</table>")
+    if problem.parameters:
+        parts.append(
+            f"<h2>Design parameters</h2>{text.table(['Name', 'Value'], [*problem.parameters.items()])}"
+        )
+    if pairs := [(a, b, rho) for (a, b), rho in problem.correlations.items()]:
+        parts.append(f"<h2>Correlations</h2>{text.table(['Between', 'and', 'ρ'], pairs)}")
+    return "".join(parts)
+
+
+def _repeating(result: Result) -> str:
+    method = rs.METHODS[result.method](**result.settings)
+    blocks = {
+        f"The Python that repeats this, with relsens {rs.__version__}": python_for(
+            result.problem, method, result.seed
+        )
+    }
+    with suppress(rs.ProblemError):
+        blocks["The problem file"] = rs.dumps(result.problem)
+    return "".join(f"<h2>{heading}</h2><pre>{escape(block)}</pre>" for heading, block in blocks.items())

@@ -1,0 +1,263 @@
+"""The editor as HTML. Every text of the visitor's is escaped here."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from html import escape
+
+import numpy as np
+
+from relsens.problem.distribution import Distribution
+from relsens.problem.families import FAMILIES
+from relsens.problem.formula import Formula
+from relsens.problem.operations import FUNCTIONS
+from relsens_dashboard import text
+from relsens_dashboard.anatomy import button
+from relsens_dashboard.pages.workbench.draft import Draft, Reading
+from relsens_dashboard.pages.workbench.variables import Row, forms, further_keys, main_keys
+
+MOST_ROWS = 150
+"""Of one section. The rest stay part of the problem."""
+
+_NOUNS = {
+    "expressions": "expression",
+    "variables": "variable",
+    "parameters": "parameter",
+    "correlation": "correlation",
+    "level": "level",
+}
+_HINTS = {"size": "components of a vector", "rho": "their correlation", "cov": "0.2 or 20%"}
+_LANGUAGE = f"Numbers, names, + - * / ^, pi, and {', '.join(FUNCTIONS)}"
+
+
+def toolbar(*, can_undo: bool, is_importing: bool, is_valid: bool) -> str:
+    state = "" if is_valid else "The result is of the last valid problem."
+    return (
+        f'<div class="buttons toolbar">{button("New", "new")}{_chooser("Open…", ".toml")}'
+        f"{button('Save', 'save')}{button('Import a table', 'import', pressed=is_importing)}"
+        f'<span class="note">{state}</span>'
+        f'<button data-action="undo"{" disabled" * (not can_undo)}>Undo</button></div>'
+    )
+
+
+def importer() -> str:
+    chooser = _chooser("Choose a CSV or xlsx file…", ".csv,.tsv,.txt,.xlsx")
+    return (
+        '<div class="importer"><p class="note">Replace the variables by a table with the columns '
+        "<b>name</b>, <b>distribution</b>, <b>mean</b>, and <b>std</b> or <b>cov</b>.</p>"
+        '<textarea data-table rows="3" aria-label="Pasted cells" placeholder="Paste cells from a spreadsheet '
+        'here, with their header row"></textarea><div class="buttons">'
+        f"<button data-import>Import these cells</button>{chooser}</div></div>"
+    )
+
+
+def _chooser(label: str, accept: str) -> str:
+    return f'<button data-choose="{accept}">{label}</button>'
+
+
+def mistake(message: str, remedies: str = "") -> str:
+    kind = "offer" if message.startswith("Enter the") else "mistake"  # an empty cell is only unfinished
+    return f'<div class="{kind}" role="alert">{escape(message)}{remedies}</div>' if message else ""
+
+
+def typeset(formula: Formula) -> str:
+    from relsens.problem.latex import to_latex
+
+    return text.tex(to_latex(formula))
+
+
+@lru_cache(maxsize=512)
+def density(marginal: Distribution) -> str:
+    """A small picture of the density over its central 99.7%."""
+    with np.errstate(all="ignore"):
+        low, high = marginal.from_normal(np.array([-3.0, 3.0]))
+        x = np.linspace(low - 0.06 * (high - low), high + 0.06 * (high - low), 64)
+        height = np.nan_to_num(marginal.pdf(x), posinf=0)
+        points = " ".join(f"{i},{23 - 21 * y:.1f}" for i, y in enumerate(height / (height.max() or 1)))
+    summary = f"99.7% lies between {text.number(low)} and {text.number(high)}"
+    return (
+        f'<svg class="density" viewBox="0 0 63 24" preserveAspectRatio="none" role="img">'
+        f'<title>{summary}</title><polygon points="0,23 {points} 63,23"/></svg>'
+    )
+
+
+class Sheet:
+    def __init__(self, draft: Draft, reading: Reading) -> None:
+        self.draft, self.reading = draft, reading
+
+    def html(self) -> str:
+        head = self.draft.cells["problem"][0]
+        title = self._input("problem/0", head, "title", "Title", placeholder="Untitled problem")
+        parts = [
+            f'<div class="title">{title}</div>',
+            self._limit_state(head),
+            self._section("variables", "Random variables", self._variable),
+            self._section("parameters", "Design parameters", self._parameter),
+            self._section("correlation", "Correlations", self._correlation),
+            self._section("level", "Cheaper levels", self._level) if self.draft.cells["level"] else "",
+        ]
+        return "".join(parts)
+
+    def _limit_state(self, head: Row) -> str:
+        source, errors = head.get("limit_state", ""), self.reading.errors
+        heading = '<h2>Limit state <span class="aside">fails where g ≤ 0</span>{}</h2>'
+        if not self.draft.is_formula:
+            note = (
+                '<p class="note">This g is a model, not a formula, so only its inputs can be edited here.</p>'
+            )
+            return f"<section>{heading.format('')}{note}{mistake(errors.get('limit_state', ''))}</section>"
+        box = self._formula("problem/0/limit_state", source, "Limit state", "limit_state" in errors)
+        is_blank = not source.strip()
+        remark = (
+            f'<p class="note">Type a formula, such as k*R - S. {_LANGUAGE}.</p>'
+            if is_blank
+            else self._remark()
+        )
+        typeset_now = typeset(self.reading.formula) if self.reading.formula else ""
+        return (
+            f"<section>{heading.format(_adder('expressions'))}"
+            f'<div class="row"><span class="lead">g</span> = {box}</div><div>{remark}</div>'
+            f'{self._rows("expressions", self._expression)}<div class="typeset">{typeset_now}</div></section>'
+        )
+
+    def _remark(self) -> str:
+        """The mistake in the formula, with buttons that define the names that it lacks."""
+        message, names = self.reading.errors.get("limit_state", ""), self.reading.undefined[:12]
+        if not names:
+            return mistake(message)
+        offers = "".join(
+            f'<div class="buttons"><b>{escape(name)}</b>'
+            + "".join(
+                f'<button data-action="define/{section}/{escape(name)}" aria-label="Make {escape(name)} a '
+                f'{_NOUNS[section]}">{label}</button>'
+                for section, label in (("variables", "random variable"), ("parameters", "design parameter"))
+            )
+            + "</div>"
+            for name in names
+        )
+        hint = f" Did you mean{message.partition('Did you mean')[2]}" if "Did you mean" in message else ""
+        question = "What is this name?" if len(names) == 1 else "What are these names?"
+        return f'<div class="offer" role="alert">{question}{escape(hint)}{offers}</div>'
+
+    def _section(self, section: str, heading: str, cells: Callable[[str, Row], str]) -> str:
+        return f"<section><h2>{heading}{_adder(section)}</h2>{self._rows(section, cells)}</section>"
+
+    def _rows(self, section: str, cells: Callable[[str, Row], str]) -> str:
+        rows, errors, lines = self.draft.cells[section], self.reading.errors, []
+        for index, row in enumerate(rows[:MOST_ROWS]):
+            place = f"{section}/{index}"
+            name = escape(row.get("name") or f"{_NOUNS[section]} {index + 1}")
+            remove = (
+                f'<button class="icon" data-action="remove/{place}" aria-label="Remove {name}">×</button>'
+            )
+            further = self._further(place, row) if section == "variables" else ""
+            lines.append(
+                f'<div class="entry{" faulty" * (place in errors)}"><div class="row">{cells(place, row)}'
+                f"{remove}</div>{further}{mistake(errors.get(place, ''))}</div>"
+            )
+        hidden = [f"{section}/{index}" for index in range(MOST_ROWS, len(rows))]
+        rest = f'<p class="note">And {len(hidden):,} more, which can be edited in the file.</p>' * bool(
+            hidden
+        )
+        message = next((errors[place] for place in (section, *hidden) if place in errors), "")
+        return f'<div class="{section}">{"".join(lines)}</div><div>{rest}{mistake(message)}</div>'
+
+    def _expression(self, place: str, row: Row) -> str:
+        box = self._formula(
+            f"{place}/formula", row.get("formula", ""), f"Formula of {row.get('name', '')}", False
+        )
+        return f"{self._name(place, row)} = {box}"
+
+    def _variable(self, place: str, row: Row) -> str:
+        name, marginal = row.get("name", ""), self.reading.marginals.get(int(place.partition("/")[2]))
+        families = {key: key.replace("-", " ").capitalize() for key in FAMILIES}
+        given = {form: form.replace(",", ", ").replace("_", " ") for form in forms(row)}
+        values = [self._value(place, row, key) for key in main_keys(row)]
+        return (
+            self._name(place, row)
+            + _select(place, row, "distribution", f"Distribution of {name}", families)
+            + _select(place, row, "form", f"How {name} is given", given)
+            + f'<span class="values">{"".join(values)}</span>'
+            + self._input(place, row, "unit", f"Unit of {name}", placeholder="unit")
+            + (density(marginal) if marginal else '<svg class="density"></svg>')
+            + f'<button class="icon" data-action="open/{place}" aria-label="More about {escape(name)}" '
+            'title="Make it a vector">⋯</button>'
+        )
+
+    def _further(self, place: str, row: Row) -> str:
+        keys = further_keys(row)
+        is_open = row.get("open") or len(keys) > 2 or any(row.get(key) for key in keys)
+        labels = (f"<label>{key}{self._value(place, row, key)}</label>" for key in keys if is_open)
+        return f'<div class="further">{"".join(labels)}</div>'
+
+    def _parameter(self, place: str, row: Row) -> str:
+        return f"{self._name(place, row)} = {self._value(place, row, 'value')}"
+
+    def _correlation(self, place: str, row: Row) -> str:
+        names = {name: name for name in self.draft.names("variables")[:MOST_ROWS]}
+        pair = (
+            _select(place, row, key, f"{word} variable", names)
+            for key, word in (("a", "First"), ("b", "Second"))
+        )
+        label = f"Correlation of {row.get('a')} and {row.get('b')}"
+        return f"{''.join(pair)} ρ = {self._input(place, row, 'rho', label, placeholder='Pearson')}"
+
+    def _level(self, place: str, row: Row) -> str:
+        box = self._formula(f"{place}/formula", row.get("formula", ""), "Formula of the level", False)
+        return f"{box} cost {self._input(place, row, 'cost', 'Cost of the level')}"
+
+    def _name(self, place: str, row: Row) -> str:
+        section, _, index = place.partition("/")
+        return self._input(
+            place, row, "name", f"Name of {_NOUNS[section]} {int(index) + 1}", placeholder="name"
+        )
+
+    def _value(self, place: str, row: Row, key: str) -> str:
+        label = f"{key} of {row.get('name', '')}"
+        return self._input(
+            place,
+            row,
+            key,
+            label,
+            placeholder=key if key not in ("size", "rho") else "",
+            hint=_HINTS.get(key, key),
+        )
+
+    def _input(
+        self, place: str, row: Row, key: str, label: str, *, placeholder: str = "", hint: str = ""
+    ) -> str:
+        attributes = {
+            "aria-label": label,
+            "value": row.get(key, ""),
+            "placeholder": placeholder,
+            "title": hint,
+        }
+        if f"{place}/{key}" in self.reading.culprits and row.get(key, "").strip():
+            attributes["aria-invalid"] = "true"
+        return f'<input {_cell(f"{place}/{key}", attributes)} spellcheck="false" autocomplete="off">'
+
+    @staticmethod
+    def _formula(path: str, source: str, label: str, is_faulty: bool) -> str:
+        lines = min(8, sum(1 + len(line) // 62 for line in source.split("\n")))
+        attributes = {"aria-label": label, "rows": str(lines), "title": _LANGUAGE}
+        state = ' aria-invalid="true"' * bool(is_faulty and source.strip())
+        return f'<textarea {_cell(path, attributes)}{state} spellcheck="false">\n{escape(source)}</textarea>'
+
+
+def _cell(path: str, attributes: dict[str, str]) -> str:
+    named = {"data-cell": path, "class": path.rpartition("/")[2], **attributes}
+    return " ".join(f'{name}="{escape(value)}"' for name, value in named.items())
+
+
+def _select(place: str, row: Row, key: str, label: str, labels: dict[str, str]) -> str:
+    chosen = row.get(key, "")
+    options: Sequence[tuple[str, str]] = [*labels.items(), *[(chosen, chosen)] * (chosen not in labels)]
+    listed = "".join(
+        f'<option value="{escape(value)}"{" selected" * (value == chosen)}>{escape(words)}</option>'
+        for value, words in options
+    )
+    return f"<select {_cell(f'{place}/{key}', {'aria-label': label})}>{listed}</select>"
+
+
+def _adder(section: str) -> str:
+    noun = _NOUNS[section]
+    return f'<button class="plain" data-action="add/{section}" aria-label="Add {noun}">+ {noun}</button>'
