@@ -215,7 +215,7 @@ class TestBadInput:
     )
     def test_is_refused_with_its_cause(self, changes, message):
         with pytest.raises(rs.ProblemError, match=message):
-            building(**changes)
+            Model.of(problem := building(**changes)).values(np.zeros((1, problem.dimension)))
 
     def test_an_asymmetric_matrix_is_refused(self):
         with pytest.raises(rs.ProblemError, match="not symmetric"):

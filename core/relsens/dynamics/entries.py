@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from relsens.arrays import Array
+from relsens.dynamics import limits
 from relsens.errors import ProblemError, RelsensError, suggestion
 from relsens.problem.distribution import finite_number
 from relsens.problem.formula import Formula
@@ -65,6 +66,8 @@ class Entries:
                 self.numbers[index] = finite_number(cell, "an entry that is no formula")
             elif len(cell) > _FORMULA_CHARACTERS:
                 raise ProblemError(f"a formula may have at most {_FORMULA_CHARACTERS:,} characters.")
+            elif len(self.formulas) == limits.FORMULAS:
+                raise ProblemError(f"there may be at most {limits.FORMULAS:,} formulas.")
             elif self.clocks and cells.ndim:
                 raise ProblemError(f"give one formula in {' and '.join(self.clocks)}, or numbers alone.")
             else:
@@ -142,8 +145,15 @@ class Entries:
             cells[index] = formula.text
         return cells.tolist()
 
-    def identity(self) -> tuple[Any, ...]:
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
         return self.function, self.numbers.shape, self.numbers.tobytes(), tuple(self.formulas.items())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Entries) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
 
 
 class Stated:
@@ -165,18 +175,11 @@ class Stated:
         entries = [item for item in self._arguments.values() if isinstance(item, Entries)]
         return frozenset().union(*(item.bind(parameters) for item in entries))
 
-    @cached_property
-    def _identity(self) -> tuple[Any, ...]:
-        return type(self), *(
-            (name, item.identity() if isinstance(item, Entries) else item)
-            for name, item in self._arguments.items()
-        )
-
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Stated) and self._identity == other._identity
+        return isinstance(other, type(self)) and self._arguments == other._arguments
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash(tuple(self._arguments.items()))
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={item!r}" for name, item in self.arguments.items())

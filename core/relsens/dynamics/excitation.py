@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -71,6 +71,10 @@ class Excitation(Stated, ABC):
         """How many standard normals it takes."""
         return clock.steps
 
+    def check(self, clock: Clock, values: Values) -> None:
+        """Raise now, rather than in mid-run, for any fault that is cheap to find."""
+        self.histories(np.zeros((1, self.size(clock))), clock, values)
+
     def warnings(self, clock: Clock, values: Values) -> list[str]:
         return []
 
@@ -92,15 +96,14 @@ class Excitation(Stated, ABC):
         """The gradient of weights · f by the noise: the transpose of `histories`."""
         return self._colour(self._modulation(clock, values) * weights, clock, values, transposed=True)
 
-    def variances(self, impulses: Array, clock: Clock, values: Values) -> Array:
-        """The variance of each row of `impulses` convolved with f, summed over a few normals at a time."""
+    def variances(self, impulses: Array, clock: Clock, values: Values) -> Iterator[tuple[float, Array]]:
+        """The variance of each row of `impulses` convolved with f: parts to add, with the share done."""
         spectra, size = clock.spectrum(impulses), self.size(clock)
-        total, batch = np.zeros(impulses.shape), max(1, 2**16 // impulses.size)
+        batch = max(1, 2**16 // impulses.size)
         for start in range(0, size, batch):
             forces = self.histories(np.eye(min(batch, size - start), size, start), clock, values)
             responses = clock.history(clock.spectrum(forces)[:, None] * spectra)
-            total += np.einsum("nik,nik->ik", responses, responses)
-        return total
+            yield start / size, np.einsum("nik,nik->ik", responses, responses)
 
 
 def _white_std(intensity: Entries, clock: Clock, values: Values) -> float:
@@ -121,9 +124,9 @@ class WhiteNoise(Excitation):
     def _colour(self, rows: Array, clock: Clock, values: Values, *, transposed: bool) -> Array:
         return _white_std(self.intensity, clock, values) * rows
 
-    def variances(self, impulses: Array, clock: Clock, values: Values) -> Array:
+    def variances(self, impulses: Array, clock: Clock, values: Values) -> Iterator[tuple[float, Array]]:
         stds = self.histories(np.ones(clock.steps), clock, values)
-        return clock.convolve(impulses**2, stds**2)
+        yield 1.0, clock.convolve(impulses**2, stds**2)
 
 
 class KanaiTajimi(Excitation):
@@ -209,12 +212,18 @@ class KarhunenLoeve(Excitation):
             )
         return min(self.terms or clock.steps, clock.steps)
 
+    def _expanded(self, clock: Clock) -> tuple[Array, float]:
+        return _expansion(self.covariance, self.size(clock), clock)
+
+    def check(self, clock: Clock, values: Values) -> None:
+        self._modulation(clock, values)  # the expansion can take seconds, so it waits for the first run
+
     def _colour(self, rows: Array, clock: Clock, values: Values, *, transposed: bool) -> Array:
-        vectors, _ = _expansion(self, clock)
+        vectors, _ = self._expanded(clock)
         return rows @ (vectors if transposed else vectors.T)
 
     def warnings(self, clock: Clock, values: Values) -> list[str]:
-        if (share := _expansion(self, clock)[1]) >= 0.95:
+        if (share := self._expanded(clock)[1]) >= 0.95:
             return []
         return [
             f"The {self.terms} Karhunen–Loève terms hold only {percent(share)} of the excitation's variance, "
@@ -222,14 +231,14 @@ class KarhunenLoeve(Excitation):
         ]
 
 
-@lru_cache(maxsize=4)
-def _expansion(process: KarhunenLoeve, clock: Clock) -> tuple[Array, float]:
+@lru_cache(maxsize=limits.EXPANSIONS)
+def _expansion(covariance: Entries, size: int, clock: Clock) -> tuple[Array, float]:
     """The vectors √λ ψ as columns, and the share of the variance that they hold."""
-    times, size = clock.times, process.size(clock)
-    if process.covariance.numbers.ndim:
-        matrix = process.covariance.value({})
+    times = clock.times
+    if covariance.numbers.ndim:
+        matrix = covariance.value({})
     else:
-        rows = (process.covariance.value({"t1": np.full(len(times), time), "t2": times}) for time in times)
+        rows = (covariance.value({"t1": np.full(len(times), time), "t2": times}) for time in times)
         matrix = np.array([one_each(row, len(times), "covariance", "pair of times") for row in rows])
     if matrix.shape != (len(times), len(times)):
         raise refusal(

@@ -9,7 +9,7 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.dynamics import limits
 from relsens.dynamics.entries import Entries, Stated, Values, refusal
-from relsens.dynamics.excitation import Clock, Excitation
+from relsens.dynamics.excitation import Clock, Excitation, KarhunenLoeve
 from relsens.dynamics.response import Response, peaks
 from relsens.dynamics.structure import Structure
 from relsens.errors import ProblemError
@@ -53,6 +53,9 @@ class Excursion(Stated, LimitState):
             raise refusal(
                 "excitation", f"excitation must be 1 to {limits.INPUTS} excitations, such as WhiteNoise."
             )
+        expansions = {(item.covariance, item.terms) for item in inputs if isinstance(item, KarhunenLoeve)}
+        if len(expansions) > limits.EXPANSIONS:
+            raise refusal("excitation", f"At most {limits.EXPANSIONS} different covariances are allowed.")
         if not (isinstance(noise, str) and noise.isidentifier()):
             raise refusal("noise", f"noise must be a name, such as 'z', not {repr(noise)[:60]}.")
         self.structure, self.noise = structure, noise

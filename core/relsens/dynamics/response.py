@@ -1,7 +1,7 @@
 """The linear map from noise to responses, at one design. Its matrix is never formed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -60,6 +60,7 @@ class Response:
             np.sqrt(self.modes.eigenvalues[: len(matrices.damping)]),
             matrices.damping,
         )
+        self._stds: Array | None = None
         self._check()
 
     def _placed(self, given: Sequence[Array]) -> Array:
@@ -86,7 +87,8 @@ class Response:
             raise refusal("time_step", coarse)
         if not np.abs(self.factors.outputs).max() * np.abs(self.factors.inputs).max() < 1e60:
             raise refusal("thresholds", "The responses are too large for their thresholds; check the units.")
-        self.forces(np.zeros((1, self.size)))  # a fault in an excitation shows now, not in mid-run
+        for item in self.excitations:
+            item.check(self.clock, self.values)
 
     def _too_coarse(self, steps_per_period: float) -> str:
         periods = 2 * math.pi / self.factors.frequencies
@@ -148,13 +150,25 @@ class Response:
         """x, shape (n, degrees of freedom, steps)."""
         return self._convolved(noise, self.clock.spectrum(self._impulses_of(self.shapes)))
 
-    @cached_property
+    def preparing(self) -> Iterator[float]:
+        """Work out `stds`, which is slow for a coloured excitation, and yield the share done."""
+        if self._stds is not None:
+            return
+        variances = np.zeros(self._impulses.shape[1:])
+        for index, (item, impulses) in enumerate(zip(self.excitations, self._impulses, strict=True)):
+            for share, part in item.variances(impulses, self.clock, self.values):
+                variances += part
+                yield (index + share) / len(self.excitations)
+        is_rounding = variances < 1e-12 * variances.max(axis=1, keepdims=True)
+        self._stds = np.sqrt(np.where(is_rounding, 0.0, variances))
+
+    @property
     def stds(self) -> Array:
         """The standard deviation of y under standard normal noise, shape (responses, steps)."""
-        pairs = zip(self.excitations, self._impulses, strict=True)
-        variances = np.sum([item.variances(own, self.clock, self.values) for item, own in pairs], axis=0)
-        is_rounding = variances < 1e-12 * variances.max(axis=1, keepdims=True)
-        return np.sqrt(np.where(is_rounding, 0.0, variances))
+        for _ in self.preparing():
+            pass
+        assert self._stds is not None
+        return self._stds
 
     def normals(self, at: Instants) -> Array:
         """The gradient of ±y by the noise, shape (n, size). It points to the design point (eq. 13)."""

@@ -11,6 +11,7 @@ import param
 from relsens import limits
 from relsens.arrays import Array, effective_count
 from relsens.dynamics.exponential_fit import DemandSample, ExponentialFit
+from relsens.dynamics.limit_state import Excursion
 from relsens.dynamics.limits import ARRAY
 from relsens.dynamics.regions import Draws, Regions, objection
 from relsens.dynamics.surface import Surface
@@ -69,8 +70,7 @@ class FirstExcursion(Method):
         return objection(problem)
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
-        yield Progress(0.0, "Reliability indices")
-        regions = Regions(model.problem)
+        regions = yield from _regions(model.problem, 0.0)
         response = regions.response
         betas = regions.betas.reshape(2, *regions.offsets.shape).min(axis=0)
         details = ExcursionDetails(
@@ -137,24 +137,26 @@ class FirstExcursion(Method):
 
     def _by_differences(self, model: Model, regions: Regions, rng: np.random.Generator) -> Run[Findings]:
         problem, seed = model.problem, rng.integers(2**63)
-        passes = iter(range(total := 1 + 2 * len(regions.keys)))
+        done, total = 1, 1 + 2 * len(regions.keys)
 
-        def terms(moved: Regions) -> Run[Array]:
+        def terms(moved: Regions, place: int) -> Run[Array]:
             """Those of eq. 18, on the same random numbers at every design."""
             scale, common = math.exp(moved.log_total - regions.log_total), np.random.default_rng(seed)
             return self._collect(
-                model, moved, lambda draws: scale / moved.failures(draws).counts, common, next(passes), total
+                model, moved, lambda draws: scale / moved.failures(draws).counts, common, place, total
             )
 
         table = np.zeros((self.samples, 1 + len(regions.keys)))
-        table[:, 0] = yield from terms(regions)
+        table[:, 0] = yield from terms(regions, 0)
         for column, key in zip(table.T[1:], regions.keys, strict=True):
             if key in _even_keys(regions):
                 continue
             value = problem.values[key]
             step = self.step * (abs(value) or 1.0)
             for move in (step, -step):
-                column += (yield from terms(Regions(problem.with_values({key: value + move})))) / (2 * move)
+                moved = yield from _regions(problem.with_values({key: value + move}), done / total)
+                done += 1
+                column += (yield from terms(moved, done - 1)) / (2 * move)
         estimates = (
             Tally(table.shape[1]).add(table).estimates([_REGIONS, *["differences"] * len(regions.keys)])
         )
@@ -178,6 +180,13 @@ class FirstExcursion(Method):
             model.counter.calls += len(parts[-1])
             yield Progress((done + count / self.samples) / passes, "Sampling")
         return np.concatenate(parts)
+
+
+def _regions(problem: Problem, fraction: float) -> Run[Regions]:
+    assert isinstance(problem.limit_state, Excursion)
+    for share in problem.limit_state.response(problem.parameters).preparing():
+        yield Progress(fraction, f"Reliability indices, {share:.0%}")
+    return Regions(problem)
 
 
 def _even_keys(regions: Regions) -> tuple[str, ...]:
