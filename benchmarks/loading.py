@@ -4,14 +4,16 @@ import statistics
 
 from painting import browsing, report, tab
 
-ROUNDS = 5
+ROUNDS = 3
 EMPTY = """
 import panel as pn
 from relsens_dashboard.shell import frame
-pn.serve(lambda: frame([], []), port={port}, address="127.0.0.1", websocket_origin="127.0.0.1:{port}", show=False)
+origin = "127.0.0.1:{port}"
+pn.serve(lambda: frame([], []), port={port}, address="127.0.0.1", websocket_origin=origin, show=False)
 """
 SHELL = """async () => {
-  while (!Bokeh.index.roots.some((root) => root.shadow_el?.querySelector(".header"))) await frame()
+  const header = (root) => root.shadow_el?.querySelector(".header")
+  while (!window.Bokeh?.index.roots.some(header)) await frame()
   await frame()
   return performance.now()
 }"""

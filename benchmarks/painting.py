@@ -12,7 +12,10 @@ import browsing as browsing
 HELPERS = """
 window.models = () => [...window.Bokeh?.documents.at(-1)?.all_models ?? []]
 window.named = (name) => models().find((model) => model.name == name)
-window.frame = () => new Promise(requestAnimationFrame)
+window.frame = () => {
+  if (performance.now() > 300e3) throw new Error("The benchmark has stalled.")
+  return new Promise(requestAnimationFrame)
+}
 window.plots = () => models().filter((m) => m.type == "Figure").map((m) => Bokeh.index.find_one(m))
 window.painted = async (views) => {
   await frame()

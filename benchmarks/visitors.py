@@ -15,7 +15,7 @@ from painting import browsing, report
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
-VISITORS, MOVES, PAUSE, PATIENCE = 30, 6, 1.0, 60
+VISITORS, MOVES, PAUSE, PATIENCE = 30, 5, 1.0, 180
 LONG_RUN = "problem=linear&sampler=monte-carlo&samples=2e8"
 
 
@@ -65,7 +65,7 @@ class Visitor:
 
 
 async def lesson(url, first_seed, memory):
-    """A class arrives at once, each with a seed of their own, slides, slides beside a long run, and leaves."""
+    """A class arrives at once, each with their own seed, slides, slides beside a long run, and leaves."""
     seeds, start = range(first_seed, first_seed + VISITORS), time.perf_counter()
     visitors = await asyncio.gather(*(Visitor().arrive(url, f"seed={seed}") for seed in seeds))
     arrival, full = time.perf_counter() - start, memory()

@@ -5,7 +5,8 @@ import math
 import threading
 import time
 from collections import OrderedDict, deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -19,6 +20,7 @@ from relsens.running import Seed, as_method, estimate
 from relsens_dashboard.hosts import Post
 
 _REPORT_EVERY = 0.25  # seconds
+_AT_ONCE, _LONGEST_WAIT = 2, 3.0
 T = TypeVar("T")
 
 
@@ -70,8 +72,9 @@ class Run:
                 "Use fewer samples, or run it in Python."
             )
         if now - self._reported > _REPORT_EVERY:
-            self._reported = now
             self._send("progress", step)
+            _TURNS.rotate(self)
+            self._reported = time.monotonic()
 
     def recall(self, key: Hashable, make: Callable[[], T]) -> T:
         """Something small that later runs, or other visitors, will need again, such as a reference value."""
@@ -82,6 +85,42 @@ class Run:
         self._send("partial", outcome)
 
 
+class _Turns:
+    """Runs take turns, so that however many there are, the event loop competes with only a few."""
+
+    def __init__(self) -> None:
+        self._line: list[Run] = []
+        self._moved = threading.Condition()
+
+    def take(self, run: Run) -> None:
+        """Go to the back of the line. The wait is short even behind a model that never reports."""
+        with self._moved:
+            self.leave(run)
+            self._line.append(run)
+            self._moved.wait_for(lambda: run in self._line[:_AT_ONCE], _LONGEST_WAIT)
+
+    def rotate(self, run: Run) -> None:
+        if run in self._line:
+            self.take(run)
+
+    @contextmanager
+    def aside(self, run: Run) -> Iterator[None]:
+        """Give up the turn while waiting for another run."""
+        was_in_line = run in self._line
+        self.leave(run)
+        yield
+        if was_in_line:
+            self.take(run)
+
+    def leave(self, run: Run) -> None:
+        with self._moved:
+            self._line = [other for other in self._line if other is not run]
+            self._moved.notify_all()
+
+
+_TURNS = _Turns()
+
+
 class _Shared:
     """Outcomes that many visitors ask for: each is computed once, even when they all arrive together."""
 
@@ -89,26 +128,32 @@ class _Shared:
         self._capacity = capacity
         self.outcomes: OrderedDict[Hashable, Any] = OrderedDict()
         self._underway: set[Hashable] = set()
-        self._changed = threading.Condition()
+        self._lock = threading.Lock()
+
+    def _wait(self, key: Hashable, run: Run) -> None:
+        while key in self._underway:
+            run.progress(Progress(0.0, "Sampling"))
+            time.sleep(0.02)
 
     def get(self, key: Hashable, compute: Callable[[Run], Any], run: Run) -> Any:
-        with self._changed:
-            while key in self._underway:  # `progress` ends the wait on Cancel or at the time limit
-                self._changed.wait(0.1)
-                run.progress(Progress(0.0, "Sampling"))
-            if key in self.outcomes:
-                self.outcomes.move_to_end(key)
-                return self.outcomes[key]
-            self._underway.add(key)
+        while True:  # the wait raises on Cancel and at the time limit
+            with self._lock:
+                if key in self.outcomes:
+                    self.outcomes.move_to_end(key)
+                    return self.outcomes[key]
+                if key not in self._underway:
+                    self._underway.add(key)
+                    break
+            with _TURNS.aside(run):
+                self._wait(key, run)
         try:
             self.outcomes[key] = outcome = compute(run)
             return outcome
         finally:
-            with self._changed:
+            with self._lock:
                 self._underway.discard(key)
                 if len(self.outcomes) > self._capacity:
                     self.outcomes.popitem(last=False)
-                self._changed.notify_all()
 
 
 _SHARED, _PARTS = _Shared(24), _Shared(96)
@@ -163,6 +208,9 @@ def _attempt(
     compute: Callable[[Run], Any], run: Run, expected: type[Exception] = Exception
 ) -> tuple[str, Any]:
     try:
+        _TURNS.take(run)
+        if run.cancelled:
+            raise Cancelled
         return "done", compute(run)
     except Cancelled:
         return "failed", RelsensError("Cancelled.")
@@ -173,3 +221,5 @@ def _attempt(
         return "failed", RelsensError(
             f"The run failed with {type(error).__name__}; the server's log has more."
         )
+    finally:
+        _TURNS.leave(run)

@@ -1,13 +1,16 @@
 """Start the dashboard's server."""
 
 import errno
+import gc
 import secrets
+import sys
 from collections.abc import Sequence
 
 import panel as pn
 
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
+from relsens_dashboard import pages
 from relsens_dashboard.runs import Limits
 from relsens_dashboard.shell import Shell
 
@@ -48,6 +51,7 @@ def serve(
     limits, prefix = Limits(max_values, max_seconds), f"/{prefix.strip('/')}".rstrip("/")
     hosts = [host for host in dict.fromkeys([*_LOOPBACK, address]) if host != "0.0.0.0" and ":" not in host]
     login = {"basic_auth": password, "cookie_secret": secrets.token_urlsafe(32)} if password else {}
+    _tune()
     try:
         server = pn.serve(
             {"/": lambda: Shell(problem, limits).view},
@@ -74,3 +78,12 @@ def serve(
     if show:
         server.io_loop.add_callback(server.show, "/")
     server.run_until_shutdown()
+
+
+def _tune() -> None:
+    """Keep the event loop responsive beside runs and garbage collections."""
+    pages.load(pages.NAMES[0])
+    gc.collect()
+    gc.freeze()  # a full collection then skips the libraries' objects
+    gc.set_threshold(20_000)
+    sys.setswitchinterval(0.001)

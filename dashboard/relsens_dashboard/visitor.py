@@ -8,6 +8,7 @@ from functools import cache
 import param
 
 import relsens as rs
+from relsens import limits
 from relsens.errors import ProblemError, RelsensError
 from relsens.problem.problem import Problem
 from relsens_dashboard.runs import UNLIMITED
@@ -88,4 +89,4 @@ def unpack(packed: str) -> Problem:
         content = ""
     if not (content and stream.eof):
         raise ProblemError("The problem in this link is cut short, damaged or too large.", "problem")
-    return rs.loads(content)
+    return rs.loads(content, seconds=limits.SERVED_SECONDS)

@@ -29,7 +29,8 @@ def test_a_problem_that_cannot_fail_has_an_empty_plane():
         rs.Problem(variables={"x": rs.Normal(mean=0, std=1, size=3)}, limit_state="1 + sum(x^2)")
     )
     assert not len(plane.design)
-    assert plane.contour() == plane.region(-np.inf, 0) == {"xs": [], "ys": []}
+    assert plane.contour() == {"xs": [], "ys": []}
+    assert not len(plane.region(-np.inf, 0)["x"])
 
 
 def test_the_tornado_ranks_by_size():

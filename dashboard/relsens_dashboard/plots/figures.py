@@ -13,6 +13,7 @@ from bokeh.models import (
     CustomAction,
     CustomJS,
     CustomJSTickFormatter,
+    GlyphRenderer,
     HoverTool,
     Legend,
     ResetTool,
@@ -126,6 +127,12 @@ def positive(values: ArrayLike) -> Array:
 
 def grid(*items: Any, min_width: int = 380, columns: int = 2) -> pn.Column:
     """Figures or other components in up to `columns` columns, fewer where they would be too narrow."""
+    for plot in (item for item in items if isinstance(item, plotting.figure)):
+        for renderer in plot.renderers:
+            if isinstance(
+                renderer, GlyphRenderer
+            ):  # nothing is selected or muted, and each copy slows loading
+                renderer.update(nonselection_glyph=None, muted_glyph=None)
     width = f"max(min({min_width}px, 100%), {100 / (columns + 1) + 1:.0f}%)"
     return pn.Column(
         *(pn.pane.Bokeh(item, margin=0) if isinstance(item, plotting.figure) else item for item in items),

@@ -92,16 +92,13 @@ class Plane:
         lines = self._contours.lines(level)
         return {"xs": [line[:, 0] for line in lines], "ys": [line[:, 1] for line in lines]}
 
-    def region(self, lower: float, upper: float) -> dict[str, list[Any]]:
-        """Where lower < g ≤ upper, as data for `multi_polygons("xs", "ys")`."""
-        polygons = [
-            np.split(points, offsets[1:-1])
-            for points, offsets in zip(*self._contours.filled(max(lower, -1e200), upper), strict=True)
-        ]
-        return {
-            name: [[[ring[:, column].tolist() for ring in rings]] for rings in polygons]
-            for column, name in enumerate(("xs", "ys"))
-        }
+    def region(self, lower: float, upper: float) -> dict[str, Array]:
+        """Where lower < g ≤ upper, as data for `patch("x", "y")`: rings with NaN between them."""
+        polygons = zip(*self._contours.filled(max(lower, -1e200), upper), strict=True)
+        rings = [ring for points, offsets in polygons for ring in np.split(points, offsets[1:-1])]
+        gap = np.full((1, 2), np.nan)
+        x, y = np.vstack([gap, *(part for ring in rings for part in (ring, gap))])[1:].T.astype(np.float32)
+        return {"x": x.copy(), "y": y.copy()}
 
 
 def _axes(
@@ -131,14 +128,15 @@ class PlanePlot:
         self.title = title
         ranges = {name: DataRange1d(range_padding=0.04) for name in ("x_range", "y_range")}
         self.figure = plot = figure(title, "u", "u", **{"match_aspect": True, **ranges, **options})
-        self._failed, self._surface = (ColumnDataSource({"xs": [], "ys": []}) for _ in range(2))
+        self._failed = ColumnDataSource({"x": [], "y": []})
+        self._surface = ColumnDataSource({"xs": [], "ys": []})
         self._design = ColumnDataSource({"x": [], "y": [], "distance": []})
         self._corners = ColumnDataSource({"x": [-4, 4], "y": [-3, 3]})
         corners = plot.scatter("x", "y", source=self._corners, alpha=0, tags=[SCENERY])
         plot.x_range.renderers = plot.y_range.renderers = [corners]
-        plot.multi_polygons(
-            "xs",
-            "ys",
+        plot.patch(
+            "x",
+            "y",
             source=self._failed,
             color=colours.FAILED,
             fill_alpha=0.08,

@@ -49,7 +49,7 @@ class Scene:
     plane: Plane
     cloud: dict[str, Array]
     histogram: dict[str, Array]
-    bands: dict[str, list[Any]]
+    bands: dict[str, list[Array]]
     count: int
 
     @classmethod
@@ -73,7 +73,7 @@ class Scene:
             "density": 0.25 * mass / (mass[19:21].mean() or mass.max() or 1.0),
         }
         regions = [plane.region(-width, width) for width in study.widths]
-        bands = {name: [region[name] for region in regions] for name in ("xs", "ys")}
+        bands = {name: [region[name] for region in regions] for name in "xy"}
         return cls(plane, cloud, histogram, bands, sample.count)
 
 
@@ -87,8 +87,8 @@ class SmoothingPlots:
     def __init__(self) -> None:
         self.table = _source("widths", "width estimate lower upper bias cov error")
         self._histogram = _source("histogram", "left right g samples height density")
-        self._cloud, self._band = _source("cloud", "x y g term"), _source("band", "xs ys")
-        self._outlines, self._step = _source("outlines", "xs ys"), _source("step", "g indicator")
+        self._cloud, self._band = _source("cloud", "x y g term"), _source("band", "x y")
+        self._outlines, self._step = _source("outlines", "x y"), _source("step", "g indicator")
         self._widths = Range1d(0.01, 1)
         self._marks = {name: _source(name, "width estimate error") for name in ("optimum", "rule")}
         self._levels = {name: _source(name, "value lower upper") for name in ("truth", "corrected", "FORM")}
@@ -122,7 +122,7 @@ class SmoothingPlots:
                 "outlines": self._outlines,
                 "changed": [self._current, self._kernel, self._cloud],
             },
-            code=_ROW + "band.data = {xs: outlines.data.xs[row] ?? [], ys: outlines.data.ys[row] ?? []}\n"
+            code=_ROW + "band.data = {x: outlines.data.x[row] ?? [], y: outlines.data.y[row] ?? []}\n"
             "for (const model of changed) model.change.emit()",
         )
         self.slider.js_on_change("value", moved)
@@ -269,9 +269,9 @@ class SmoothingPlots:
 
     def _samples(self) -> plotting.figure:
         plot = self._plane.figure
-        plot.multi_polygons(
-            "xs",
-            "ys",
+        plot.patch(
+            "x",
+            "y",
             source=self._band,
             color=colours.KERNEL,
             fill_alpha=0.16,

@@ -77,7 +77,9 @@ class Outcome:
         if study.optimum is not None and study.error[index] < 1.1 * study.error[study.optimum]:
             verdict = "About the best σ."
         corrected = study.deviation(study.corrected)
-        aside = f"\\\nOn the same samples the [corrected](corrected) kernel is {_off(corrected)}, with no σ to choose."
+        aside = (
+            f"\\\nThe [corrected](corrected) kernel, which needs no σ, is {_off(corrected)} on these samples."
+        )
         return (
             f"{at}, {value} is **{_off(study.deviation(estimate))}**. Expect [{_share(bias)} bias](bias) and "
             f"[{_share(cov)} noise](cov). {verdict}{aside if math.isfinite(corrected) else ''}"
@@ -135,8 +137,8 @@ def _covering(study: TradeOff, index: int) -> tuple[str | None, str]:
     if not np.isfinite(lower + study.truth.value):
         return _UNKNOWN
     return "Yes" if lower <= study.truth.value <= upper else "No", (
-        f"At σ = {_width(study.widths[wide])} it runs from {text.number(lower)} to {text.number(upper)}, and the "
-        f"truth is {text.number(study.truth.value)}. An interval measures noise; it knows nothing of bias."
+        f"At σ = {_width(study.widths[wide])} it runs from {text.number(lower)} to {text.number(upper)}, "
+        f"and the truth is {text.number(study.truth.value)}. An interval measures noise, not bias."
     )
 
 
