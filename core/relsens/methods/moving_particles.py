@@ -72,6 +72,8 @@ class ParticleDescent(Descent):
         expected = due[np.searchsorted(levels, lives.born)] - due[np.searchsorted(levels, lives.g)]
         made = np.concatenate([weights[level], np.ones(count)])  # with the family's final size
         self.sizes = np.bincount(lives.family, made - expected, count).astype(float)
+        if np.inf in levels:  # `born` cannot say that the first draw lay above even that level
+            self.sizes -= due[-1] - due[-2]
 
     def _share_below(self, sample: DomainSample, threshold: float) -> tuple[float, float]:
         # `sizes` hold at the end alone. On the way, the variance grows in step with −ln P.

@@ -32,6 +32,7 @@ class Film:
     def of(cls, particles: ParticleDescent, subset: Descent | None = None, direction: str = "") -> "Film":
         plane = Plane.of(particles.model.problem, direction)
         levels, probability = particles.passage()
+        levels = np.minimum(levels, 1e100)
         # Even in √(−ln P): the level set then sweeps the plane at a nearly steady pace.
         times = np.sqrt(np.log(probability) / np.log(probability[-1:])) if len(levels) else levels
         generations = 1 - np.log(particles.probability)

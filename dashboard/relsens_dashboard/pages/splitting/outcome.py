@@ -39,7 +39,7 @@ class Particles:
     ) -> "Particles":
         results = [run.estimate(problem, method, seed) for method in methods]
         particles, *beside = (result.details for result in results)
-        film = Film.of(particles, *beside, direction=direction)
+        film = Film.of(particles, next(iter(beside), None), direction)
         curves = {result.method: result.details.curve() for result in results}
         first, *rest = (replace(result, details=None) for result in results)
         return cls(first, next(iter(rest), None), particles.moves, film, curves)

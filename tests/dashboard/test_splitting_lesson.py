@@ -1,0 +1,78 @@
+"""The splitting page and its plots, without a browser."""
+
+import numpy as np
+import pytest
+from bokeh.embed import json_item
+
+import relsens as rs
+from relsens_dashboard.pages.splitting import Splitting
+from relsens_dashboard.plots.film import Film
+from relsens_dashboard.plots.multilevel import levels
+from relsens_dashboard.plots.splitting import descent, moves, thresholds
+
+QUICK = {"samples": 500, "burn_in": 5}
+
+
+def answers(page):
+    return [question.judge(page)[0] for question in page.questions]
+
+
+def test_the_default_states_its_finding_and_its_code_repeats_it():
+    page, names = Splitting(), {}
+    exec(page.code(), names)
+    assert names["result"].pf == page.outcome.result.pf
+    assert f"{page.outcome.moves.mean():.2f} moves each" in page.finding()
+    assert answers(page) == ["About the mean", "Subset simulation", None]
+    assert not page.warnings()
+
+
+def test_too_small_an_envelope_is_shown_as_a_loss():
+    page = Splitting(view="multilevel", **QUICK | {"samples": 2000})
+    assert "too small" not in page.finding()
+    assert not page.shows("problem")
+    page.set({"envelope": "0.1", "quantity": "Z.std"})
+    assert "too small" in page.finding()
+    assert "leaves out" in page.warnings()[0]
+    assert answers(page)[1:] == [None, "Too low"]
+
+
+@pytest.mark.parametrize("preset", Splitting.presets)
+def test_every_preset_draws(preset):
+    page = Splitting(link={name: str(value) for name, value in (Splitting.presets[preset] | QUICK).items()})
+    assert page.is_current
+    assert not page.errors
+
+
+@pytest.mark.parametrize("limit_state", ["-1 - a^2", "1 + a^2", "where(a > 9, -1, 1)", "where(a > 1, -1, 1)"])
+def test_a_degenerate_problem_still_draws(limit_state):
+    problem = rs.Problem(variables={"a": rs.Normal(mean=0, std=1)}, limit_state=limit_state)
+    page = Splitting(problem=problem, samples=50, burn_in=2)
+    assert page.is_current
+    assert page.warnings()
+    assert len(answers(page)) == 3
+
+
+@pytest.mark.parametrize("name", ["exponential", "cantilever-system"])
+def test_the_film_keeps_one_dot_for_each_particle_until_all_fail(name):
+    particles = rs.estimate(rs.example(name), rs.MovingParticles(**QUICK), rng=0).details
+    film = Film.of(particles)
+    lives = film.lives[0]
+    for clock in (0, 0.3, 0.8, 1):
+        alive = (lives["start"] <= clock) & (clock < lives["end"])
+        assert sorted(lives["dot"][alive]) == list(range(film.shown))
+    assert np.all(lives["end"][alive] > 1)
+    assert film.frames["probability"][-1] == pytest.approx(particles.pf.value)
+
+
+def test_the_plots_are_functions_of_a_result():
+    problem = rs.example("linear-levels")
+    particles, subset, layered = (
+        rs.estimate(problem, method, rng=0)
+        for method in (rs.MovingParticles(**QUICK), rs.SubsetSimulation(), rs.Multilevel(**QUICK))
+    )
+    for plot in (descent(particles), moves(particles), thresholds(subset), levels(layered, "X.std")):
+        assert json_item(plot)["doc"]["roots"]
+    assert sum(moves(particles).select_one({"name": "law"}).data["observed"]) == pytest.approx(1)
+    for plot, result in ((moves, subset), (thresholds, layered), (levels, particles)):
+        with pytest.raises(rs.RelsensError, match="needs"):
+            plot(result)
