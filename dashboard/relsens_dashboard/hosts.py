@@ -3,7 +3,7 @@
 import asyncio
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -52,9 +52,10 @@ def poster() -> Post | None:
 
 
 @contextmanager
-def updating(view: pn.viewable.Viewable | None) -> Iterator[None]:
+def updating(view: pn.viewable.Viewable | None = None) -> Iterator[None]:
     """Send all changes made inside to the browser together."""
-    with pn.io.hold():
+    # Before 1.11 a hold drops its changes while the browser has the document but has not reported ready.
+    with pn.io.hold() if pn.state.loaded else nullcontext():
         yield
     if view is not None and in_notebook():
         pn.io.push_notebook(view)

@@ -55,7 +55,7 @@ class Shell:
     """One visitor's dashboard. `problem` is what its pages open on."""
 
     def __init__(self, problem: Problem | None = None, limits: Limits | None = None) -> None:
-        self.visitor = Visitor(problem=problem, served=problem, limits=limits or Limits())
+        self.visitor = Visitor(problem=problem, served=problem, limits=limits or Limits(), open=self.open)
         self.page: Lesson | None = None
         self._name = ""
         self._menu = Html(on_action=self.open, margin=(0, 0, 0, 14), align="center")
@@ -87,7 +87,7 @@ class Shell:
             page.errors["page"] = unknown
             page.frame.update(redrawn=False)
         page.frame.param.watch(self._write_address, "link")
-        with pn.io.hold():
+        with hosts.updating():
             self._main.objects = [page.frame.view]
             self._menu.content = _menu(name)
             self._write_address()

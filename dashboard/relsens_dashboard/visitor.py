@@ -26,6 +26,7 @@ class Visitor(param.Parameterized):
     own = param.ClassSelector(class_=Problem, doc="The last problem that was not an example.")
     served = param.ClassSelector(class_=Problem, doc="The problem that the server was started with.")
     limits = param.Parameter(UNLIMITED)
+    open = param.Callable(doc="Opens a page by name, with a link or None. None outside the served shell.")
     links = param.Dict({}, doc="Each page's controls, as the visitor left them.")
 
     def problems(self) -> dict[str, Problem]:

@@ -100,7 +100,7 @@ def _log_steps(field: Field) -> list[float] | None:
 
 def _widget(field: Field) -> pn.widgets.WidgetBase:
     declared = field.declared
-    common = {"label": field.label, **_SIZE}
+    common: dict[str, Any] = {"label": field.label, **_SIZE}
     if field.options is not None:
         labels = list(field.options.values())
         options = {

@@ -31,3 +31,14 @@ def test_the_problem_follows_to_another_page_and_controls_are_remembered(tab):
     assert tab.link()["problem"] == "roof-truss"
     page.get_by_role("link", name="Smoothing").click()
     expect(page.locator(".finding")).to_have_text(finding, use_inner_text=True)
+
+
+def test_a_run_that_ends_while_the_browser_is_still_loading_is_shown(tab):
+    tab.page.add_init_script("""
+        const send = WebSocket.prototype.send
+        WebSocket.prototype.send = function (data) {
+          send.call(this, String(data).includes("document_ready") ? '{"events": []}' : data)
+        }
+    """)
+    tab.open("smoothing", {"problem": "linear", "sampler": "monte-carlo", "samples": "5e7"})
+    assert "σ" in tab.finding()

@@ -22,6 +22,7 @@ from relsens.running import estimate
 from relsens.sensitivity.sample import DomainSample
 
 _SEED = 2**40  # far from the seeds that people type, so that the reference is independent of their runs
+_PILOT_BIAS = 0.12  # the widest kernel with less bias than this has the least noise
 _BIN = 0.02  # relative width
 
 
@@ -128,7 +129,7 @@ class Sampled(Reference):
         shares = -sample.weight[rows] * sample.slopes(rows, [key])[:, 0] / sample.count
         bins = (np.arcsinh(np.abs(g) / sample.spread * 1e5) / _BIN).astype(int)
         centres = np.bincount(bins, np.abs(g)) / np.maximum(np.bincount(bins), 1)
-        return cls(value, sample.spread, tuple(warnings), centres, np.bincount(bins, shares))
+        return cls(value, sample.spread, tuple(warnings), centres, np.bincount(bins, shares).astype(float))
 
     def _mean(self, widths: Array) -> Array:
         return normal_pdf(self.g / widths[:, None]) @ self.mass / widths
@@ -143,11 +144,10 @@ class Sampled(Reference):
             return np.full(len(widths), np.nan)
         pilots = self.scale * np.geomspace(0.25, 1e-4, 40)
         misfits = np.abs(self._mean(pilots) / self.value.value - 1)
-        pilot = pilots[np.argmax(misfits < 0.12) if misfits.min() < 0.12 else np.argmin(misfits)]
-        change = self._extrapolated(widths, pilot) - self._extrapolated(np.zeros(1), pilot)
-        if misfits.min() >= 0.12:  # no width comes near the truth, as where g jumps
-            change = self._mean(widths) - self.value.value
-        return change / self.value.value
+        if not (suits := misfits < _PILOT_BIAS).any():  # no width comes near the truth, as where g jumps
+            return self._mean(widths) / self.value.value - 1
+        pilot = pilots[np.argmax(suits)]
+        return (self._extrapolated(widths, pilot) - self._extrapolated(np.zeros(1), pilot)) / self.value.value
 
 
 def _by_lines(

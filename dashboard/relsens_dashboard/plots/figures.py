@@ -96,6 +96,7 @@ def figure(
         click_policy="hide",
         margin=0,
         padding=3,
+        spacing=8,
         border_line_color=None,
         label_text_font_size="11.5px",
         label_height=14,

@@ -171,7 +171,9 @@ class PlanePlot:
             "y": [-2, 2, *(y - 1), *(y + 1)],
         }
         for name, values in zip("xy", around or (), strict=False):
-            corners[name].extend(np.quantile(values, [0.002, 0.998]) if np.size(values) else ())
+            corners[name].extend(
+                np.quantile(np.asarray(values, float), [0.002, 0.998]) if np.size(values) else ()
+            )
         self._corners.data = {name: [min(values), max(values)] for name, values in corners.items()}
         self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = plane.labels
         projection = f"projected from {plane.basis.shape[1]}-D" if plane.is_projection else ""

@@ -74,10 +74,11 @@ def handout(page: "Smoothing") -> str:
     )
     values = ", ".join(f"{name} = {value:g}" for name, value in list(page.problem.parameters.items())[:12])
     about = f"{page.problem.title or 'Your problem'}; {values or 'as given'}; {page.samples:,} samples."
+    libraries = Resources(mode="inline", components=["bokeh", "bokeh-widgets", "bokeh-mathjax"])
     return _PAGE.format(
         title=escape(page.question),
         style=static("style.css").replace(":host", "body"),
-        bokeh=Resources(mode="inline", components=["bokeh", "bokeh-widgets", "bokeh-mathjax"]).render_js(),
+        bokeh="".join(f"<script>{source}</script>" for source in libraries.js_raw),
         heading=anatomy.heading(page),
         about=escape(about),
         slider=slider,

@@ -69,7 +69,7 @@ class Outcome:
         estimate, at = study.estimates[index], f"At [σ = {_width(study.widths[index])}](kernel)"
         if not math.isfinite(estimate.value):
             return f"{at} **no sample** lies under the kernel. Widen σ, or take more samples."
-        value = f"dPf/d{key} ≈ {text.number(estimate.value)}"
+        value = f"dPf/d*{key}* ≈ {text.number(estimate.value)}"
         if not math.isfinite(study.deviation(estimate)):
             return f"{at}, {value}. The truth cannot be told from zero, so relative errors mean nothing."
         bias, cov = abs(study.bias[index]), study.cov[index]
