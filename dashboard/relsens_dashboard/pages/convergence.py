@@ -141,7 +141,7 @@ class Convergence(Lesson):
     )
     sampler = param.Selector(objects=_SAMPLERS, label="Sampling method")
     points = param.Selector(objects={item.title: name for name, item in POINT_SETS.items()})
-    repeats = param.Integer(16, bounds=(2, 1000), softbounds=(2, 100), doc="Independent runs at each N.")
+    repeats = param.Integer(12, bounds=(2, 1000), softbounds=(2, 100), doc="Independent runs at each N.")
     largest = param.Selector(
         objects={f"{4**power:,}": 4**power for power in range(6, 11)}, default=4**7, label="Largest N"
     )
@@ -196,6 +196,8 @@ class Convergence(Lesson):
                 f"There is no relative error of {name} to show: its true value is zero or unknown, or no "
                 "run gave it."
             )
+        if min(curve.repeats.min() for curve in curves.values()) < min(self.repeats, 4) and self.step:
+            return "The first repeats are in. The curves settle as more arrive."
         size = min(curve.samples[-1] for curve in curves.values())
         errors = {label: np.interp(size, curve.samples, curve.rmse) for label, curve in curves.items()}
         best, *rest = sorted(errors, key=errors.__getitem__)

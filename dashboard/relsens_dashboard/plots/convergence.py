@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource, DataRange1d, Span
+from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker, Span
 
+from relsens.arrays import Array
 from relsens.studies.convergence import Convergence, Curve
 from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import SCENERY, figure, grid, hover, positive
@@ -25,7 +26,6 @@ _TOOLTIPS = {
     "reported CoV": "@reported_cov{0.[000]%}",
     "repeats": "@repeats",
 }
-_TICKS = [digit * 10**power for power in range(13) for digit in (1, 3)]
 
 Styles = Mapping[str, tuple[str, str]]
 """A colour and a marker by label."""
@@ -44,6 +44,14 @@ def _styles(study: Convergence) -> Styles:
     return dict(zip(study.methods, styles, strict=True))
 
 
+def _ticks(values: Array) -> list[float]:
+    """Round values for a log axis; Bokeh's own fall back to linear ones within two decades."""
+    powers = np.log10(values[values > 0]) if (values > 0).any() else np.zeros(1)
+    digits = (1, 2, 5) if np.ptp(powers) < 1 else (1, 3) if np.ptp(powers) < 2.5 else (1,)
+    decades = range(int(powers.min()) - 3, int(powers.max()) + 3)
+    return [float(f"{digit}e{decade}") for decade in decades for digit in digits]
+
+
 class _Curves:
     """One marked line for each method, on log axes."""
 
@@ -57,12 +65,16 @@ class _Curves:
         self.marks = plot.scatter(
             "x", "y", color="colour", marker="marker", size=8, legend_field="label", source=self._points
         )
-        plot.xaxis.ticker = plot.xgrid.ticker = _TICKS
+        self._tickers = FixedTicker(), FixedTicker()
+        plot.xaxis.ticker = plot.xgrid.ticker = self._tickers[0]
+        plot.yaxis.ticker = plot.ygrid.ticker = self._tickers[1]
         plot.legend.click_policy = "none"
         hover(plot, self.marks, _TOOLTIPS)
 
     def draw(self, curves: Mapping[str, Curve], styles: Styles, xs: list[Any], ys: list[Any]) -> None:
         self._lines.data = {"xs": xs, "ys": ys, "colour": [styles[label][0] for label in curves]}
+        for ticker, values in zip(self._tickers, (xs, ys), strict=True):
+            ticker.ticks = _ticks(np.concatenate([[], *values]))
         labels = [label for label, curve in curves.items() for _ in curve.samples]
         columns = {name: [getattr(curve, name) for curve in curves.values()] for name in _POINT_COLUMNS[2:]}
         self._points.data = {
@@ -97,8 +109,6 @@ class ErrorPlot(_Curves):
         plot.multi_line("xs", "ys", line_dash="dotted", line_width=1.5, **guide)
         plot.text("x", "y", "words", text_font_size="11px", text_baseline="middle", x_offset=5, **guide)
         plot.x_range.range_padding = 0.22
-        if against == "calls":  # these span more decades
-            plot.xaxis.ticker = plot.xgrid.ticker = _TICKS[::2]
         y_range.renderers = [self.marks, plot.renderers[-1]]
 
     def show(self, curves: Mapping[str, Curve], styles: Styles, name: str) -> None:
@@ -135,7 +145,6 @@ class HonestyPlot(_Curves):
         self.figure.add_layout(Span(location=1, line_color=colours.TRUTH, line_dash="dashed"))
         self._frame = ColumnDataSource({"x": [], "y": []})
         self.figure.scatter("x", "y", alpha=0, source=self._frame, tags=[SCENERY])
-        self.figure.yaxis.ticker = self.figure.ygrid.ticker = [0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10, 100]
         self.figure.legend.visible = False
 
     def show(self, curves: Mapping[str, Curve], styles: Styles) -> None:
