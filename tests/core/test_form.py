@@ -121,3 +121,8 @@ def test_no_failure_region_is_an_error(formula):
     problem = rs.Problem(variables={"a": rs.Normal(mean=0, std=1)}, limit_state=formula)
     with pytest.raises(rs.SearchError, match="no failure region"):
         rs.estimate(problem, rs.FORM())
+
+
+def test_nan_in_the_bulk_is_warned_of():
+    problem = rs.Problem(variables={"a": rs.Normal(mean=1, std=1)}, limit_state="2 - sqrt(a)")
+    assert "undefined (NaN)" in rs.estimate(problem, rs.FORM()).warnings[0]

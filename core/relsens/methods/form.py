@@ -8,6 +8,7 @@ import param
 from scipy.special import ndtr
 
 from relsens.arrays import Array, normal_pdf
+from relsens.errors import UndefinedError
 from relsens.formatting import listed
 from relsens.methods.base import Method, Steps
 from relsens.problem.model import Model
@@ -30,7 +31,7 @@ class FORM(Method):
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
         points = yield from find_design_points(model, starts=self.starts)
         nearest = points[0]
-        warnings = doubts(points, self.title)
+        warnings = doubts(model, points, self.title)
         factor = nearest.curvature_factor
         if nearest.verified and not 0.8 < factor < 1.25:
             direction = "high" if (factor < 1) == (nearest.beta > 0) else "low"
@@ -59,7 +60,7 @@ def approximation(
     return Findings(Estimate(pf, math.nan, label), by_key, tuple(warnings), details=points)
 
 
-def doubts(points: Sequence[DesignPoint], title: str) -> list[str]:
+def doubts(model: Model, points: Sequence[DesignPoint], title: str) -> list[str]:
     """Why one expansion about the nearest design point may not describe the failure domain."""
     nearest, warnings = points[0], []
     rivals = [point for point in points if point.log_probability > nearest.log_probability + math.log(0.01)]
@@ -68,6 +69,10 @@ def doubts(points: Sequence[DesignPoint], title: str) -> list[str]:
             f"There are several design points (β = {listed([f'{point.beta:.3f}' for point in rivals])}), and "
             f"{title} uses only the nearest. Use importance sampling, which covers them all."
         )
+    try:
+        model.check_defined(12)
+    except UndefinedError as error:
+        warnings.append(str(error))
     if nearest.is_corner:
         warnings.append(
             f"The design point is a corner where failure modes meet, so {title} is too high. "

@@ -40,7 +40,7 @@ class SORM(FORM):
         tail = float(ndtr(-distance))
         psi = distance if self.formula == "breitung" else float(normal_pdf(distance)) / tail
         beyond = min(tail * bending.factor(psi), 1.0)
-        warnings = doubts(points, self.title)
+        warnings = doubts(model, points, self.title)
         if not (0.33 < bending.factor(psi) < 3 and np.all(1 + psi * bending.values > 0.3)):
             warnings.append(
                 f"The surface is so strongly curved (a factor of {bending.factor(psi):.3g} on FORM) that the "
