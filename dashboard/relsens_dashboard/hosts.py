@@ -3,7 +3,7 @@
 import asyncio
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -47,15 +47,24 @@ def _prepare_notebook() -> None:
 def poster() -> Post | None:
     """How another thread has a function called where it may change the page; None in a script."""
     if is_served():
-        return pn.state.curdoc.add_next_tick_callback
+        document = pn.state.curdoc
+        return lambda change: document.add_next_tick_callback(lambda: _apply(document, change))
     return asyncio.get_running_loop().call_soon_threadsafe if in_notebook() else None
+
+
+def _apply(document: Any, change: Callable[[], None]) -> None:
+    # Older Panel drops changes made after the browser has fetched the document and before it reports ready.
+    session = getattr(document.session_context, "session", None)
+    if _OLDER_PANEL and session and session.connection_count and not pn.state.loaded:
+        pn.state.onload(change)
+    else:
+        change()
 
 
 @contextmanager
 def updating(view: pn.viewable.Viewable | None = None) -> Iterator[None]:
     """Send all changes made inside to the browser together."""
-    # Before 1.11 a hold drops its changes while the browser has the document but has not reported ready.
-    with pn.io.hold() if pn.state.loaded else nullcontext():
+    with pn.io.hold():
         yield
     if view is not None and in_notebook():
         pn.io.push_notebook(view)

@@ -37,7 +37,10 @@ def test_a_run_that_ends_while_the_browser_is_still_loading_is_shown(tab):
     tab.page.add_init_script("""
         const send = WebSocket.prototype.send
         WebSocket.prototype.send = function (data) {
-          send.call(this, String(data).includes("document_ready") ? '{"events": []}' : data)
+          if (!String(data).includes("document_ready")) return send.call(this, data)
+          send.call(this, '{"events": []}')
+          const late = ['{"msgid": "late", "msgtype": "PATCH-DOC"}', "{}", data]
+          setTimeout(() => late.forEach((part) => send.call(this, part)), 3000)
         }
     """)
     tab.open("smoothing", {"problem": "linear", "sampler": "monte-carlo", "samples": "5e7"})

@@ -144,7 +144,9 @@ class Sampled(Reference):
             return np.full(len(widths), np.nan)
         pilots = self.scale * np.geomspace(0.25, 1e-4, 40)
         misfits = np.abs(self._mean(pilots) / self.value.value - 1)
-        if not (suits := misfits < _PILOT_BIAS).any():  # no width comes near the truth, as where g jumps
+        # Narrower kernels must agree too, since a large bias may pass through zero.
+        suits = np.convolve(misfits < _PILOT_BIAS, np.ones(6), "valid") == 6
+        if not suits.any():  # no width comes near the truth, as where g jumps
             return self._mean(widths) / self.value.value - 1
         pilot = pilots[np.argmax(suits)]
         return (self._extrapolated(widths, pilot) - self._extrapolated(np.zeros(1), pilot)) / self.value.value

@@ -12,6 +12,7 @@ from bokeh.models import (
     BoxZoomTool,
     CustomAction,
     CustomJS,
+    CustomJSTicker,
     CustomJSTickFormatter,
     GlyphRenderer,
     HoverTool,
@@ -47,6 +48,20 @@ if (value != 0 && (smallest < 0.000999 || largest >= 1e6)) {
   label = `${digits == "1" && log ? "" : `${digits}×`}10${raised}`
 }
 return label.replace("-", "−") + (percent ? "%" : "")
+"""
+# Bokeh's own log ticks turn linear over less than two decades.
+_LOG_TICKS = """
+const [low, high] = [cb_data.start, cb_data.end].map(Math.log10).sort((a, b) => a - b)
+const decades = high - low, ticks = []
+if (!(decades < 700)) return ticks
+const digits = decades > 2.8 ? [1] : decades > 1.6 ? [1, 3] : decades > 0.8 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7]
+const every = Math.max(1, Math.ceil(decades / 6))
+for (let power = every * Math.floor(low / every); power <= high; power += every) {
+  ticks.push(...digits.map((digit) => Number(`${digit}e${power}`)))
+}
+const within = ticks.filter((tick) => low - 1e-9 <= Math.log10(tick) && Math.log10(tick) <= high + 1e-9)
+if (within.length > 1) return within
+return [0.1, 0.5, 0.9].map((share) => Number((10 ** (low + share * decades)).toPrecision(3)))
 """
 _STYLE = """
 :host { font-size: 12px; --bokeh-font-size: 12px; }
@@ -86,9 +101,12 @@ def figure(
     plot.axis.axis_label_text_font_style = "normal"
     plot.outline_line_color = None
     plot.axis.minor_tick_line_color = None
-    for axis, is_log, percent in ((plot.xaxis, x_log, False), (plot.yaxis, y_log, y_percent)):
+    axes = ((plot.xaxis, plot.xgrid, x_log, False), (plot.yaxis, plot.ygrid, y_log, y_percent))
+    for axis, lines, is_log, percent in axes:
         if axis and type(axis[0]).__name__ != "CategoricalAxis":
             axis.formatter = CustomJSTickFormatter(args={"log": is_log, "percent": percent}, code=_TICKS)
+        if is_log:
+            axis.ticker = lines.ticker = CustomJSTicker(major_code=_LOG_TICKS)
     shape = {"ncols": legend_columns} if legend_columns else {}
     legend = Legend(
         orientation="horizontal",

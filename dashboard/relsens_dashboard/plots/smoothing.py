@@ -50,13 +50,17 @@ class Scene:
     cloud: dict[str, Array]
     histogram: dict[str, Array]
     bands: dict[str, list[Array]]
-    count: int
+    selection: str
+    """Which of the samples the cloud holds."""
 
     @classmethod
     def of(cls, result: Result, study: TradeOff, plane: Plane) -> "Scene":
         sample, reach = result.details.raw, study.widths[-1]
         rows = np.arange(min(_POINTS, len(sample.g)))
-        if np.count_nonzero(np.abs(sample.g[rows]) < reach / 2) < _NEAREST / 5:  # as in plain Monte Carlo
+        selection = f"{len(rows):,} of {sample.count:,}"
+        is_sparse = np.count_nonzero(np.abs(sample.g[rows]) < reach / 2) < _NEAREST / 5  # as in Monte Carlo
+        if is_sparse and len(sample.g) > _POINTS:
+            selection = f"{_POINTS - _NEAREST:,} + the {_NEAREST} nearest g = 0"
             rows = np.union1d(rows[: _POINTS - _NEAREST], np.argsort(np.abs(sample.g))[:_NEAREST])
         rows = rows[np.argsort(-np.abs(sample.g[rows]))]  # those that count are drawn last
         term = sample.weight[rows] * sample.slopes(rows, [study.key])[:, 0]
@@ -74,7 +78,7 @@ class Scene:
         }
         regions = [plane.region(-width, width) for width in study.widths]
         bands = {name: [region[name] for region in regions] for name in "xy"}
-        return cls(plane, cloud, histogram, bands, sample.count)
+        return cls(plane, cloud, histogram, bands, selection)
 
 
 def _source(name: str, columns: str) -> ColumnDataSource:
@@ -156,8 +160,7 @@ class SmoothingPlots:
         self._histogram.data, self._outlines.data = dict(scene.histogram), dict(scene.bands)
         self._cloud.data = {name: column.astype(np.float32) for name, column in scene.cloud.items()}
         self._band.data = {name: column[index] for name, column in scene.bands.items()}
-        shown = f"{len(scene.cloud['x']):,} of {scene.count:,}"
-        self._plane.show(scene.plane, (scene.cloud["x"], scene.cloud["y"]), shown)
+        self._plane.show(scene.plane, (scene.cloud["x"], scene.cloud["y"]), scene.selection)
         self.slider.update(end=len(study.widths) - 1, value=index)
         self._frame(study, values, form)
 

@@ -76,6 +76,8 @@ class Outcome:
         verdict = "Bias wins: narrow σ." if bias > cov else "Noise wins: widen σ."
         if study.optimum is not None and study.error[index] < 1.1 * study.error[study.optimum]:
             verdict = "About the best σ."
+        if not math.isfinite(bias + cov):
+            return f"{at}, {value} is **{_off(study.deviation(estimate))}**."
         corrected = study.deviation(study.corrected)
         aside = (
             f"\\\nThe [corrected](corrected) kernel, which needs no σ, is {_off(corrected)} on these samples."
