@@ -8,8 +8,8 @@ from relsens.examples import EXAMPLES, example
 from relsens.methods.base import Method
 from relsens.problem.file import dumps
 from relsens.problem.formula import Formula
+from relsens.problem.limit_state import LimitState
 from relsens.problem.problem import Problem
-from relsens.problem.scipy_distribution import ScipyDistribution
 from relsens.running import as_method
 
 
@@ -35,8 +35,7 @@ def python_for(problem: Problem, method: Method | str, seed: int | None) -> str:
 def python_for_problem(problem: Problem) -> str:
     """The imports, and the statement that defines `problem`."""
     source = _as_example(problem) or _in_full(problem)
-    uses_scipy = any(isinstance(item, ScipyDistribution) for item in problem.variables.values())
-    imports = "import scipy.stats\n\n" if uses_scipy and source.startswith("rs.Problem") else ""
+    imports = "import scipy.stats\n\n" if "rs.ScipyDistribution(" in source else ""
     return f"{imports}import relsens as rs\n\nproblem = {source}"
 
 
@@ -50,6 +49,11 @@ def example_behind(problem: Problem) -> tuple[str, dict[str, float]] | None:
                 if known.with_values(changed) == problem:
                     return name, changed
     return None
+
+
+def _example_with(state: LimitState) -> str | None:
+    """The example that has this limit state."""
+    return next((name for name in EXAMPLES if example(name).limit_state == state), None)
 
 
 def _as_example(problem: Problem) -> str | None:
@@ -66,16 +70,21 @@ def _in_full(problem: Problem) -> str:
             lines = dumps(problem).split("\n")[:-1]
             code = "" if "[model]" not in lines else ",\n    allow_code=True"
             return "rs.loads(\n" + "\n".join("    " + _literal(line + "\n") for line in lines) + f"{code},\n)"
+    model = None if isinstance(state, Formula) else _example_with(state)
     variables = (f"{_literal(name)}: rs.{marginal!r}" for name, marginal in problem.variables.items())
     arguments = [f"title={_literal(problem.title)}"] if problem.title else []
     arguments.append(f"variables={_block(variables)}")
     groups = {"parameters": dict(problem.parameters), "correlations": dict(problem.correlations)}
-    arguments += [f"{name}={_literal(group)}" for name, group in groups.items() if group]
+    arguments += [f"{name}={_literal(group)}" for name, group in groups.items() if group or model]
     if isinstance(state, Formula) and state.expressions:
         parts = (f"{_literal(name)}: {_literal(text)}" for name, text in state.expressions.items())
         arguments.append(f"expressions={_block(parts)}")
-    arguments.append(f"limit_state={_literal(state.text) if isinstance(state, Formula) else 'your_model'}")
-    return "rs.Problem(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
+    if model is None:
+        arguments.append(
+            f"limit_state={_literal(state.text) if isinstance(state, Formula) else 'your_model'}"
+        )
+    maker = "rs.Problem" if model is None else f"rs.example({_literal(model)}).replace"
+    return f"{maker}(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
 
 
 def _block(entries: Iterable[str]) -> str:

@@ -75,7 +75,7 @@ def estimate(
         },
         calls=model.calls,
         gradient_calls=model.counter.gradient_calls,
-        warnings=list(dict.fromkeys(findings.warnings)),
+        warnings=list(dict.fromkeys([*problem.limit_state.warnings(problem.parameters), *findings.warnings])),
         notes=[*findings.notes, *dispatch.notes()],
         seconds=time.perf_counter() - started,
         details=findings.details,

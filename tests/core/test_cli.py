@@ -80,6 +80,16 @@ def test_bad_input(capsys, line, message):
     assert message in errors
 
 
+def test_reproduce_prints_each_block(capsys, monkeypatch):
+    def report(paper, seed, progress):
+        for block in (paper, seed):
+            progress(rs.Progress(0.5, "Sampling"))
+            yield str(block)
+
+    monkeypatch.setattr("relsens.cli.reproduce.report", report)
+    assert run(capsys, "reproduce cao --seed 3") == (0, "cao\n3\n", "")
+
+
 def test_a_title_cannot_command_the_terminal(capsys, tmp_path):
     rs.example("linear").replace(title="\x1b[2J").save(path := tmp_path / "problem.toml")
     assert run(capsys, f"run {path} --method form")[1].startswith("\ufffd[2J")

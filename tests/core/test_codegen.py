@@ -13,10 +13,12 @@ OWN = rs.Problem(
     expressions={"r": "3*k*lambda"},
     limit_state="r -\n β",
 )
+TRUSS = rs.example("ten-bar-truss")
 PROBLEMS = {
     "example": (rs.example("frame"), 'rs.example("frame")\n'),
     "changed": (rs.example("frame").with_values({"S.std": 0.4}), '.with_values({"S.std": 0.4})'),
     "same title": (rs.example("linear").replace(limit_state="beta - 2*u"), "rs.Problem("),
+    "model": (TRUSS.replace(variables={**TRUSS.variables, "A1": stats.norm(10, 1)}), ".replace("),
     "own": (OWN, "rs.Problem("),
     "levels": (OWN.replace(levels=[rs.Level("r - 3", 0.1)]), "rs.loads("),
 }

@@ -16,6 +16,7 @@ import psutil
 import pytest
 
 import relsens as rs
+from relsens.cli import main
 from relsens.external.identity import identify
 from truth import assert_close
 
@@ -119,7 +120,7 @@ def test_any_executor_gives_the_same_result():
 
 
 @posix
-def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
+def test_a_dask_cluster_survives_a_killed_worker(tmp_path, capsys):
     distributed = pytest.importorskip("distributed")
     log = str(tmp_path / "calls")
 
@@ -140,6 +141,17 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         result = rs.estimate(single(g), method, rng=3, executor=client)
+        (tmp_path / "beam.py").write_text("def g(x): return 1 - x")
+        variable = "x = { distribution = 'normal', mean = 0, std = 1 }"
+        (path := tmp_path / "beam.toml").write_text(f"model.function = 'beam.py:g'\n[variables]\n{variable}")
+        command, printed = (
+            ["run", str(path), "--allow-code", "--method=monte-carlo", "--samples=50", "--seed=0", "--json"],
+            [],
+        )
+        for means in ([], ["--scheduler", cluster.scheduler_address]):
+            assert main(command + means) == 0
+            printed.append(capsys.readouterr().out)
+    assert printed[0] == printed[1]
     assert os.path.exists(f"{log}-killed")
     assert len(set((tmp_path / "calls").read_text().split()) - {str(os.getpid())}) >= 2
     assert result.to_dict() == rs.estimate(plain(), method, rng=3).to_dict()
@@ -187,7 +199,7 @@ def test_the_store_keeps_gradients_and_tells_models_apart(tmp_path):
 
 SOURCE = """
 import numpy as np
-DATA, TABLE, count = {"E": 200}, np.array([1.0, 2.0]), 0
+DATA, TABLE, count = {"E": 200, "calls": 0}, np.array([1.0, 2.0]), 0
 class Solver:
     def __init__(self): self.mesh, self.runs = 10, 0
     def solve(self, x):
@@ -198,6 +210,7 @@ def helper(x): return 3 * x
 def g(x, power=2):
     global count
     count += 1
+    DATA["calls"] += 1
     return helper(x) ** power * DATA["E"] + TABLE[0] - solver.solve(x)  # remark
 """
 

@@ -70,6 +70,15 @@ def test_a_mistake_stands_beside_its_cause_and_the_result_stays(page, path, valu
     assert message in send(page, restore=kept)
 
 
+def test_a_model_that_is_no_formula_survives_a_reload(page):
+    page.set({"problem": "ten-bar-truss"})
+    send(page, cells={"variables/0/distribution": "gamma"})
+    kept, reloaded = json.loads(page.editor.view.backup), Workbench(link=page.link())
+    send(reloaded, restore=kept["cells"], model=kept["model"])
+    assert kept["unlinked"]
+    assert reloaded.problem == page.problem != rs.example("ten-bar-truss")
+
+
 def test_correlations_follow_their_variables(page):
     send(page, cells={"variables/2/name": "W", "problem/0/limit_state": "k*R - S - W"})
     assert list(page.problem.correlations) == [("S", "W"), ("R", "S")]

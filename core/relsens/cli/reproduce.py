@@ -2,8 +2,6 @@
 
 import argparse
 
-from tqdm import tqdm
-
 from relsens.cli.output import progress_bar
 from relsens.studies.reproduce import PAPERS, report
 
@@ -16,7 +14,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    with progress_bar() as progress:
-        for block in report(options.paper, options.seed, progress):
-            with tqdm.external_write_mode():
-                print(block, flush=True)
+    blocks = report(options.paper, options.seed, lambda step: show(step))
+    while True:  # ends with the blocks; each has its own bar, which is gone before the block is printed
+        with progress_bar() as show:
+            block = next(blocks, None)
+        if block is None:
+            return
+        print(block, flush=True)

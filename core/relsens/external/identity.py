@@ -4,11 +4,13 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import io
 import os
 import pickle
 import re
 import sys
 import sysconfig
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -22,7 +24,7 @@ from relsens.problem.function import Function
 
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 # What a model only adds to, such as a count of its calls or a log, changes from run to run and is no input.
-_TALLY = re.compile(r"(\w+)(?:\[[^\]\n]*\])?(?:\.value)?\s*(?:\+=|\.(?:append|extend|add|write)\()")
+_TALLY = re.compile(r"(\w+)(?:\[([^\]\n]*)\])?\s*(?:\+=|\.(append|extend|add|write)\()")
 
 
 def identify(model: Function) -> str:
@@ -141,17 +143,22 @@ class _Walk:
 
 def _named(values: Mapping[str, Any], users: Iterable[Any]) -> tuple[Any, ...]:
     """Values with their names, without Python's own and without the tallies of the functions in `users`."""
-    tallies: set[str] = set()
+    kept = {name: item for name, item in values.items() if name[:2] != "__" or isinstance(item, FunctionType)}
     for user in users:
         if isinstance(user, FunctionType) and not _is_library(user):
             with contextlib.suppress(OSError):
-                tallies.update(_TALLY.findall(inspect.getsource(user.__code__)))
-    return tuple(
-        (name, values[name])
-        for name in sorted(values)
-        if (name not in tallies or isinstance(values[name], ModuleType))
-        and (not name.startswith("__") or isinstance(values[name], FunctionType))
-    )
+                for name, key, method in _TALLY.findall(inspect.getsource(user.__code__)):
+                    if name in kept:
+                        kept[name] = _without_tally(kept[name], key, is_log=bool(method))
+    return tuple((name, kept[name]) for name in sorted(kept))
+
+
+def _without_tally(item: Any, key: str, *, is_log: bool) -> Any:
+    if key and isinstance(item, dict):
+        return {name: value for name, value in item.items() if name != key.strip("\"'")}
+    if key:
+        return None if isinstance(item, list) and len(item) == 1 else item
+    return None if isinstance(item, list | set | deque | io.IOBase if is_log else int | float) else item
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -56,6 +56,8 @@ def save(problem: Problem, path: PathLike) -> None:
         raise ProblemError("save takes the problem first, and then the path.")
     target = Path(path).expanduser().resolve()
     text = toml.write(to_document(problem, target.parent))
+    if target.exists() and not target.is_file():
+        raise ProblemError(f"Cannot write {path}: it is not a file.")
     draft = target.parent / f".{target.name}.part"
     try:
         draft.write_bytes(text.encode("utf-8", "replace"))

@@ -123,7 +123,10 @@ export function render({model, el, view}) {
   window.relsensHasDrawn = true
   if (kept?.cells && (kept.anchor == JSON.parse(model.backup).anchor || (kept.unlinked && isReload))) {
     // Panel loses what Python answers before the document is ready.
-    const restore = () => view.model.document?.is_idle === false ? setTimeout(restore, 50) : send({restore: kept.cells})
+    const restore = () => {
+      if (view.model.document?.is_idle === false) setTimeout(restore, 50)
+      else send({restore: kept.cells, model: kept.model})
+    }
     restore()
   }
   model.on("backup", () => stored(model.backup))

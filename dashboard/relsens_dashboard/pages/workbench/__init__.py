@@ -1,7 +1,6 @@
 """Your own problem, from a formula and a table to a ranked answer that you can take away."""
 
 import hashlib
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from html import escape
@@ -11,7 +10,6 @@ import panel as pn
 import param
 
 import relsens as rs
-from relsens import limits
 from relsens.codegen import python_for
 from relsens.methods.base import Method
 from relsens.studies.sweep import Sweep, sweep
@@ -67,8 +65,7 @@ class Workbench(Lesson):
         return sweep(result, outcome.key, progress=run.progress)
 
     def plots(self) -> Any:
-        seconds = limits.SERVED_SECONDS if math.isfinite(self.visitor.limits.seconds) else math.inf
-        self.editor = Editor(self.problem, self._edited, seconds)
+        self.editor = Editor(self.problem, self.visitor, self._edited)
         self.bars, self.curve = Tornado(height=265, most=10), SweepPlot(height=255)
         self.table, self._copies = Form(self._table_pressed), Html(margin=(5, 0, 0, 0))
         self._has_link = hosts.is_served()
@@ -77,7 +74,13 @@ class Workbench(Lesson):
         self.param.watch(self._problem_changed, "problem")
         self._charts = charts = grid(self.bars.figure, self.curve.figure, min_width=340)
         self.editor.view.styles = {"flex": "1 1 570px", "min-width": "0"}
-        charts.styles |= {"flex": "1 1 400px", "min-width": "0", "align-content": "start"}
+        charts.styles |= {
+            "flex": "1 1 400px",
+            "min-width": "0",
+            "align-self": "start",
+            "position": "sticky",
+            "top": "8px",
+        }
         self._draw_editor()
         top = pn.FlexBox(self.editor.view, charts, gap="0 18px", sizing_mode="stretch_width", margin=0)
         return pn.Column(top, self.table, sizing_mode="stretch_width", margin=0)

@@ -24,6 +24,7 @@ from relsens_dashboard.fields import as_text
 from relsens_dashboard.pages.workbench import sheet
 from relsens_dashboard.pages.workbench.draft import SECTIONS, Cells, Draft, Reading, blank_cells, cells_of
 from relsens_dashboard.pages.workbench.variables import new_row, restated, row_of
+from relsens_dashboard.visitor import Visitor
 from relsens_dashboard.widgets import static
 
 _UNDO_STEPS = 30
@@ -59,8 +60,9 @@ class Form(JSComponent):
 class Editor:
     """Calls `on_change` after each message; `reading.problem` is then the problem, if the draft is one."""
 
-    def __init__(self, problem: Problem, on_change: Callable[[], None], seconds: float = math.inf) -> None:
-        self._on_change, self._seconds = on_change, seconds
+    def __init__(self, problem: Problem, visitor: Visitor, on_change: Callable[[], None]) -> None:
+        self._visitor, self._on_change = visitor, on_change
+        self._seconds = limits.SERVED_SECONDS if math.isfinite(visitor.limits.seconds) else math.inf
         self._history: deque[Draft] = deque(maxlen=_UNDO_STEPS)
         self._last_cell = self._file_error = self._remedies = ""
         self._is_importing = False
@@ -81,7 +83,11 @@ class Editor:
         It returns on a page whose problem has the same `anchor` or, if that is not linked, after a reload.
         """
         is_valid = self.reading.problem is not None
-        kept = {} if is_valid and is_linked else {"cells": self.draft.cells, "unlinked": not is_linked}
+        kept = (
+            {}
+            if is_valid and is_linked
+            else {"cells": self.draft.cells, "model": self._model(), "unlinked": not is_linked}
+        )
         backup = json.dumps({"anchor": anchor, **kept})
         content = (
             sheet.toolbar(can_undo=bool(self._history), is_importing=self._is_importing, is_valid=is_valid)
@@ -90,6 +96,16 @@ class Editor:
             + sheet.Sheet(self.draft, self.reading).html()
         )
         self.view.param.update(content=content, handled=self._handled, backup=backup)
+
+    def _model(self) -> str:
+        """The listed problem that has the draft's limit state, where that is no formula."""
+        if self.draft.base is None or self.draft.is_formula:
+            return ""
+        state = self.draft.base.limit_state
+        return next(
+            (name for name, item in reversed(self._visitor.problems().items()) if item.limit_state == state),
+            "",
+        )
 
     def handle(self, message: Mapping[str, Any]) -> None:
         """Apply `cells` by path, then an `action`, a `file`, a pasted `table` or cells to `restore`."""
@@ -117,7 +133,9 @@ class Editor:
         elif "table" in message:
             self._import(_text(message["table"]) + "\n")
         elif "restore" in message:
-            self._replace(Draft(_checked(message["restore"]), self.draft.base))
+            plain = self.draft.base if self.draft.is_formula else None
+            base = self._visitor.problems().get(message.get("model", ""), plain)
+            self._replace(Draft(_checked(message["restore"]), base))
 
     def _remember(self, cell: str = "") -> None:
         """One step of Undo for each button, and for each stay in a cell."""
