@@ -172,8 +172,12 @@ class Descent:
         """P(g ≤ threshold) over the range of the run, in the units in which g was stated."""
         sample = self.sample.raw
         finite = np.sort(sample.g[np.isfinite(sample.g)])
-        edge = min(10, len(finite) // 4)
-        thresholds = np.linspace(finite[edge], finite[-1 - edge], count) if len(finite) else np.zeros(1)
+        edge = min(10, len(finite) // 4)  # the lowest few points give no usable error
+        thresholds = (
+            np.linspace(finite[edge], finite[-1 - min(10, self.count // 200)], count)
+            if len(finite)
+            else np.zeros(1)
+        )
         found = np.array([self._share_below(sample, threshold) for threshold in thresholds])
         probability, factor = np.minimum(found[:, 0], 1), np.exp(1.96 * found[:, 1])
         return Curve(thresholds, probability, probability / factor, np.minimum(probability * factor, 1))

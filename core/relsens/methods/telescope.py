@@ -25,6 +25,8 @@ class Term:
     """The level's difference from the one before; for the coarsest, its own value."""
     variances: Mapping[str, float]
     """The variance of that difference at a single sample."""
+    own_variances: Mapping[str, float]
+    """The same for the level by itself, without the one before taken off."""
     totals: Mapping[str, Estimate]
     """The sum so far, which estimates this level's own values."""
 
@@ -56,8 +58,11 @@ class Telescope:
         spread = np.tile(mean, (descent.count, 1))
         spread[:count] += (differences - mean) * (descent.count / count)
         self._sum += spread
-        variances = dict(zip(self._keys, map(float, differences.var(axis=0, ddof=1)), strict=True))
-        self.terms.append(Term(count, self._estimates(spread), variances, self._estimates(self._sum)))
+        variances, own = (
+            dict(zip(self._keys, map(float, values.var(axis=0, ddof=1)), strict=True))
+            for values in (differences, integrands)
+        )
+        self.terms.append(Term(count, self._estimates(spread), variances, own, self._estimates(self._sum)))
         return DomainSample(model, u, g, np.full(count, np.log(descent.probability)), count)
 
     def _integrands(self, model: Model, u: Array, g: Array) -> Array:

@@ -11,7 +11,7 @@ from relsens.errors import RelsensError
 from relsens.methods.multilevel import Hierarchy
 from relsens.result import Result
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, hover, positive
+from relsens_dashboard.plots.figures import SCENERY, figure, hover
 
 _COLOUR = colours.METHODS["multilevel"]
 _LEVEL = "level, from coarsest to finest"
@@ -49,9 +49,11 @@ class LevelPlots:
         return plot
 
     def _variances(self) -> plotting.figure:
-        plot = self._by_level("Variance of each term", "relative to level 1", y_log=True)
+        plot = self._by_level("Variance of each term", "share of the finest level’s own", y_percent=True)
+        plot.y_range.start = 0
+        plot.line("level", 1, source=self._levels, color=colours.TRUTH, line_dash="dashed")
         label = "level 1 itself, then each level’s difference from the last"
-        self._series(plot, "variance", label, colours.COV, {"variance": "@variance{%.2g}"})
+        self._series(plot, "variance", label, colours.COV, {"variance": "@variance{0.0%}"})
         return plot
 
     def _costs(self) -> plotting.figure:
@@ -87,7 +89,7 @@ class LevelPlots:
             "level": np.arange(1, len(totals) + 1),
             **dict(zip(("error", "lower", "upper"), errors.T, strict=True)),
             "shown": [str(item) for item in totals],
-            "variance": positive(variances / (variances[0] or math.nan)),
+            "variance": variances / (hierarchy.terms[-1].own_variances[key] or math.nan),
             "samples": [term.samples for term in hierarchy.terms],
             "calls": list(hierarchy.calls),
             "cost": np.multiply(hierarchy.calls, hierarchy.costs),

@@ -18,6 +18,7 @@ from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import SCENERY, figure, hover
 from relsens_dashboard.plots.film import Film
 from relsens_dashboard.plots.plane import PlanePlot
+from relsens_dashboard.plots.tornado import Tornado
 from relsens_dashboard.widgets import static
 
 _NAMES = {"moving-particles": "particles", "subset": "subset"}
@@ -156,7 +157,9 @@ class DescentPlots:
         return layouts.column(self._slider, row, sizing_mode="stretch_width")
 
     def show(self, film: Film) -> None:
-        around = film.lives[0]["x"], film.lives[0]["y"]
+        own = film.lives[0]
+        first_or_last = (own["start"] == 0) | (own["end"] > 1)
+        around = own["x"][first_or_last], own["y"][first_or_last]
         for plane, scene, lives in zip(self.planes, self._scenes, film.lives, strict=True):
             plane.show(
                 film.plane, around, f"{film.shown} of {film.count:,}" if film.shown < film.count else ""
@@ -165,6 +168,23 @@ class DescentPlots:
         self.moves.figure.x_range.end = len(film.frames["observed"][-1])
         self._slider.end = max(len(film.frames["probability"]) - 1, 1)
         self._frames.data = dict(film.frames)
+
+
+class ElasticityPlot:
+    """The largest elasticities, beside the true ones where the problem has a reference."""
+
+    def __init__(self, height: int) -> None:
+        self._bars = Tornado("Elasticities", "% change of Pf for +1%", most=8, height=height)
+        self.figure, self._truth = self._bars.figure, _source("true elasticities", "key value")
+        style = {"marker": "diamond", "size": 9, "fill_color": "white", "line_color": colours.TRUTH}
+        self.figure.scatter("value", "key", source=self._truth, legend_label="true", **style)
+
+    def show(self, result: Result) -> None:
+        self._bars.show(result.elasticities)
+        known, values = result.problem.reference, result.problem.values
+        pf = known["pf"].value if "pf" in known else 0.0
+        keys = [key for key in self.figure.y_range.factors if pf and key in known]
+        self._truth.data = {"key": keys, "value": [values[key] * known[key].value / pf for key in keys]}
 
 
 def descent(result: Result, direction: str = "") -> layouts.Column:

@@ -56,7 +56,8 @@ class Player {
     this.level.data = {x: data.xs[row], y: data.ys[row]}
     this.cursor.data = {threshold: [data.threshold[row]], probability: [data.probability[row]]}
     const observed = data.observed[row]
-    this.shares.end = Math.min(1.02, 1.35 * Math.max(...data.expected[row], 0.8 * Math.max(...observed)))
+    const tallest = Math.max(...data.expected[row], ...observed) // in few steps: each costs a new layout
+    this.shares.end = [0.15, 0.3, 0.5].find((end) => end > 1.02 * tallest) ?? 1.02
     this.law.data = {moves: Array.from(observed, (_, i) => i), observed, expected: data.expected[row]}
   }
 

@@ -58,7 +58,8 @@ class Particles:
         )
         if subset is None:
             return words
-        return f"{words} [Subset simulation](subset) finds {text.escape(subset.pf)} from {subset.calls:,}."
+        beside = f"{text.escape(subset.pf)} from {subset.calls:,} calls"
+        return f"{words} With as many points on each level, [subset simulation](subset) finds {beside}."
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,7 @@ from relsens_dashboard.pages.splitting.outcome import QUESTIONS, Levels, Particl
 from relsens_dashboard.plots.figures import grid
 from relsens_dashboard.plots.multilevel import LevelPlots
 from relsens_dashboard.plots.plane import directions
-from relsens_dashboard.plots.splitting import DescentPlots
-from relsens_dashboard.plots.tornado import Tornado
+from relsens_dashboard.plots.splitting import DescentPlots, ElasticityPlot
 from relsens_dashboard.runs import Run
 
 _MOST_DIMENSIONS = 500
@@ -92,11 +91,12 @@ class Splitting(Lesson):
         models differ, and a check afterwards warns if it was too small. The paper’s eq. 21 has no envelope,
         and is biased.
     """
-    example = "roof-truss"
+    example = "cantilever-yield"  # linear, so that no particle seems to lie behind the level set
     controls = ("view", "player", "problem", "hierarchy", "quantity", "envelope", "samples")
     more = ("subset", "burn_in", "kernel", "avoid_seeds", "seed", "direction", "parameters", "distributions")
     presets = {
-        "Follow 20": {**_TRUSS, "samples": 20, "subset": False},
+        "Follow 20": {"problem": "saddle", "samples": 20, "subset": False},
+        "The paper’s truss": _TRUSS,
         "Two ways to fail": {"problem": "two-sides"},
         "100 variables": {"problem": "hundred"},
         "No burn-in": {**_TRUSS, "burn_in": 1},
@@ -154,7 +154,7 @@ class Splitting(Lesson):
 
     def plots(self) -> pn.Column:
         self._descent, self._levels = DescentPlots(_HEIGHTS), LevelPlots()
-        self._bars = Tornado("Elasticities", "% change of Pf for +1%", most=8, height=_HEIGHTS[1])
+        self._bars = ElasticityPlot(_HEIGHTS[1])
         self._player = pn.Column(
             pn.pane.Bokeh(self._descent.player, margin=0), sizing_mode="stretch_width", margin=(0, 0, 8, 0)
         )
@@ -189,7 +189,7 @@ class Splitting(Lesson):
             first.styles = {"grid-column": "auto" if second.visible else "1 / -1"}
             self._descent.curve.show(outcome.curves, outcome.result.problem)
             self._descent.show(outcome.film)
-            self._bars.show(outcome.result.elasticities)
+            self._bars.show(outcome.result)
         self._drawn = outcome
 
     def finding(self) -> str:
