@@ -67,7 +67,7 @@ class Sway(JSComponent):
 
 
 class _ByResponse:
-    """Lines over time for the few responses that matter most. A response keeps its colour across plots."""
+    """Lines over time for the few responses that matter most."""
 
     def __init__(self, plot: plotting.figure, name: str, tooltip: Mapping[str, str]) -> None:
         self.figure, self._title = plot, plot.title.text
@@ -147,7 +147,7 @@ class Fit:
         )
         plot.line("b", "fit", color=FIT, line_width=2.5, legend_label="fit", source=self.source)
         plot.add_layout(Span(location=1, dimension="height", line_color=colours.SURFACE, line_dash="dashed"))
-        plot.xaxis.ticker.desired_num_ticks = plot.yaxis.ticker.desired_num_ticks = 4
+        plot.xaxis.ticker.desired_num_ticks = 4
         hover(plot, points, {"b": "@b{%.4f}", "probability": "@p{%.3g}"})
 
     def show(self, result: Result) -> None:

@@ -21,7 +21,7 @@ function label(pen, words, x, y, colour, align = "center", weight = 400) {
 
 function drawBuilding(pen, {width, height, ink, scene, position}) {
   const {floors, drift_limits, roof_limit, colours} = scene
-  const base = height - 52, top = 40, rise = (base - top) / floors.length
+  const base = height - 52, top = 46, rise = (base - top) / floors.length
   const half = Math.min(0.19 * width, 48), scale = Math.min(0.2 * width, 48)
   const centres = [0, ...floors.map((floor) => at(floor, position))].map((x) => width / 2 + scale * x)
   const slab = Math.min(9, 0.28 * rise)
@@ -54,8 +54,8 @@ function drawBuilding(pen, {width, height, ink, scene, position}) {
   })
   for (const side of roof_limit && roof_limit <= 1.2 ? [-1, 1] : []) {
     const x = width / 2 + side * (half + 4 + scale * roof_limit)
-    stroke(pen, colours.limit, 1.5, () => { pen.moveTo(x, top - 10); pen.lineTo(x, top + 26) }, [4, 3])
-    label(pen, "limit", x, top + 39, colours.limit)
+    stroke(pen, colours.limit, 1.5, () => { pen.moveTo(x, top - 9); pen.lineTo(x, top + 24) }, [4, 3])
+    label(pen, "limit", x, top - 13, colours.limit)
   }
   stroke(pen, ink, 1.5, () => { pen.moveTo(8, base); pen.lineTo(width - 8, base) })
 }
@@ -123,7 +123,7 @@ export function render({model, el, view}) {
     drawBuilding(pen, frame)
     drawExcitation(pen, frame)
     const hasFailed = position >= scene.crossing, colour = scene.colours[hasFailed ? "failed" : "safe"]
-    label(pen, hasFailed ? scene.verdict : "Safe so far (sway magnified)", width / 2, 17, colour, "center", 700)
+    label(pen, hasFailed ? scene.verdict : "Safe so far (sway magnified)", width / 2, 15, colour, "center", 700)
     slider.value = position
     plot ??= view.owner?.find_one_by_id(model.follower)
     moveCursor(cursor, plot, position * scene.step)

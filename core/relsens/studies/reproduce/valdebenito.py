@@ -66,7 +66,7 @@ def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[Table]
                 Row(f"std dPf/d {key}", math.nan, math.nan, _std(own)),
             )
         ],
-        [f"{runs} runs of {SAMPLES} samples. The fit's two approximations may leave a small bias."],
+        [f"{runs} runs of {SAMPLES} samples. The fit is approximate: expect a bias of a few per cent."],
     )
     yield _table_1(fits, values)
 

@@ -190,7 +190,7 @@ class Dynamics(Lesson):
             self._fit.show(outcome.fit)
         reference = gradient(outcome.best) if outcome.best else None
         self._gradients.show(outcome.fits, outcome.surfaces, reference)
-        source = "true" if outcome.fit.problem.reference else "a larger run"
+        source = "the truth" if outcome.fit.problem.reference else "a larger run"
         self._gradients.figure.title.text = f"Gradients (reference: {source})"
         self._bootstrap.show(outcome.fit, "k1", [run[0] for run in outcome.fits], reference and reference[0])
 
