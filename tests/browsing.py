@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from urllib.parse import parse_qsl, urlencode, urlsplit
+
+import psutil
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 PATIENCE = 60_000  # ms
@@ -53,6 +55,9 @@ def running(arguments, port, **options):
                 time.sleep(0.05)
             yield server
         finally:
+            with suppress(psutil.NoSuchProcess):
+                for forked in psutil.Process(process.pid).children():
+                    forked.terminate()
             process.terminate()
             try:
                 process.wait(10)

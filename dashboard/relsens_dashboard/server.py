@@ -2,7 +2,6 @@
 
 import errno
 import gc
-import secrets
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +10,7 @@ import panel as pn
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
 from relsens_dashboard import pages
+from relsens_dashboard.login import password_gate
 from relsens_dashboard.runs import Limits
 from relsens_dashboard.shell import Shell
 
@@ -50,8 +50,7 @@ def serve(
         raise RelsensError("The number of processes and the limits of a run must be positive.")
     limits, prefix = Limits(max_values, max_seconds), f"/{prefix.strip('/')}".rstrip("/")
     hosts = [host for host in dict.fromkeys([*_LOOPBACK, address]) if host != "0.0.0.0" and ":" not in host]
-    login = {"basic_auth": password, "cookie_secret": secrets.token_urlsafe(32)} if password else {}
-    _tune()
+    login = {"auth_provider": password_gate(password, prefix, port)} if password else {}
     try:
         server = pn.serve(
             {"/": lambda: Shell(problem, limits).view},
@@ -75,6 +74,7 @@ def serve(
     print(
         f"relsens is at http://{'localhost' if address == '0.0.0.0' else address}:{port}{prefix}/", flush=True
     )
+    _tune()
     if show:
         server.io_loop.add_callback(server.show, "/")
     server.run_until_shutdown()
