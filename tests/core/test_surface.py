@@ -122,6 +122,12 @@ def test_one_direction_never_loses_a_second_region_silently(direction):
         assert warned(result, "run past a failure region") or result.pf.cov > 0.3
 
 
+def test_more_regions_than_the_search_finds_give_a_warning():
+    problem = rs.Problem(variables={"a": rs.Normal(mean=0, std=1, size=200)}, limit_state="5 - max(a)")
+    result = rs.estimate(problem, rs.LineSampling(samples=500), rng=0)
+    assert warned(result, "run past") or result.pf.value == pytest.approx(200 * norm.sf(5), rel=0.02)
+
+
 def test_tangent_lines_give_a_warning():
     disc = standard("(a - 3)^2 + b^2 - r^2", r=0.5)
     result = rs.estimate(disc, rs.LineSampling(samples=4000), rng=0)

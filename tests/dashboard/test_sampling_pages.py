@@ -80,7 +80,7 @@ def test_haltons_high_dimensions_are_less_even_than_its_first():
         labels = point_sets(page.outcome.sets, pair).xaxis[0].major_label_overrides.values()
         return next(float(label.rpartition(" ")[2]) for label in labels if "Halton" in label)
 
-    assert page.pair == (18, 19)
+    assert "Halton and Hammersley** points are less even" in page.finding()
     assert halton(page.pair) > 4 * halton((0, 1))
 
 

@@ -20,6 +20,7 @@ from relsens.search.pilot import pilot_point
 from relsens.surface.fan import Fan
 from relsens.surface.lines import NormalLaw
 from relsens.surface.method import SurfaceMethod
+from relsens.surface.probe import missed_probability
 from relsens.surface.scan import Scan
 
 
@@ -62,10 +63,11 @@ class LineSampling(SurfaceMethod):
         remedy = "importance sampling" if self.direction == "form" else "direction='form'"
         scan = Scan(model, NormalLaw(), origin_fails, self.scan_step)
         findings = yield from self.integrate(scan, fan.inputs, fan.lines, weighting, rng, remedy)
-        if missed := fan.missed(model, findings.pf, self.samples, rng, origin_fails=origin_fails):
+        if missed := missed_probability(scan, fan, findings.pf, self.samples, rng):
+            other = "subset simulation" if self.direction == "form" else remedy
             warning = (
                 f"The lines run past a {'safe' if origin_fails else 'failure'} region with a probability of "
-                f"roughly {missed:.1g}, which the result may leave out. Use more samples, or {remedy}."
+                f"{missed:.1g} or more, which the result may leave out. Use {other}."
             )
             findings = findings.adding(warnings=(warning,))
         return findings.adding(notes=(note,))
@@ -100,6 +102,6 @@ def _normal_near(model: Model, point: Array) -> Array:
     """∇G at the pilot's point, if it roughly agrees with the point's own, noisier direction."""
     gradient = model.gradient(point[None])[0]
     with np.errstate(all="ignore"):
-        normal = gradient / np.linalg.norm(gradient)
-    cosine = normal @ point / np.linalg.norm(point)
+        normal = Fan.along(gradient).directions[0]  # NaN where g is flat
+        cosine = normal @ point / np.linalg.norm(point)
     return np.sign(cosine) * normal if abs(cosine) > min(0.7, 1 / np.sqrt(len(point))) else point

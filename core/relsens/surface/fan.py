@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from relsens.arrays import Array
-from relsens.problem.model import Model
-from relsens.result import Estimate
 from relsens.search.design_points import DesignPoint
-from relsens.search.mixture import Component, Mixture, turned
+from relsens.search.mixture import turned
 from relsens.surface.lines import Lines
 
 _ALIKE = 0.9  # design points at a larger cosine share a direction
@@ -73,22 +71,8 @@ class Fan:
         overtaken[np.arange(count), picks] = -np.inf
         return Lines(direction, base, overtaken.max(axis=1), 1 / self.shares[picks])
 
-    def missed(
-        self, model: Model, pf: Estimate, lines: int, rng: np.random.Generator, *, origin_fails: bool
-    ) -> float:
-        """The probability of a region beside the directions, which so few `lines` would hardly meet."""
-        rare, count = 1 - pf.value if origin_fails else pf.value, int(np.clip(lines // 2, 100, 2000))
-        if not 0 < rare < 0.5:
-            return 0.0
-        spread = math.sqrt(1 + ndtri(rare) ** 2 / min(model.dimension, 2 * math.sqrt(model.dimension)))
-        probing = Mixture([Component(np.zeros(model.dimension), rest=spread)], np.ones(1))
-        u = probing.draw(min(count, max(2**22 // model.dimension, 20)), rng)
-        count = len(u)
+    def terms(self, u: Array) -> Array:
+        """About what a line adds to Pf if it begins to fail at each of these points."""
         along = u @ self.directions.T
         cells = np.argmax(along - self.distances, axis=1)
-        terms = ndtr(-np.abs(along[np.arange(count), cells])) / self.shares[cells]
-        # One line through such a point would have moved the estimate by several standard errors.
-        u = u[terms > max(3 * lines * pf.stderr, 10 * rare)]
-        g = model.values(u, allow_nan=True)
-        missed = float(np.exp(probing.log_weight(u[g > 0 if origin_fails else g <= 0])).sum()) / count
-        return missed if missed > max(pf.stderr, 0.005 * rare) else 0.0
+        return ndtr(-np.abs(along[np.arange(len(u)), cells])) / self.shares[cells]

@@ -215,16 +215,19 @@ class Convergence(Lesson):
         return words
 
     def warnings(self) -> list[str]:
-        doubtful = [
-            label
-            for label, curve in _curves(self).items()
-            if curve.warned[-1] > 0.5 and curve.repeats[-1] == self.repeats
-        ]
-        own = (
-            f"Most runs of {listed(doubtful)} carried a warning even at the largest N: their error bars are "
-            "in doubt."
-        )
-        return [*self.outcome.warnings, *([own] if doubtful else [])]
+        study, warnings = self.outcome, list(self.outcome.warnings)
+        lacking = {run.method: None for run in study.runs if math.isnan(run.estimates[self.key].value)}
+        if lacking:
+            warnings.append(
+                f"Some runs of {listed(list(lacking))} gave no number. The curves leave them out."
+            )
+        doubtful = [label for label, curve in _curves(self).items() if curve.warned[-1] > 0.5]
+        if doubtful and self.step is None:
+            warnings.append(
+                f"Most runs of {listed(doubtful)} carried a warning even at the largest N, so their error "
+                "bars are in doubt."
+            )
+        return warnings
 
     def code(self) -> str:
         methods = _methods(self.compare, self.sampler, self.points)

@@ -66,7 +66,7 @@ def _size(error: float) -> str:
 def _most_even(page: "Points") -> tuple[str | None, str]:
     if not (errors := page.outcome.errors(page.key)):
         return _UNKNOWN
-    even = min(errors, key=lambda name: discrepancy(page.outcome.sets[name].unit[:, page.pair]))
+    even = min(errors, key=page.discrepancies().__getitem__)
     best = min(errors, key=lambda name: abs(errors[name].value))
     aside = "" if even == best else f", but {_TITLES[best]} by only {_size(errors[best].value)}"
     return "Yes" if even == best else "No", (
@@ -102,9 +102,9 @@ def _covering(page: "Points") -> tuple[str | None, str]:
 class Points(Lesson):
     question = "Are even points better than random ones?"
     prose = r"""
-        Random points clump and leave gaps; a low-discrepancy set fills the unit square evenly. Each point
-        $x_k$ is moved to the design point $u^*$, and those that [fail](failed) give Pf and, by the score
-        function, its derivatives.
+        Random points clump and leave gaps; a set of low discrepancy $D$ fills the unit square evenly. Each
+        point $x_k$ is moved to the design point $u^*$, and those that [fail](failed) give Pf and, by the
+        score function, its derivatives.
     """
     formula = (
         r"\frac{dP_f}{d\theta} \approx \frac{1}{N} \sum_{g_k \le 0} w_k\,"
@@ -239,7 +239,20 @@ class Points(Lesson):
         self._bars.show(outcome.sets[self.bars].result.elasticities)
         self._bars.figure.title.text += f", by {_TITLES[self.bars]} points"
 
+    def discrepancies(self) -> dict[str, float]:
+        return {name: discrepancy(placed.unit[:, self.pair]) for name, placed in self.outcome.sets.items()}
+
     def finding(self) -> str:
+        found, (first, second) = self.discrepancies(), self.pair
+        uneven = [_TITLES[name] for name, value in found.items() if value > 2 * found["random"]]
+        if first == second or not uneven:
+            return self._accuracy()
+        return (
+            f"In coordinates {first + 1} and {second + 1}, **{listed(uneven)}** points are less even than "
+            f"random ones. {self._accuracy()}"
+        )
+
+    def _accuracy(self) -> str:
         outcome, name = self.outcome, text.escape(quantity_name(self.key))
         if not (errors := outcome.errors(self.key)):
             return (

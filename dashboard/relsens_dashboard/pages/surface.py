@@ -248,7 +248,8 @@ class Surface(Lesson):
         words += f" (the truth is {text.number(outcome.truth.value)})" if outcome.truth else ""
         words += f" and Pf = {text.number(result.pf.value)} ± {percent(result.pf.cov)}"
         words += f", from {result.calls:,} calls."
-        if turned and outcome.turning and 1.5 < (cost := (slope.cov / self._aligned_cov()) ** 2) < math.inf:
+        is_comparable = turned and outcome.turning and outcome.before is None
+        if is_comparable and 1.5 < (cost := (slope.cov / self._aligned_cov()) ** 2) < math.inf:
             words += f" Aligned lines would need **{text.number(cost, 2)} times fewer** for that error."
         return words
 

@@ -93,9 +93,8 @@ class SetsPlot:
         for dots in self._dots:
             dots.glyph.size = float(np.clip(55 / np.sqrt(len(square)), 1.8, 5))
         self.figure.xaxis.major_label_overrides = labels
-        below = f"below, projected from {plane.basis.shape[1]} dimensions; " if plane.is_projection else ""
-        shown = f"{len(square):,} points: coordinates {pair[0] + 1} and {pair[1] + 1}"
-        self.figure.title.text = f"{shown} ({below}D is the discrepancy)"
+        below = f" (below: projected from {plane.basis.shape[1]}-D)" if plane.is_projection else ""
+        self.figure.title.text = f"{len(square):,} points, coordinates {pair[0] + 1} and {pair[1] + 1}{below}"
 
 
 def point_sets(sets: Mapping[str, PlacedSet], pair: tuple[int, int] = (0, 1)) -> plotting.figure:

@@ -37,7 +37,7 @@ class CrossingsPlot:
             (self._safe, colours.SAFE, "safe"),
             (self._failed, colours.FAILED, "failed"),
         ):
-            plot.segment(*_ENDS, source=source, color=colour, alpha=0.35, legend_label=label, tags=[SCENERY])
+            plot.segment(*_ENDS, source=source, color=colour, alpha=0.45, legend_label=label, tags=[SCENERY])
         plot.multi_line(
             "xs",
             "ys",

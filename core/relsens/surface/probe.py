@@ -1,0 +1,53 @@
+"""A look beside the lines, for a region that they would hardly ever meet."""
+
+import contextlib
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from relsens.arrays import Array
+from relsens.errors import UndefinedError
+from relsens.result import Estimate
+from relsens.search.local import Region, descend
+from relsens.search.mixture import Component, Mixture
+from relsens.surface.fan import Fan
+from relsens.surface.scan import Scan
+
+_SEARCHES = 2
+
+
+def missed_probability(scan: Scan, fan: Fan, pf: Estimate, lines: int, rng: np.random.Generator) -> float:
+    """Roughly the probability of such a region, or 0 if none that matters is found."""
+    model, rare = scan.model, 1 - pf.value if scan.origin_fails else pf.value
+    if not 0 < rare < 0.5:
+        return 0.0
+
+    def beside(u: Array) -> Array:
+        """The points through which a single line would have moved Pf by several standard errors."""
+        terms = fan.terms(u)
+        order = np.argsort(-terms)
+        return u[order[terms[order] > max(3 * lines * pf.stderr, 10 * rare)]]
+
+    # So wide that about 2% of the probes reach any plane as near as the known one, in any dimension.
+    beta = -float(ndtri(rare))
+    spread = max(beta / 2, math.sqrt(1 + beta**2 / model.dimension))
+    probing = Mixture([Component(np.zeros(model.dimension), rest=spread)], np.ones(1))
+    count = int(np.clip(min(lines // 2, 2**22 // model.dimension), 100, 2000))
+    u = beside(probing.draw(count, rng))
+    g = model.values(u, allow_nan=True)
+    u = u[g > 0 if scan.origin_fails else g <= 0]
+    weighed = float(np.exp(probing.log_weight(u)).sum()) / count
+    if weighed > max(pf.stderr, 0.005 * rare):
+        return weighed
+    # In many dimensions those weights are nearly always far too small, so follow a probe to its design point.
+    for start in u[:_SEARCHES]:
+        with contextlib.suppress(UndefinedError):
+            stop = descend(
+                Region([model.balanced], -1.0 if scan.origin_fails else 1.0), start, lambda _: False
+            )
+            if stop is not None and len(beside(stop.u[None])):
+                first_order = float(ndtr(-np.linalg.norm(stop.u)))
+                if first_order > max(pf.stderr, 0.002 * rare):
+                    return first_order
+    return 0.0
