@@ -9,6 +9,7 @@ from typing import Any
 
 import panel as pn
 from packaging.version import Version
+from panel.io.resources import get_dist_path
 
 # Before 1.11 a notebook fetches scripts from outside, and misses changes made directly to Bokeh models.
 _OLDER_PANEL = Version(pn.__version__) < Version("1.11")
@@ -32,6 +33,8 @@ def prepare() -> None:
         _prepare_notebook()
     else:
         pn.extension("mathjax")
+    if is_served():  # a process that got the websocket but not the page would fetch style sheets from outside
+        pn.state.curdoc.template_variables.setdefault("dist_url", get_dist_path(cdn=False))
 
 
 @cache

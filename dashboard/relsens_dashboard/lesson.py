@@ -240,7 +240,13 @@ class Lesson(pn.viewable.Viewer):
             self.step, self.failure = None, content
         else:
             self.outcome, self.step = content, self.step if kind == "partial" else None
-        self._show(redraw=kind in ("partial", "done"))
+        try:
+            self._show(redraw=kind in ("partial", "done"))
+        except Exception as error:  # say so, or the page would show progress for ever
+            self.step = None
+            self.failure = RelsensError(f"Drawing failed with {type(error).__name__}; the log has more.")
+            self._show(redraw=False)
+            raise
 
     def _show(self, *, redraw: bool) -> None:
         if self._frame is not None:

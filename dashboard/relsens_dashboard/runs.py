@@ -31,9 +31,10 @@ class Limits:
     values: float = 2e8
     """Samples × dimensions. Methods that keep every sample get a tenth of it."""
     seconds: float = 120.0
+    dimensions: float = 5000
 
 
-UNLIMITED = Limits(math.inf, math.inf)
+UNLIMITED = Limits(math.inf, math.inf, math.inf)
 
 
 class Run:
@@ -52,6 +53,11 @@ class Run:
 
     def admit(self, problem: Problem, method: Method, repeats: int = 1) -> None:
         """Refuse a method that is too large to be served. Call it before a study that runs the method."""
+        if problem.dimension > self.limits.dimensions:
+            raise SettingsError(
+                f"This server allows {self.limits.dimensions:,.0f} dimensions, and the problem has "
+                f"{problem.dimension:,}. Run it in Python."
+            )
         allowed = self.limits.values / (1 if isinstance(method, MonteCarlo) else 10)
         for name, count in method.settings().items():
             if name.endswith("samples") and count and count * repeats * problem.dimension > allowed:

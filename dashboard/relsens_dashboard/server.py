@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 import panel as pn
+from tornado.process import task_id
 
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
@@ -71,12 +72,12 @@ def serve(
     except OSError as error:
         cause = "it is in use. Choose another with --port" if error.errno == errno.EADDRINUSE else error
         raise RelsensError(f"Cannot listen on {address}, port {port}: {cause}.", "port") from None
-    print(
-        f"relsens is at http://{'localhost' if address == '0.0.0.0' else address}:{port}{prefix}/", flush=True
-    )
     _tune()
-    if show:
-        server.io_loop.add_callback(server.show, "/")
+    if not task_id():  # the only process, or the first of several
+        host = "localhost" if address == "0.0.0.0" else address
+        print(f"relsens is at http://{host}:{port}{prefix}/", flush=True)
+        if show:
+            server.io_loop.add_callback(server.show, "/")
     server.run_until_shutdown()
 
 

@@ -80,6 +80,8 @@ def test_a_run_is_limited_in_size_and_time():
         Run(Limits()).estimate(rs.example("hundred"), rs.MonteCarlo(samples=10**7))
     with pytest.raises(rs.SettingsError, match="too many"):
         Run(Limits()).admit(rs.example("linear"), rs.MonteCarlo(samples=10**6), repeats=1000)
+    with pytest.raises(rs.SettingsError, match="allows 50 dimensions"):
+        Run(Limits(dimensions=50)).estimate(rs.example("hundred"), "auto")
     loop = Loop(Limits(values=1e12, seconds=0.05))
     loop.start(endless(threading.Event(), threading.Event()))
     assert "limit of 0.05 seconds" in str(loop.end()[1])
