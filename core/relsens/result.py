@@ -137,9 +137,14 @@ class Result:
         """(θ / Pf) dPf/dθ: the percentage change of Pf for one per cent of θ."""
         values = self.problem.values
         return {
-            key: self._ratio(derivative, values[key], self.pf.value, 1.0)
-            for key, derivative in self.sensitivities.items()
+            key: replace(item, value=values[key] * item.value + 0.0, stderr=abs(values[key]) * item.stderr)
+            for key, item in self.log_sensitivities.items()
         }
+
+    @cached_property
+    def log_sensitivities(self) -> dict[str, Estimate]:
+        """d ln Pf/dθ, which unlike the elasticity says something where θ = 0."""
+        return {key: self._ratio(item, 1.0, self.pf.value, 1.0) for key, item in self.sensitivities.items()}
 
     def _ratio(self, derivative: Estimate, factor: float, divisor: float, divisor_slope: float) -> Estimate:
         """factor · derivative / divisor(Pf), by the delta method; the two errors partly cancel."""

@@ -46,7 +46,7 @@ class Sweep:
 
     def _log_slope(self) -> Estimate:
         """d ln Pf/dθ. It is the elasticity without its factor θ, which may be 0."""
-        return self.result._ratio(self.result.sensitivities[self.key], 1.0, self.result.pf.value, 1.0)
+        return self.result.log_sensitivities[self.key]
 
     def tangent(self, values: Array) -> tuple[Array, Array, Array]:
         """Pf along the tangent to ln Pf, and along those at the ends of the slope's 95% interval."""

@@ -1,0 +1,49 @@
+from . import dynamics as dynamics
+from .errors import (
+    Cancelled as Cancelled,
+    ModelError as ModelError,
+    ProblemError as ProblemError,
+    RelsensError as RelsensError,
+    SearchError as SearchError,
+    SettingsError as SettingsError,
+)
+from .examples import EXAMPLES as EXAMPLES, example as example
+from .external.program import Program as Program
+from .methods.auto import Auto as Auto
+from .methods.base import Method as Method, Progress as Progress
+from .methods.directional import DirectionalSampling as DirectionalSampling
+from .methods.first_excursion import FirstExcursion as FirstExcursion
+from .methods.form import FORM as FORM
+from .methods.importance import ImportanceSampling as ImportanceSampling
+from .methods.line import LineSampling as LineSampling
+from .methods.monte_carlo import MonteCarlo as MonteCarlo
+from .methods.moving_particles import MovingParticles as MovingParticles
+from .methods.multilevel import Multilevel as Multilevel
+from .methods.registry import METHODS as METHODS
+from .methods.sorm import SORM as SORM
+from .methods.subset import SubsetSimulation as SubsetSimulation
+from .problem.distribution import Distribution as Distribution
+from .problem.families import (
+    Beta as Beta,
+    Exponential as Exponential,
+    Gamma as Gamma,
+    Gumbel as Gumbel,
+    Lognormal as Lognormal,
+    Normal as Normal,
+    TruncatedNormal as TruncatedNormal,
+    Uniform as Uniform,
+    Weibull as Weibull,
+)
+from .problem.file import dumps as dumps, load as load, loads as loads, save as save
+from .problem.formula import Formula as Formula
+from .problem.function import Function as Function
+from .problem.limit_state import Level as Level, LimitState as LimitState
+from .problem.problem import Problem as Problem
+from .problem.scipy_distribution import ScipyDistribution as ScipyDistribution
+from .problem.table import read_variables as read_variables
+from .result import Estimate as Estimate, Result as Result
+from .running import estimate as estimate
+from .studies.calibration import calibrate as calibrate
+from .studies.convergence import convergence as convergence
+from .studies.optimization import optimize as optimize
+from .version import __version__ as __version__
