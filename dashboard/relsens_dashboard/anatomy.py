@@ -115,7 +115,8 @@ def arrange(top: Any, side: Sequence[Any], main: Sequence[Any]) -> pn.Column:
     """The heading across the top; below it the controls, and the rest beside them."""
     body = [pn.Column(*main, sizing_mode="stretch_width", margin=0, styles={"min-width": "0"})]
     if side:
-        body.insert(0, pn.Column(*side, width=236, margin=(0, 20, 0, 0)))
+        in_view = {"position": "sticky", "top": "8px"}  # while the plots scroll past
+        body.insert(0, pn.Column(*side, width=236, margin=(0, 20, 0, 0), align="start", styles=in_view))
     return pn.Column(
         top,
         pn.Row(*body, sizing_mode="stretch_width", margin=0),

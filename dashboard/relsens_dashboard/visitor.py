@@ -50,12 +50,7 @@ class Visitor(param.Parameterized):
 @cache
 def _examples() -> dict[str, Problem]:
     """Those from the literature first."""
-    found = {}
-    for name in rs.EXAMPLES:
-        try:
-            found[name] = rs.example(name)
-        except ModuleNotFoundError:
-            continue
+    found = {name: rs.example(name) for name in rs.EXAMPLES}
     return dict(sorted(found.items(), key=lambda entry: (not entry[1].source, entry[1].title)))
 
 

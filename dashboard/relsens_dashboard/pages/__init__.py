@@ -1,7 +1,6 @@
 """The pages, in teaching order. Each is imported when it is first opened."""
 
 import importlib
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from relsens.errors import RelsensError, suggestion
@@ -9,8 +8,18 @@ from relsens.errors import RelsensError, suggestion
 if TYPE_CHECKING:
     from relsens_dashboard.lesson import Lesson
 
-_ORDER = "start smoothing surface points convergence splitting dynamics compare design workbench"
-NAMES = tuple(name for name in _ORDER.split() if find_spec(f"{__name__}.{name}"))
+NAMES = (
+    "start",
+    "smoothing",
+    "surface",
+    "points",
+    "convergence",
+    "splitting",
+    "dynamics",
+    "compare",
+    "design",
+    "workbench",
+)
 
 
 def load(name: str) -> "type[Lesson]":

@@ -4,7 +4,6 @@ Everything that depends on σ is sent once, for all widths, and the browser pick
 needs no server, and works the same in a saved file.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -29,9 +28,9 @@ from relsens.studies.smoothing import TradeOff, trade_off
 from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import SCENERY, figure, hover, positive
 from relsens_dashboard.plots.plane import Plane, PlanePlot
+from relsens_dashboard.plots.smoothing_scene import Scene
 from relsens_dashboard.widgets import static
 
-_POINTS, _NEAREST = 2000, 500
 _HEIGHT = 276
 _SIGMA = "σ, in the units of g"
 _PALETTE = interp_palette([colours.MUTED + "70", colours.KERNEL + "dd", colours.TOTAL, "#f0642a"], 32)
@@ -40,45 +39,6 @@ _SHARES = """
 const shares = xs.map((g, i) => Math.abs(cloud.data.term[i]) * Math.exp(-0.5 * (g / width) ** 2))
 const largest = shares.reduce((a, b) => Math.max(a, b), 1e-300)
 """
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    """What the plots show of a run's samples. It is small, so the samples need not be kept."""
-
-    plane: Plane
-    cloud: dict[str, Array]
-    histogram: dict[str, Array]
-    bands: dict[str, list[Array]]
-    selection: str
-    """Which of the samples the cloud holds."""
-
-    @classmethod
-    def of(cls, result: Result, study: TradeOff, plane: Plane) -> "Scene":
-        sample, reach = result.details.raw, study.widths[-1]
-        rows = np.arange(min(_POINTS, len(sample.g)))
-        selection = f"{len(rows):,} of {sample.count:,}"
-        is_sparse = np.count_nonzero(np.abs(sample.g[rows]) < reach / 2) < _NEAREST / 5  # as in Monte Carlo
-        if is_sparse and len(sample.g) > _POINTS:
-            selection = f"{_POINTS - _NEAREST:,} + the {_NEAREST} nearest g = 0"
-            rows = np.union1d(rows[: _POINTS - _NEAREST], np.argsort(np.abs(sample.g))[:_NEAREST])
-        rows = rows[np.argsort(-np.abs(sample.g[rows]))]  # those that count are drawn last
-        term = sample.weight[rows] * sample.slopes(rows, [study.key])[:, 0]
-        x, y = plane.project(sample.u[rows])
-        cloud = {"x": x, "y": y, "g": sample.g[rows], "term": term / (np.abs(term).max() or 1.0)}
-        edges = np.linspace(-reach, reach, 41)
-        counts, mass = (np.histogram(sample.g, edges, weights=item)[0] for item in (None, sample.weight))
-        histogram = {
-            "left": edges[:-1],
-            "right": edges[1:],
-            "g": (edges[:-1] + edges[1:]) / 2,
-            "samples": counts,
-            "height": 0.5 * counts / max(counts.max(), 1),
-            "density": 0.25 * mass / (mass[19:21].mean() or mass.max() or 1.0),
-        }
-        regions = [plane.region(-width, width) for width in study.widths]
-        bands = {name: [region[name] for region in regions] for name in "xy"}
-        return cls(plane, cloud, histogram, bands, selection)
 
 
 def _source(name: str, columns: str) -> ColumnDataSource:
