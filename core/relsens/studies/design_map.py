@@ -25,11 +25,6 @@ class DesignMap:
     x: Array
     y: Array
     beta: Array
-    nodes: Array
-    """The designs that were run, shape (runs, 2)."""
-    node_betas: Array
-    node_slopes: Array
-    """dβ/dθ at each of them, shape (runs, 2)."""
 
     def over(self, cost: Callable[[Mapping[str, float]], float]) -> Array:
         """A function of the design, such as `Design.cost_of`, on the grid."""
@@ -59,4 +54,4 @@ def design_map(
     by_x, by_y = slopes.T.reshape(2, _NODES, _NODES)
     rows = CubicHermiteSpline(xs, betas.reshape(_NODES, _NODES), by_x, axis=1)(x)
     beta = CubicHermiteSpline(ys, rows, CubicSpline(xs, by_y, axis=1)(x))(y)
-    return DesignMap(space.keys, x, y, beta, nodes, betas, slopes)
+    return DesignMap(space.keys, x, y, beta)

@@ -1,0 +1,324 @@
+"""What the derivatives are for: the cheapest design that is safe enough."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import panel as pn
+import param
+from bokeh.events import Tap
+
+import relsens as rs
+from relsens.arrays import Array
+from relsens.codegen import python_for_problem
+from relsens.formatting import percent
+from relsens.problem.problem import Problem
+from relsens.studies import design as designs
+from relsens.studies.design_map import DesignMap, design_map
+from relsens.studies.design_space import Bounds, Safety, smooth_method
+from relsens_dashboard import text
+from relsens_dashboard.anatomy import Question
+from relsens_dashboard.fields import Choice
+from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.plots.design import DesignPlane, SearchPlot, SectionPlot
+from relsens_dashboard.plots.tornado import Tornado
+from relsens_dashboard.runs import Run
+
+_SECTION = ("w", "t")
+_AUTOMATIC = "auto"
+_FIRST_TRY = (0.95, 0.42)  # shares of the plane's sides
+_BEAM = {"problem": "cantilever-yield"}
+
+
+def _keys(problem: Problem) -> list[str]:
+    """Those that g depends on: design parameters, then means, then the rest."""
+    used = [key for key in problem.keys if key in problem.used or problem.transform.has(key)]
+    return sorted(used, key=lambda key: (key not in problem.parameters, not key.endswith(".mean")))
+
+
+def _bounds(problem: Problem, keys: tuple[str, str], reach: float) -> dict[str, tuple[float, float]]:
+    """± `reach` of each value; of the variable's spread, or of 1, where the value is zero."""
+    bounds = {}
+    for key in keys:
+        value, variable = problem.values[key], problem.variables.get(key.partition(".")[0])
+        half = reach * (abs(value) or (variable.std if variable and "rho" not in key else 1.0))
+        half = min(half, reach * (1 - abs(value))) if "rho" in key else half
+        bounds[key] = (float(f"{value - half:.10g}"), float(f"{value + half:.10g}"))
+    return bounds
+
+
+def _start(bounds: Bounds, tried: tuple[float | None, float | None]) -> dict[str, float]:
+    return {
+        key: min(max(_rounded(low + share * (high - low)) if value is None else value, low), high)
+        for (key, (low, high)), value, share in zip(bounds.items(), tried, _FIRST_TRY, strict=True)
+    }
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _cost_of_safety(bounds: Bounds, found: DesignMap) -> str:
+    """A cost that rises in the direction in which each key makes the design safer."""
+    helps = {
+        key: np.diff(found.beta, axis=axis).sum() > -1e-6 for key, axis in zip(bounds, (1, 0), strict=True)
+    }
+    keys = sorted(bounds, key=lambda key: not helps[key])
+    if all(low > 0 for low, _ in bounds.values()):
+        return "".join(["1", *(f"{'*' if helps[key] else '/'}{key}" for key in keys)]).removeprefix("1*")
+    terms = (f"{'+' if helps[key] else '-'} {key}/{np.ptp(bounds[key]):.3g}" for key in keys)
+    return " ".join(terms).removeprefix("+ ")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    design: designs.Design
+    map: DesignMap
+    formula: str
+    costs: Array
+    tried: Safety
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.design.warnings
+
+
+def _cheaper_key(page: Any) -> tuple[str | None, str]:
+    design, slopes = page.outcome.design, page.outcome.tried.slopes
+    start, gains = design.path[0], []
+    for (key, (low, high)), slope in zip(design.bounds.items(), slopes, strict=True):
+        step = 1e-6 * (high - low) * (1 if start.parameters[key] < high else -1)
+        dearer = design.cost_of({**start.parameters, key: start.parameters[key] + step}) - start.cost
+        gains.append(slope * step / dearer if dearer else math.nan)
+    if not (np.isfinite(gains).all() and any(gains)):
+        return None, "Here the cost or β does not depend on both. Try another design or another cost."
+    x, y = map(text.escape, design.bounds)
+    is_tie = math.isclose(*gains, rel_tol=0.03)
+    return "The same" if is_tie else "Across" if gains[0] > gains[1] else "Up", (
+        f"One unit of cost buys {text.number(gains[0])} of β through {x} and {text.number(gains[1])} "
+        f"through {y}. Click the star and ask again: away from the bounds, an optimum makes them equal."
+    )
+
+
+def _price(page: Any) -> tuple[str | None, str]:
+    design = page.outcome.design
+    if not (design.success and design.cost > 0):
+        return None, "This needs an optimum with a positive cost. Lower the target, or widen the plane."
+    share = design.prices[0] / design.cost
+    return "Under 10%" if share < 0.1 else "10 to 50%" if share < 0.5 else "More", (
+        f"To first order {percent(share)}: the Lagrange multiplier λ is {text.number(design.prices[0])}, "
+        f"on a cost of {text.number(design.cost)}. Move the target by 1 to check."
+    )
+
+
+def _effort(page: Any) -> tuple[str | None, str]:
+    design = page.outcome.design
+    aside = (
+        "Each gave β and its gradient together."
+        if page.gradient == "sampled"
+        else "Each gradient took two more."
+    )
+    return "Under 15" if design.runs < 15 else "15 to 100" if design.runs <= 100 else "More", (
+        f"It took {design.runs}, with {design.calls:,} calls of g. {aside}"
+    )
+
+
+class Design(Lesson):
+    question = "What is the cheapest design that is safe enough?"
+    prose = r"""
+        Every point of the plane is a design, and those in the [shaded part](failed) fail too often. The
+        sampled [gradient of $\beta$](safe) points towards safety, and steers the [search](kernel) to the
+        [point](corrected) where a cost contour just touches the [boundary](surface). **Click to try a
+        design.**
+    """
+    formula = r"\min_\theta\; c(\theta) \quad\text{such that}\quad \beta(\theta) \ge \beta_{\text{target}}"
+    derivation = r"""
+        Here $\theta$ is the design, $c$ its cost, and $\beta = -\Phi^{-1}(P_f)$ the reliability index. Pf
+        changes by orders of magnitude across the plane, while $\beta$ is nearly linear in it. So the search
+        works with
+
+        $$\frac{d\beta}{d\theta} = -\frac{1}{\varphi(\beta)}\,\frac{dP_f}{d\theta}.$$
+
+        **The optimum.** While the boundary crosses a cost contour, sliding along it lowers the cost. That
+        ends where the two touch: $\nabla c = \lambda \nabla\beta$. The multiplier $\lambda$ is the price of
+        safety, the cost of one more unit of $\beta$.
+
+        **Common random numbers.** Every design is judged by the same lines, so $\beta(\theta)$ is a smooth
+        function and sequential quadratic programming applies. The search could exploit the luck of those
+        lines, so the result is checked by another method on fresh samples.
+
+        **The map** interpolates 25 small runs, each of which gives $\beta$ and both its slopes. The arrows
+        show direction only.
+    """
+    example = "cantilever-yield"
+    controls = ("problem", "target", "cost", "x", "y")
+    more = ("try_x", "try_y", "reach", "gradient", "seed", "parameters", "distributions")
+    presets = {
+        "Start unsafe": {**_BEAM, "try_x": 1.9, "try_y": 3.0},
+        "A stricter target": {**_BEAM, "target": 5.0},
+        "Depth is dear": {**_BEAM, "cost": "w*t + t"},
+        "Both modes": {"problem": "cantilever-system", "p.D0": 2.1},
+        "Out of reach": {**_BEAM, "target": 5.0, "reach": 0.05},
+        "Finite differences": {**_BEAM, "gradient": "differences"},
+        "The roof truss": {
+            "problem": "roof-truss",
+            "x": "Ac.mean",
+            "y": "As.mean",
+            "cost": "Ac.mean + 60*As.mean",
+        },
+    }
+    questions = (
+        Question(
+            "At your design, which way buys more β for the same cost?",
+            ("Across", "Up", "The same"),
+            _cheaper_key,
+        ),
+        Question(
+            "Raise the target β by 1. How much dearer is the optimum?",
+            ("Under 10%", "10 to 50%", "More"),
+            _price,
+        ),
+        Question("How many estimates of Pf did the search need?", ("Under 15", "15 to 100", "More"), _effort),
+    )
+
+    x = Choice(lambda page: {key: key for key in _keys(page.problem)}, label="Across")
+    y = Choice(lambda page: {key: key for key in _keys(page.problem) if key != page.x}, label="Up")
+    cost = param.String(
+        "w*t", doc="A formula of the two parameters, or “auto” for one that rises with safety."
+    )
+    target = param.Number(
+        3.0, bounds=(-3, 12), softbounds=(1, 6), step=0.1, label="Target β", doc="Pf may be Φ(−β) at most."
+    )
+    try_x = param.Number(None, label="Your design, across", doc="The search starts here. A click sets it.")
+    try_y = param.Number(None, label="Your design, up", doc="The search starts here. A click sets it.")
+    reach = param.Number(
+        0.3,
+        bounds=(0.01, 0.9),
+        softbounds=(0.05, 0.8),
+        step=0.05,
+        label="Size of the plane",
+        doc="The bounds, as a share of each value to either side.",
+    )
+    gradient = param.Selector(
+        objects={"From the same samples": "sampled", "Finite differences": "differences"}
+    )
+    seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other samples.")
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        return "A design plane needs two parameters on which g depends." if len(_keys(problem)) < 2 else None
+
+    @staticmethod
+    def compute(
+        run: Run,
+        problem: Problem,
+        x: str,
+        y: str,
+        cost: str,
+        target: float,
+        try_x: float | None,
+        try_y: float | None,
+        reach: float,
+        gradient: Any,
+        seed: int,
+    ) -> Outcome:
+        bounds = _bounds(problem, (x, y), reach)
+        start = _start(bounds, (try_x, try_y))
+        found = run.recall(
+            ("map", problem, x, y, reach), lambda: design_map(problem, bounds, progress=run.progress)
+        )
+        formula = _cost_of_safety(bounds, found) if cost.strip() in ("", _AUTOMATIC) else cost
+        design = rs.optimize(
+            problem,
+            formula,
+            bounds,
+            beta=target,
+            start=start,
+            gradient=gradient,
+            rng=seed,
+            progress=run.progress,
+        )
+        costs = run.recall(("costs", problem, x, y, reach, formula), lambda: found.over(design.cost_of))
+        tried = Safety.of(problem.with_values(start), (x, y), smooth_method(problem), run.estimate)
+        return Outcome(design, found, formula, costs, tried)
+
+    @param.depends("problem", watch=True)
+    def _forget_axes(self) -> None:
+        if getattr(self, "_limit_state", None) != self.problem.limit_state:
+            self._limit_state = self.problem.limit_state
+            self.param.update(x="", y="")
+
+    @param.depends("problem", "x", "y", watch=True)
+    def _forget_cost(self) -> None:
+        """A cost and a tried design belong to one plane."""
+        if getattr(self, "_plane", None) != (plane := (self.problem.limit_state, self.x, self.y)):
+            self._plane = plane
+            self.param.update(
+                cost="w*t" if {self.x, self.y} == {*_SECTION} else _AUTOMATIC, try_x=None, try_y=None
+            )
+
+    def plots(self) -> pn.FlexBox:
+        self._map, self._search, self._section = DesignPlane(), SearchPlot(), SectionPlot()
+        self._bars = Tornado("What moves Pf most, at the result", most=6, height=255)
+        self._map.figure.on_event(Tap, self._clicked)
+        self._panes = [
+            pn.pane.Bokeh(plot.figure, margin=0) for plot in (self._section, self._bars, self._search)
+        ]
+        self._panes[1].visible = False
+        beside = pn.Column(*self._panes, sizing_mode="stretch_width", margin=0, styles={"flex": "1 1 340px"})
+        return pn.FlexBox(pn.pane.Bokeh(self._map.figure, margin=0), beside, gap="4px 8px", margin=0)
+
+    def _clicked(self, event: Tap) -> None:
+        if self.outcome is not None and self.outcome.map.keys == (self.x, self.y):
+            at = _start(self.outcome.design.bounds, (float(f"{event.x:.4g}"), float(f"{event.y:.4g}")))
+            self.set({"try_x": at[self.x], "try_y": at[self.y]})
+
+    def draw(self) -> None:
+        outcome = self.outcome
+        design, is_section = (
+            outcome.design,
+            {*outcome.map.keys} == {*_SECTION},
+        )
+        self._map.show(design, [outcome.map], outcome.costs, f"Designs, at a cost of {outcome.formula[:50]}")
+        self._search.show(design)
+        self._panes[0].visible, self._panes[1].visible = is_section, not is_section
+        if is_section:
+            self._section.show(design)
+        else:
+            self._bars.show(design.checks[0].elasticities)
+
+    def finding(self) -> str:
+        design = self.outcome.design
+        tried, target = design.path[0], design.targets[0]
+        verdict = "safe enough" if tried.betas[0].value >= target else "too risky"
+        result = {"optimal": "cheapest", "unreachable": "safest"}.get(design.status, "search’s last")
+        lead = "**The target is out of reach.** " if design.status == "unreachable" else ""
+        return (
+            f"[Your design](kernel), {_named(tried.parameters)}, costs {text.number(tried.cost)} and has "
+            f"β = {tried.betas[0].value:.2f}: {verdict}.\\\n{lead}The [{result}](corrected) is "
+            f"**{_named(design.parameters)}** at a cost of **{text.number(design.cost)}**, found with "
+            f"{design.calls:,} calls of g. Fresh samples give β = {design.checks[0].beta}."
+        )
+
+    def code(self) -> str:
+        bounds = _bounds(self.problem, (self.x, self.y), self.reach)
+        is_automatic = self.cost.strip() in ("", _AUTOMATIC)
+        if is_automatic and not self.is_current:
+            return ""
+        arguments = {
+            "cost": self.outcome.formula if is_automatic else self.cost,
+            "bounds": bounds,
+            "beta": self.target,
+            "start": _start(bounds, (self.try_x, self.try_y)),
+            "gradient": self.gradient,
+            "rng": self.seed,
+        }
+        lines = "".join(f"    {name}={value!r},\n" for name, value in arguments.items())
+        call = f"design = rs.optimize(\n    problem,\n{lines})"
+        return f"{python_for_problem(self.problem)}\n{call}\nprint(design)\n"
+
+
+def _named(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{text.escape(key)} = {text.number(value)}" for key, value in values.items())

@@ -1,0 +1,109 @@
+"""The live picture: two thousand bars, and a slider for their area."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import panel as pn
+import param
+
+import relsens as rs
+from relsens.codegen import python_for
+from relsens.result import Result
+from relsens_dashboard import anatomy, colours, hosts, text
+from relsens_dashboard.fields import own_fields
+from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.pages.start.guide import bar, guide
+from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.plots.start import BarPlots
+from relsens_dashboard.runs import Run
+from relsens_dashboard.widgets import Control, Html, static
+
+BAR = rs.Problem(
+    title="A bar in tension",
+    variables={"R": rs.Normal(mean=25, std=2.5, unit="kN/cm²"), "S": rs.Normal(mean=70, std=14, unit="kN")},
+    parameters={"A": 3.7},
+    limit_state="A*R - S",
+)
+_COUNTING = rs.MonteCarlo(samples=2000)
+_STEP = 0.1
+_AREAS = np.round(3 + _STEP * np.arange(22), 1)  # one beyond the slider's end
+_STYLE = f":host {{ --safe: {colours.SAFE}; --failed: {colours.FAILED}; }}{static('start.css')}"
+
+
+class Outcome(NamedTuple):
+    """A run for each area. The counted ones share their bars; FORM is exact, since g is linear in normals."""
+
+    counted: Sequence[Result]
+    exact: Sequence[Result]
+
+
+class Start(Lesson):
+    question = "How likely is failure, and what would change it?"
+    prose = r"""
+        No two bars are equally strong, and no two loads are the same. Some bars [hold](safe) and some
+        [break](failed): that share is the **failure probability** Pf. A slightly thicker bar would save those
+        that [only just break](kernel): that rate is its **sensitivity**, which tells a designer what to
+        change.
+    """
+    formula = r"P_f = P(\,\underbrace{A R - S}_{g} \le 0\,), \qquad \frac{dP_f}{dA} = \,?"
+    example = None
+    controls = ()
+
+    area = param.Number(3.7, bounds=(3, 5), softbounds=(3, 5), step=_STEP, label="Area A in cm²")
+    seed = param.Integer(0, bounds=(0, 2**63))
+
+    @staticmethod
+    def compute(run: Run, seed: int) -> Outcome:
+        bars = [BAR.with_values({"A": area}) for area in _AREAS.tolist()]
+        exact = run.recall("bars", lambda: [run.estimate(item, rs.FORM(starts=1)) for item in bars])
+        return Outcome([run.estimate(item, _COUNTING, seed) for item in bars], exact)
+
+    @property
+    def _index(self) -> int:
+        return int(np.argmin(np.abs(_AREAS - self.area)))
+
+    def plots(self) -> pn.Column:
+        self._plots, self._drawn = BarPlots(), None
+        self._sketch = Html(bar(self.area), stylesheets=[_STYLE])
+        self._slider = Control(
+            own_fields(self)["area"], lambda area: self.set({"area": round(area, 1)}), live=True
+        )
+        again = Html(anatomy.button("Test 2,000 other bars", "again"), self._again, margin=(10, 0))
+        side = pn.Column(self._sketch, self._slider.widget, again, width=226, margin=(0, 16, 0, 4))
+        plots = grid(self._plots.cloud, self._plots.curve)
+        plots.styles = plots.styles | {"min-width": "0"}
+        parts = [pn.Row(side, plots, sizing_mode="stretch_width", margin=0)]
+        if hosts.is_served():  # a notebook has no other pages to go to
+            parts.append(Html(guide(), self._go, stylesheets=[_STYLE]))
+        return pn.Column(*parts, sizing_mode="stretch_width", margin=0)
+
+    def _again(self, action: str) -> None:
+        self.set({"seed": self.seed + 1})
+
+    def _go(self, action: str) -> None:
+        page, _, problem = action.partition(" ")
+        self.visitor.open(page, {"problem": problem} if problem else None)
+
+    def draw(self) -> None:
+        (counted, exact), index = self.outcome, self._index
+        if self.outcome is not self._drawn:
+            self._drawn = self.outcome
+            self._plots.fill(counted[0], exact)
+        self._plots.show(counted[index], counted[index + 1], exact[index])
+        self._sketch.content = bar(self.area)
+        self._slider.sync(own_fields(self)["area"], "")
+
+    def finding(self) -> str:
+        index, bars = self._index, _COUNTING.samples
+        broken, still = (round(result.pf.value * bars) for result in self.outcome.counted[index : index + 2])
+        exact = self.outcome.exact[index]
+        return (
+            f"At A = {_AREAS[index]:.1f} cm², [{broken:,} of {bars:,} bars break](failed), so "
+            f"**Pf ≈ {broken / bars:.1%}** (exactly {exact.pf.value:.1%}). Another {_STEP} cm² would "
+            f"[save {broken - still}](kernel), so **dPf/dA ≈ {text.number((still - broken) / bars / _STEP, 2)}** "
+            f"per cm² (exactly {text.number(exact.sensitivities['A'].value, 2)})."
+        )
+
+    def code(self) -> str:
+        return python_for(BAR.with_values({"A": float(_AREAS[self._index])}), _COUNTING, self.seed)

@@ -1,0 +1,42 @@
+import pytest
+from playwright.sync_api import expect
+
+_PIXEL = """([x, y]) => {
+  const view = Bokeh.index.find_one(Bokeh.documents.at(-1).get_model_by_name("design-plane"))
+  const {left, top} = view.el.getBoundingClientRect()
+  return [left + view.frame.x_scale.compute(x), top + view.frame.y_scale.compute(y)]
+}"""
+
+
+def test_the_slider_saves_bars_and_a_card_opens_its_structure(tab):
+    page = tab.open("start")
+    broken = sum(map(bool, tab.column("bars", "state")))
+    with tab.changing():
+        page.get_by_role("slider").press("End")
+    assert sum(map(bool, tab.column("bars", "state"))) < broken / 10
+    assert tab.link()["area"] == "5"
+    strengths = tab.column("bars", "R")
+    tab.press("Test 2,000 other bars")
+    page.wait_for_url("**seed=1*")
+    tab.settle()
+    assert tab.column("bars", "R") != strengths
+
+    page.get_by_role("link", name="Roof truss").click()
+    expect(page.locator("h1")).not_to_contain_text("How likely is failure")
+    page.wait_for_url("**page=smoothing&problem=roof-truss")
+
+
+def test_a_click_tries_a_design_and_the_search_starts_there(tab):
+    page = tab.open("design")
+    assert "w = 2.45, t = 3.89 at a cost of 9.52" in tab.finding()
+    with tab.changing():
+        page.mouse.click(*page.evaluate(_PIXEL, [2.0, 3.2]))
+    assert "too risky" in tab.finding()
+    widths = tab.column("design-path", "x")
+    assert [widths[0], widths[-1]] == pytest.approx([2.0, 2.446], abs=0.01)
+    assert tab.column("design-sections", "t") == pytest.approx([3.2, 3.892], abs=0.02)
+    assert float(tab.link()["try_x"]) == pytest.approx(widths[0])
+
+    with tab.changing():
+        tab.press("Out of reach")
+    assert "out of reach" in tab.finding()

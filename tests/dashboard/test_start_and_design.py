@@ -1,0 +1,99 @@
+"""The pages `start` and `design` without a browser, and the plots for notebooks."""
+
+import math
+import re
+from xml.etree import ElementTree
+
+import holoviews as hv
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import relsens as rs
+from relsens_dashboard import draw, page, pages
+from relsens_dashboard.pages.start import guide
+
+
+def test_the_bars_that_are_counted_are_those_drawn():
+    start = page("start", area=4.0)
+    bars = start._plots.cloud.select_one({"name": "bars"}).data
+    broken, still = (int(np.sum(bars["S"] >= area * bars["R"])) for area in (4.0, 4.1))
+    assert np.bincount(bars["state"]).tolist() == [2000 - broken, still, broken - still]
+    assert f"{broken} of 2,000 bars break" in start.finding() and f"save {broken - still}" in start.finding()
+    assert f"exactly {norm.cdf(-30 / math.hypot(10, 14)):.1%}" in start.finding()
+    scope = {}
+    exec(start.code(), scope)
+    assert scope["result"].pf.value == pytest.approx(broken / 2000)
+
+
+def test_the_guide_lists_every_lesson_and_method_and_its_cards_suit_their_pages():
+    assert ("start", *guide.LESSONS) == pages.NAMES
+    html = guide.guide()
+    assert html.count('class="concept"') == len(rs.METHODS)
+    for *_, name, example in guide.STRUCTURES:
+        kind = pages.load(name)
+        assert not example or (kind.example is not None and kind.objection(rs.example(example)) is None)
+    drawings = [ElementTree.fromstring(svg) for svg in re.findall(r"<svg.*?</svg>", html, re.DOTALL)]
+    assert len(drawings) == len(guide.STRUCTURES) + 1
+
+
+@pytest.fixture(scope="module")
+def design():
+    return page("design")
+
+
+def test_the_default_design_is_the_lightest_cantilever(design):
+    assert "**w = 2.45, t = 3.89** at a cost of **9.52**" in design.finding()
+    assert design.link() == {"problem": "cantilever-yield"}
+
+
+@pytest.mark.parametrize("preset", pages.load("design").presets)
+def test_each_preset_runs_and_its_code_repeats_it(design, preset):
+    design.choose(preset)
+    assert not design.errors and design.is_current
+    assert design.outcome.design.status == ("unreachable" if preset == "Out of reach" else "optimal")
+    scope = {}
+    exec(design.code(), scope)
+    assert scope["design"].path == design.outcome.design.path
+    assert all(question.judge(design)[0] in (None, *question.choices) for question in design.questions)
+
+
+def test_at_the_optimum_both_ways_buy_the_same(design):
+    design.choose("Start unsafe")
+    assert "too risky" in design.finding() and design.questions[0].judge(design)[0] == "Up"
+    design.set(dict(zip(("try_x", "try_y"), design.outcome.design.parameters.values(), strict=True)))
+    assert design.questions[0].judge(design)[0] == "The same"
+
+
+def test_another_problem_gets_its_own_plane_and_cost_and_a_link_restores_them(design):
+    design.choose("Depth is dear")
+    design.set({"problem": "correlated"})
+    assert (design.x, design.y, design.outcome.formula) == ("k", "R.mean", "k*R.mean")
+    design.set({"y": "S.mean", "cost": "k - S.mean/10", "try_x": 1.2})
+    restored = pages.load("design")(link=design.link())
+    assert restored.outcome.design.path == design.outcome.design.path
+
+
+def test_a_bad_cost_is_shown_beside_its_control(design):
+    design.choose("Start unsafe")
+    design.set({"cost": "w*T"})
+    assert design.failure.field == "cost" and "Did you mean 't'" in str(design.failure)
+
+
+@pytest.mark.parametrize("name", ["exponential", "two-sides", "roof-truss"])
+def test_the_limit_state_takes_other_elements_on_top(name):
+    plot = draw.limit_state(rs.example(name))
+    nearest = np.hypot(*plot.get(2).array().T).min()
+    assert nearest == pytest.approx(rs.estimate(rs.example(name), "form").beta.value)
+    assert len(hv.render(plot * hv.Points([(0, 0)])).renderers) == 4
+
+
+def test_a_sweep_draws_the_tangents_of_log_pf():
+    betas = np.array([2.0, 3.0])
+    runs = [rs.estimate(rs.example("linear").with_values({"beta": beta}), "form") for beta in betas]
+    plot = draw.sweep(runs, "beta")
+    x0, y0, x1, y1 = plot.get(0).array().T
+    assert np.log(y1 / y0) / (x1 - x0) == pytest.approx(-norm.pdf(betas) / norm.cdf(-betas))
+    assert hv.render(plot).yaxis.axis_label == "Pf"
+    with pytest.raises(rs.RelsensError, match="Did you mean 'beta'"):
+        draw.sweep(runs, "Beta")
