@@ -45,8 +45,9 @@ def main():
 
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         measure("processes", computing, pool)
+        measure("processes", waiting, pool)
         with tempfile.TemporaryDirectory() as folder:
-            measure("processes, with a store", computing, pool, store=Path(folder) / "calls.sqlite")
+            measure("processes, with a store", waiting, pool, store=Path(folder) / "calls.sqlite")
     with ThreadPoolExecutor(2) as pool:
         measure("threads", waiting, pool)
     print(text_table(rows))

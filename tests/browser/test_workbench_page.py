@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from relsens.cli import main
 
-TITLE = "Tie <img src=//example.invalid/x> $$rod$$"
+TITLE = "Tie <img src=absent.png> $$rod$$"
 
 
 def cell(tab, label):

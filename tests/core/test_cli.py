@@ -69,6 +69,7 @@ def test_every_setting_is_an_option(capsys):
         ("run linear --set beta", "KEY=NUMBER"),
         ("run linear --json --csv", "not allowed"),
         ("run linear --workers 0", "--workers"),
+        ("run linear --scheduler nothing://127.0.0.1:1", "--scheduler needs"),
         ("run linear --store .", "as a store"),
         ("reproduce kao", "Did you mean 'cao'"),
         ("serve absent.toml", "no file or example"),

@@ -79,6 +79,17 @@ def test_a_model_that_is_no_formula_survives_a_reload(page):
     assert reloaded.problem == page.problem != rs.example("ten-bar-truss")
 
 
+@pytest.mark.parametrize(
+    ("beta", "method", "words"),
+    [(9, "monte-carlo", "Pf is below"), (-9, "monte-carlo", "Pf = 1.0"), (9, "form", "approximation")],
+)
+def test_results_without_derivatives_or_errors_are_shown_and_reported(beta, method, words):
+    page = Workbench(problem=rs.example("linear").with_values({"beta": beta}), method=method)
+    assert words in page.finding()
+    assert "nan" not in page.finding() + page.table.content
+    assert "Derivatives" in report(page.outcome)
+
+
 def test_correlations_follow_their_variables(page):
     send(page, cells={"variables/2/name": "W", "problem/0/limit_state": "k*R - S - W"})
     assert list(page.problem.correlations) == [("S", "W"), ("R", "S")]

@@ -37,10 +37,13 @@ def executor_for(problem: Problem, workers: int | None, scheduler: str | None) -
 def _client(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise SettingsError("--scheduler needs Dask: pip install 'relsens[dask]'.") from None
-    if not address.strip():  # Dask would start a cluster of its own
-        raise SettingsError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
+    try:
+        get_address_host_port(address)  # a Client that fails on its address takes long to go away
+    except ValueError as error:
+        raise SettingsError(f"--scheduler needs an address such as tcp://127.0.0.1:8786: {error}") from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -73,9 +73,9 @@ class Workbench(Lesson):
         self._in_editor = self.problem
         self.param.watch(self._problem_changed, "problem")
         self._charts = charts = grid(self.bars.figure, self.curve.figure, min_width=340)
-        self.editor.view.styles = {"flex": "1 1 570px", "min-width": "0"}
+        self.editor.view.styles = {"flex": "1 1 560px", "min-width": "0"}
         charts.styles |= {
-            "flex": "1 1 400px",
+            "flex": "1 1 380px",
             "min-width": "0",
             "align-self": "start",
             "position": "sticky",

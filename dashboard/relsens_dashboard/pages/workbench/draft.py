@@ -14,8 +14,7 @@ from relsens.problem.file import levels_of, solve_ahead
 from relsens.problem.formula import Formula
 from relsens.problem.operations import CONSTANTS
 from relsens.problem.problem import Problem
-from relsens_dashboard.fields import as_text
-from relsens_dashboard.pages.workbench.variables import Row, marginal_of, read_cell, row_of
+from relsens_dashboard.pages.workbench.variables import Row, cell_text, marginal_of, read_cell, row_of
 
 SECTIONS = ("expressions", "variables", "parameters", "correlation", "level")
 Cells = dict[str, list[Row]]
@@ -31,12 +30,14 @@ def cells_of(problem: Problem) -> Cells:
             {"name": name, "formula": text} for name, text in (formula.expressions if formula else {}).items()
         ],
         "variables": [row_of(name, marginal) for name, marginal in problem.variables.items()],
-        "parameters": [{"name": name, "value": as_text(value)} for name, value in problem.parameters.items()],
+        "parameters": [
+            {"name": name, "value": cell_text(value)} for name, value in problem.parameters.items()
+        ],
         "correlation": [
-            {"a": a, "b": b, "rho": as_text(rho)} for (a, b), rho in problem.correlations.items()
+            {"a": a, "b": b, "rho": cell_text(rho)} for (a, b), rho in problem.correlations.items()
         ],
         "level": [
-            {"formula": state.text, "cost": as_text(cost)}
+            {"formula": state.text, "cost": cell_text(cost)}
             for state, cost in levels
             if formula and isinstance(state, Formula)
         ],

@@ -20,10 +20,9 @@ from relsens.errors import ProblemError, RelsensError
 from relsens.problem.problem import Problem
 from relsens.problem.table import read_table
 from relsens_dashboard.anatomy import button
-from relsens_dashboard.fields import as_text
 from relsens_dashboard.pages.workbench import sheet
 from relsens_dashboard.pages.workbench.draft import SECTIONS, Cells, Draft, Reading, blank_cells, cells_of
-from relsens_dashboard.pages.workbench.variables import new_row, restated, row_of
+from relsens_dashboard.pages.workbench.variables import cell_text, new_row, restated, row_of
 from relsens_dashboard.visitor import Visitor
 from relsens_dashboard.widgets import static
 
@@ -246,7 +245,7 @@ class Editor:
         cells["variables"] = [row_of(name, marginal) for name, marginal in table.variables.items()]
         cells["parameters"] = [row for row in cells["parameters"] if row.get("name") not in names]
         cells["parameters"] += [
-            {"name": name, "value": as_text(value)} for name, value in table.parameters.items()
+            {"name": name, "value": cell_text(value)} for name, value in table.parameters.items()
         ]
         cells["correlation"] = [
             row for row in cells["correlation"] if {row.get("a"), row.get("b")} <= set(table.variables)

@@ -9,6 +9,7 @@ from relsens.formatting import percent
 from relsens.methods.registry import METHODS
 from relsens.result import Estimate, Result
 from relsens_dashboard import text
+from relsens_dashboard.pages.workbench.variables import cell_text
 
 _MOST_ROWS = 200
 
@@ -58,7 +59,10 @@ def _columns(result: Result) -> dict[str, tuple[Callable[[str], str], Callable[[
     betas, known = result.beta_sensitivities, result.problem.reference
     columns: dict[str, tuple[Callable[[str], str], Callable[[str], Any] | None]] = {
         "Parameter": (str, str.casefold),
-        "Value": (lambda key: f"{values[key]:.6g}".replace("-", "−"), lambda key: -abs(values[key])),
+        "Value": (
+            lambda key: cell_text(float(f"{values[key]:.6g}")).replace("-", "−"),
+            lambda key: -abs(values[key]),
+        ),
         "Elasticity": (lambda key: _value(elasticities[key]), lambda key: -_size(elasticities[key].value)),
         "95% interval ": (lambda key: _interval(elasticities[key]), None),
         "dPf/dθ": (lambda key: _value(slopes[key]), lambda key: -_size(slopes[key].value)),

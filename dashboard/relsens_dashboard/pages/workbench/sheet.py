@@ -159,7 +159,9 @@ class Sheet:
             hidden
         )
         message = next((errors[place] for place in (section, *hidden) if place in errors), "")
-        return f'<div class="{section}">{"".join(lines)}</div><div>{rest}{mistake(message)}</div>'
+        longest = max((len(row.get("name", "")) for row in rows), default=0)
+        width = f"--name: {min(max(longest, 4), 14) + 3}ch"
+        return f'<div class="{section}" style="{width}">{"".join(lines)}</div><div>{rest}{mistake(message)}</div>'
 
     def _expression(self, place: str, row: Row) -> str:
         box = self._formula(

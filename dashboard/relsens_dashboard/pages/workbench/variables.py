@@ -4,12 +4,13 @@ import math
 from contextlib import suppress
 from functools import lru_cache
 
+import numpy as np
+
 from relsens.errors import ProblemError
 from relsens.problem.cells import meanings
 from relsens.problem.distribution import Distribution
 from relsens.problem.families import FAMILIES
 from relsens.problem.naming import from_entry, to_entry
-from relsens_dashboard.fields import as_text
 
 Row = dict[str, str]
 
@@ -43,10 +44,20 @@ def row_of(name: str, marginal: Distribution) -> Row:
         entry = to_entry(name, marginal)
     except ProblemError:  # made in Python: it must be replaced before anything else can be edited
         return {"name": name, "distribution": "custom"}
-    row = {"name": name, **{key: as_text(value) for key, value in entry.items()}}
+    row = {
+        "name": name,
+        **{key: value if isinstance(value, str) else cell_text(value) for key, value in entry.items()},
+    }
     given = set(marginal.given) - set(further_keys(row))
     matching = (form for form in forms(row) if set(form.split(",")) == given)
     return row | {"form": next(matching, ",".join(marginal.given))}
+
+
+def cell_text(value: float) -> str:
+    """All digits, without a long run of zeros: 40000, 0.25 or 2.9e7."""
+    if value == 0 or 1e-4 <= abs(value) < 1e6:
+        return np.format_float_positional(float(value), trim="-")
+    return np.format_float_scientific(float(value), trim="-", exp_digits=1).replace("+", "")
 
 
 def read_cell(row: Row, key: str) -> float:
@@ -95,7 +106,7 @@ def restated(row: Row, changes: Row) -> Row:
         stale = [
             key for key in main_keys(new) if key not in main_keys(row) or key not in ("mean", "std", "cov")
         ]
-        new |= {key: f"{values[key]:.6g}" if key in values else "" for key in stale}
+        new |= {key: cell_text(float(f"{values[key]:.6g}")) if key in values else "" for key in stale}
     return new
 
 
