@@ -235,8 +235,8 @@ class TestBadInput:
         ],
     )
     def test_a_crude_model_gets_a_warning(self, changes, message):
-        warnings = rs.estimate(building(**changes), rs.FirstExcursion(samples=50), rng=0).warnings
-        assert any(re.search(message, text) for text in warnings), warnings
+        for method in (rs.FirstExcursion(samples=50), rs.MonteCarlo(samples=50)):
+            assert re.search(message, rs.estimate(building(**changes), method, rng=0).warnings[0])
 
 
 class TestFile:

@@ -180,6 +180,18 @@ def test_a_threshold_that_no_sample_meets_still_has_an_error():
     assert derivative.interval()[0] < by_rays(problem)["drift"][0] <= 0
 
 
+def test_a_fit_that_no_sample_reaches_gives_a_bound():
+    problem = small().with_values({"drift": 9, "roof": 14})
+    result = rs.estimate(problem, rs.FirstExcursion(estimator="exponential-fit", epsilon=0.1), rng=0)
+    assert result.pf.upper_bound > rs.estimate(problem, rs.FirstExcursion(), rng=0).pf.value > 0
+    assert "smaller ε" in result.warnings[0]
+
+
+def test_the_papers_sampling_warns_where_failure_is_common():
+    method = rs.FirstExcursion(estimator="differences", step=0.05)
+    assert "Failure is common" in rs.estimate(CASES["common failure"], method, rng=0).warnings[0]
+
+
 def test_too_few_samples_get_a_warning():
     assert "Use more samples" in rs.estimate(small(), rs.FirstExcursion(samples=5), rng=0).warnings[0]
 

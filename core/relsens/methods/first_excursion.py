@@ -27,6 +27,7 @@ T = TypeVar("T")
 Run = Generator[Progress, None, T]
 
 _REGIONS = "elementary regions"
+_SURFACE = "surface integral"
 _FEW_SAMPLES = 10
 _SMALLEST_PF = 1e-290
 
@@ -94,12 +95,11 @@ class FirstExcursion(Method):
             findings = yield from self._by_differences(model, regions, rng)
         else:
             findings = yield from self._by_fit(model, rng)
-        findings = replace(findings, details=replace(details, fit=findings.details))
-        return findings.adding(warnings=tuple(response.warnings()))
+        return replace(findings, details=replace(details, fit=findings.details))
 
     def _by_surface(self, model: Model, regions: Regions, rng: np.random.Generator) -> Run[Findings]:
         surface, count = Surface(regions), 0
-        labels = [_REGIONS, *["surface integral"] * len(regions.keys)]
+        labels = [_REGIONS, *[_SURFACE] * len(regions.keys)]
         model.counter.gradient_calls += len(regions.response.names)
         for draws in regions.draws(self.samples, rng):
             surface.add(draws)
@@ -215,5 +215,13 @@ def _findings(regions: Regions, estimates: list[Estimate], support: Iterable[flo
         warnings.append(
             f"Fewer than {_FEW_SAMPLES} effective samples bear on {listed(thin)}, so the errors are rough. "
             + (remedy if pf.value < 0.5 else "Failure is common here, so use Monte Carlo.")
+        )
+    elif pf.value > 0.5 and estimates[-1].estimator != _SURFACE:
+        warnings.append(
+            "Failure is common here, where this estimator's errors are unreliable. Use Monte Carlo."
+        )
+    if pf.value == 0:
+        return Findings(
+            Estimate.bounded_by(min(math.exp(regions.log_total), 1.0), _REGIONS), {}, tuple(warnings)
         )
     return Findings(pf, derivatives, tuple(warnings))

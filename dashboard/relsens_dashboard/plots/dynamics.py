@@ -118,7 +118,7 @@ class Indices(_ByResponse):
     def __init__(self) -> None:
         plot = figure("Distance to each limit", "time (s)", "reliability index β", height=HEIGHT)
         super().__init__(plot, "indices", {"β": "$snap_y{%.2f}"})
-        plot.y_range.start = 0
+        plot.y_range.start, plot.xaxis.ticker.desired_num_ticks = 0, 4
 
     def show(self, result: Result) -> None:
         details, order = result.details, by_risk(result)
