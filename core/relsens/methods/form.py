@@ -67,7 +67,7 @@ def doubts(model: Model, points: Sequence[DesignPoint], title: str) -> list[str]
     if len(rivals) > 1:
         warnings.append(
             f"There are several design points (β = {listed([f'{point.beta:.3f}' for point in rivals])}), and "
-            f"{title} uses only the nearest. Use importance sampling, which covers them all."
+            f"{title} uses only the nearest. Use the method 'auto', which covers them all."
         )
     try:
         model.check_defined(12)

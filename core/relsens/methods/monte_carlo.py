@@ -1,6 +1,5 @@
 """Plain Monte Carlo, and the sampling loop that importance sampling shares with it."""
 
-import math
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -13,8 +12,9 @@ from relsens.arrays import Array
 from relsens.methods.base import Progress, Steps
 from relsens.methods.draws import PointMethod
 from relsens.problem.model import Model
-from relsens.result import Estimate, Findings
+from relsens.result import Findings
 from relsens.search.mixture import Mixture
+from relsens.sensitivity.bounds import all_failed, none_failed, unseen_share
 from relsens.sensitivity.domain import FEW_POINTS, DomainMethod
 from relsens.sensitivity.reservoir import Reservoir
 from relsens.sensitivity.score import ScoreTally
@@ -102,7 +102,7 @@ class Sampling:
     def _findings(self, label: str) -> Findings:
         hits, count = self.scores.hits, self.kept.count
         if hits == 0 or (hits == count and self.density is None):
-            return self._one_sided(label, all_failed=self.scores.complement == (hits == 0))
+            return self._one_sided(label)
         findings = self.method.findings(self.kept.sample(), label, self.scores)
         if self.density is None and (rare := min(hits, count - hits)) < FEW_POINTS:
             side = "failed" if (rare == hits) != self.scores.complement else "were safe"
@@ -110,10 +110,11 @@ class Sampling:
             return findings.adding(warnings=(warning,))
         return findings
 
-    def _one_sided(self, label: str, *, all_failed: bool) -> Findings:
+    def _one_sided(self, label: str) -> Findings:
         """All samples fell on one side of g = 0: bound the other side's probability."""
         sample = self.kept.sample()
-        bound = -math.expm1(math.log(0.05) / sample.count)
+        conclude = all_failed if self.scores.complement == (self.scores.hits == 0) else none_failed
+        bound = unseen_share(sample.count)
         if self.density is not None:
             # Neyman–Pearson: of all sets that a shifted normal misses, a half-space is the most probable.
             parts = zip(self.density.components, self.density.shares, strict=True)
@@ -125,16 +126,4 @@ class Sampling:
                 ),
                 default=1.0,
             )
-        pf = Estimate.bounded_by(bound, label)
-        if all_failed:
-            pf = replace(pf, value=1.0, upper_bound=None)
-            warning = (
-                f"All {sample.count:,} samples failed, so Pf is above 1 − {bound:.2g} at 95% confidence "
-                "and its derivatives are unknown. Check the sign of g: failure is g <= 0."
-            )
-        else:
-            warning = (
-                f"No sample of {sample.count:,} failed, so Pf has only an upper bound, {bound:.2g} at 95% "
-                "confidence, and its derivatives are unknown. Use more samples, or the method 'auto'."
-            )
-        return Findings(pf, {}, (warning,), details=sample)
+        return replace(conclude(sample.count, bound, label), details=sample)

@@ -17,6 +17,7 @@ from relsens.methods.base import Method, Progress
 from relsens.methods.chains import KERNELS
 from relsens.problem.model import Model
 from relsens.result import Estimate, Findings
+from relsens.sensitivity import bounds
 from relsens.sensitivity.domain import FEW_POINTS, DomainMethod
 from relsens.sensitivity.sample import DomainSample
 from relsens.sensitivity.tally import Tally
@@ -282,13 +283,7 @@ class ChainMethod(Method):
 
     def all_failed(self, count: int) -> Findings:
         """What a run can say when each of `count` independent points failed."""
-        bound = -math.expm1(math.log(0.05) / count)
-        pf = replace(Estimate.bounded_by(bound, self.title), value=1.0, upper_bound=None)
-        warning = (
-            f"All {count:,} samples failed, so Pf is above 1 − {bound:.2g} at 95% confidence and its "
-            "derivatives are unknown. Check the sign of g: failure is g <= 0."
-        )
-        return Findings(pf, {}, (warning,))
+        return bounds.all_failed(count, bounds.unseen_share(count), self.title)
 
 
 class SplittingMethod(DomainMethod, ChainMethod):

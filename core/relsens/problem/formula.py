@@ -44,17 +44,12 @@ class Formula(LimitState):
     def _part(self, root: int) -> "Formula":
         part = copy.copy(self)
         del part._order
-        part.__dict__.pop("_last_use", None)
         part.root, part.modes, part.cut_sets = root, (), ()
         return part
 
     @cached_property
     def _order(self) -> list[int]:
         return self.graph.needed_by(self.root)
-
-    @cached_property
-    def _last_use(self) -> dict[int, int]:
-        return {argument: index for index in self._order for argument in self.graph.nodes[index].arguments}
 
     def bind(self, sizes: Mapping[str, int | None], parameters: Collection[str]) -> frozenset[str]:
         for name in self.expressions:
@@ -99,16 +94,31 @@ class Formula(LimitState):
         value = inputs[leaf] if leaf in inputs else CONSTANTS[leaf]
         return value.T if isinstance(value, np.ndarray) else np.float64(value)
 
+    @cached_property
+    def _program(self) -> list[tuple[int, str, tuple[int, ...], list[int]]]:
+        """Each node with its operation, its arguments, and those of them that no later node needs."""
+        last_use = {
+            argument: index for index in self._order for argument in self.graph.nodes[index].arguments
+        }
+        program = []
+        for index in self._order:
+            operation, arguments, _ = self.graph.nodes[index]
+            spent = [argument for argument in set(arguments) if last_use[argument] == index]
+            program.append((index, operation, arguments, spent))
+        return program
+
     def _forward(self, inputs: Inputs, keep: Collection[int]) -> dict[int, Any]:
         """The values of the nodes in `keep`. The rest are freed after their last use, to stay in cache."""
         values: dict[int, Any] = {}
-        last_use = self._last_use
         with np.errstate(all="ignore"):
-            for index in self._order:
-                values[index] = self._evaluate_node(index, values, inputs)
-                for argument in self.graph.nodes[index].arguments:
-                    if last_use[argument] == index and argument not in keep:
-                        values.pop(argument, None)
+            for index, operation, arguments, spent in self._program:
+                if not arguments:
+                    values[index] = self._evaluate_node(index, values, inputs)
+                    continue
+                values[index] = OPERATIONS[operation].apply(*map(values.__getitem__, arguments))
+                for argument in spent:
+                    if argument not in keep:
+                        del values[argument]
         return values
 
     def _slices(self, inputs: Inputs) -> list[Inputs]:
@@ -146,8 +156,14 @@ class Formula(LimitState):
         return gradient
 
     def _backward(self, inputs: Inputs, names: Collection[str]) -> Mapping[str, Array | float]:
-        nodes, values = self.graph.nodes, self._forward(inputs, range(len(self.graph.nodes)))
-        live: set[int] = set()
+        values = self._forward(inputs, range(len(self.graph.nodes)))
+        gradient = self._sweep(values, names, guarded=False)
+        is_undefined = any(np.isnan(slope).any() for slope in gradient.values())
+        return self._sweep(values, names, guarded=True) if is_undefined else gradient
+
+    def _sweep(self, values: Mapping[int, Any], names: Collection[str], *, guarded: bool) -> dict[str, Any]:
+        """The chain rule from the root down. `guarded` is slower, and lets 0 times NaN be 0."""
+        nodes, live = self.graph.nodes, set[int]()
         for index in self._order:
             if nodes[index].leaf in names or not live.isdisjoint(nodes[index].arguments):
                 live.add(index)
@@ -165,7 +181,11 @@ class Formula(LimitState):
                 for argument, partial in zip(arguments, OPERATIONS[operation].partials, strict=True):
                     if partial is not None and argument in live:
                         term = _chain(
-                            adjoint, partial(values[index], *operands), values[index], values[argument]
+                            adjoint,
+                            partial(values[index], *operands),
+                            values[index],
+                            values[argument],
+                            guarded,
                         )
                         adjoints[argument] = adjoints[argument] + term if argument in adjoints else term
         return gradient
@@ -182,12 +202,12 @@ class Formula(LimitState):
         )
 
 
-def _chain(adjoint: Any, partial: Any, result: Any, argument: Any) -> Any:
+def _chain(adjoint: Any, partial: Any, result: Any, argument: Any, guarded: bool) -> Any:
     """adjoint · partial, in the shape of the argument."""
     term = adjoint if isinstance(partial, float) and partial == 1 else adjoint * partial
-    if np.isnan(np.sum(term)):  # a branch not taken counts for nothing, even where it is undefined
+    if guarded:  # a branch not taken counts for nothing, even where it is undefined
         term = np.where((adjoint == 0) | (partial == 0), 0.0, term)
-    if np.ndim(result) == 2 and np.ndim(argument) < 2:
+    if result.ndim == 2 and argument.ndim < 2:
         return np.broadcast_to(term, result.shape).sum(axis=0)
     return term
 

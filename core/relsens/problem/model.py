@@ -120,19 +120,9 @@ class Model:
                 "The budget of calls is too small for this problem. Raise max_calls.", "max_calls"
             )
         self.counter.calls += count
-        returned = self.limit_state.value(inputs)
-        g = np.asarray(returned)
-        is_constant_mode = g.ndim == 0 and self.limit_state is not self.problem.limit_state
-        if g.dtype.kind not in "fiu" or not (
-            g.shape in ((count,), (count, 1)) or is_constant_mode or g.size == count == 1
-        ):
-            got = f"shape {g.shape}" if g.dtype.kind in "fiu" else f"values of type {g.dtype}"
-            raise ModelError(
-                f"The limit state must return one real number for each of the {count:,} points, "
-                f"at most 0 where it fails; it returned {got if returned is not None else None}.",
-                "limit_state",
-            )
-        g = np.full(count, float(g)) if g.ndim == 0 else g.astype(float, copy=False).reshape(count)
+        g = np.asarray(self.limit_state.value(inputs), dtype=float)
+        if g.shape != (count,):  # a mode in which no variable enters
+            g = np.full(count, g)
         if not allow_nan and np.isnan(g).any():
             raise _undefined("The limit state", np.isnan(g), inputs)
         return g

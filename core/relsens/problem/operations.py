@@ -22,7 +22,12 @@ class Operation(NamedTuple):
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    if np.ndim(exponent) == 0 and exponent in (1, 2, 3, 4):  # products are many times faster than pow
+    if isinstance(exponent, float) and float(exponent) in (
+        1,
+        2,
+        3,
+        4,
+    ):  # products are many times faster than pow
         return math.prod([base] * (int(exponent) - 1), start=base)
     return np.power(base, exponent)
 

@@ -47,11 +47,10 @@ class Cloud:
 def fit_component(cloud: Cloud, anchors: Array) -> Component:
     """The normal with the cloud's significant moments. `anchors` are directions known to matter."""
     dimension, count = cloud.u.shape[1], max(cloud.count, 1.0)
-    mean = cloud.weights @ cloud.u
+    mean: Array = cloud.weights @ cloud.u
     centred = (cloud.u - mean) * np.sqrt(cloud.weights)[:, None]
-    basis = np.eye(dimension)
-    if dimension > FEW_DIMENSIONS:
-        mean, basis = _significant(mean, centred, count, anchors)
+    is_small = dimension <= FEW_DIMENSIONS
+    mean, basis = (mean, np.eye(dimension)) if is_small else _significant(mean, centred, count, anchors)
     along = centred @ basis.T
     covariance = along.T @ along
     # Few points say little about correlations, and too little to call a direction narrow.
@@ -134,5 +133,5 @@ def best_shares(components: Sequence[Component], cloud: Cloud) -> Mixture:
     for _ in range(30):  # the variance is convex in the shares, and this update never raises it
         shares *= np.sqrt(ratios @ (weights / (shares @ ratios) ** 2))
         shares /= shares.sum()
-    kept = np.flatnonzero(shares > 0.1 / len(shares))
+    kept = np.flatnonzero(shares > 0.1 / len(shares)).tolist()
     return Mixture([components[index] for index in kept], shares[kept] / shares[kept].sum())

@@ -108,7 +108,7 @@ class Profile:
         rows, kernel = self.reach(window), window.kernels(self.g)[0]
         density = self.sample.means(rows, kernel[self.bins[rows], None])[0]
         independent = math.sqrt(kernel**2 @ self.square) / abs(kernel @ self.mass)
-        return max(1.0, density.cov / independent)
+        return max(1.0, float(density.cov / independent))
 
     def reach(self, window: Window) -> Indices:
         """The points at which the window's kernels are not negligible."""
@@ -124,10 +124,8 @@ def corrected_at(
     """For each key, the estimate under one window with its sampling error, and its remaining bias."""
     sample, rows = profile.sample, profile.reach(window)
     slopes = sample.slopes(rows, keys)
-    kernel, bias = window.kernels(sample.g[rows])
-    found = sample.means(
-        rows, (np.array([-kernel, -bias])[:, None] * slopes.T).reshape(-1, len(rows)).T, CORRECTED
-    )
+    kernels = -np.array(window.kernels(profile.g)).take(profile.bins[rows], axis=1)
+    found = sample.means(rows, (kernels[:, None] * slopes.T).reshape(-1, len(rows)).T, CORRECTED)
     return {key: (replace(found[i], width=window.width), found[len(keys) + i]) for i, key in enumerate(keys)}
 
 

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from html import escape
 
 import panel as pn
@@ -58,6 +59,11 @@ def _methods(problem: rs.Problem, chosen: rs.Method) -> list[rs.Method]:
     return [
         set_up.get(key) or method() for key, method in rs.METHODS.items() if not method.objection(problem)
     ]
+
+
+def _summary(run: Run, problem: rs.Problem, method: rs.Method, seed: int) -> rs.Result:
+    """A result without its samples, small enough to keep."""
+    return replace(run.estimate(problem, method, seed), details=None)
 
 
 def _size(error: float) -> str:
@@ -186,10 +192,7 @@ class Compare(Lesson):
 
         for item in _methods(problem, method):
             try:
-                result = run.recall(
-                    (*known, repr(item), seed),
-                    lambda item=item: replace(run.estimate(problem, item, seed), details=None),
-                )
+                result = run.recall((*known, repr(item), seed), partial(_summary, run, problem, item, seed))
                 outcome = replace(outcome, results=[*outcome.results, result])
             except rs.SearchError as error:
                 outcome = replace(outcome, refusals={**outcome.refusals, item.title: str(error)})
