@@ -54,21 +54,28 @@ def _curves(page: "Convergence") -> Mapping[str, studies.Curve]:
     return {label: curve for label, curve in curves.items() if math.isfinite(curve.rate.value)}
 
 
+def _slope(curve: studies.Curve) -> str:
+    error = f" ± {curve.rate.stderr:.2f}" if math.isfinite(curve.rate.stderr) else ""
+    return f"{curve.rate.value:.2f}{error}".replace("-", "−")
+
+
 def _hundredfold(page: "Convergence") -> tuple[str | None, str]:
     if not (curves := _curves(page)):
         return _UNKNOWN
-    label, rate = next((label, curve.rate) for label, curve in curves.items())
-    factor = 100**-rate.value
+    label, curve = next(iter(curves.items()))
+    factor = 100**-curve.rate.value
     return "About 10 times" if factor < 10**1.5 else "About 100 times", (
-        f"The slope of “{label}” is {rate}, which makes {text.number(factor, 2)} times. With independent "
-        "points each further digit costs a hundred times the samples."
+        f"The slope of “{label}” is {_slope(curve)}, which makes {text.number(factor, 2)} times. With "
+        "independent points each further digit costs a hundred times the samples."
     )
 
 
 def _beats_a_half(page: "Convergence") -> tuple[str | None, str]:
     if not (curves := _curves(page)):
         return _UNKNOWN
-    faster = [f"{label} ({curve.rate})" for label, curve in curves.items() if curve.rate.interval()[1] < -0.5]
+    faster = [
+        f"{label} ({_slope(curve)})" for label, curve in curves.items() if curve.rate.interval()[1] < -0.5
+    ]
     if faster:
         return "Yes", f"{listed(faster)}. Even points do so best on a smooth integrand; failure is a step."
     return "No", "Every rate’s interval reaches −½. More repeats or a larger N would narrow them."
@@ -141,7 +148,7 @@ class Convergence(Lesson):
     )
     sampler = param.Selector(objects=_SAMPLERS, label="Sampling method")
     points = param.Selector(objects={item.title: name for name, item in POINT_SETS.items()})
-    repeats = param.Integer(12, bounds=(2, 1000), softbounds=(2, 100), doc="Independent runs at each N.")
+    repeats = param.Integer(24, bounds=(2, 1000), softbounds=(2, 100), doc="Independent runs at each N.")
     largest = param.Selector(
         objects={f"{4**power:,}": 4**power for power in range(6, 11)}, default=4**7, label="Largest N"
     )
@@ -204,9 +211,9 @@ class Convergence(Lesson):
         words = (
             f"At N = {size:,.0f}, **{best}** has the smallest error in {name}: **{percent(errors[best])}**"
         )
-        words += f", with a slope of {text.number(curves[best].rate.value, 2)}."
+        words += f", with a slope of {_slope(curves[best])}."
         for worst in rest[-1:]:
-            words += f" {worst} has {percent(errors[worst])}, and {text.number(curves[worst].rate.value, 2)}."
+            words += f" {worst} has {percent(errors[worst])}, and {_slope(curves[worst])}."
         truth = self.outcome.truth[self.key]
         if truth.estimator != "reference":
             return f"{words} The truth was computed live by line sampling, to ± {percent(truth.cov)}."

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker, Span
+from bokeh.models import ColumnDataSource, DataRange1d, Span
 
-from relsens.arrays import Array
 from relsens.studies.convergence import Convergence, Curve
 from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import SCENERY, figure, grid, hover, positive
@@ -44,14 +43,6 @@ def _styles(study: Convergence) -> Styles:
     return dict(zip(study.methods, styles, strict=True))
 
 
-def _ticks(values: Array) -> list[float]:
-    """Round values for a log axis; Bokeh's own fall back to linear ones within two decades."""
-    powers = np.log10(values[values > 0]) if (values > 0).any() else np.zeros(1)
-    digits = (1, 2, 5) if np.ptp(powers) < 1 else (1, 3) if np.ptp(powers) < 2.5 else (1,)
-    decades = range(int(powers.min()) - 3, int(powers.max()) + 3)
-    return [float(f"{digit}e{decade}") for decade in decades for digit in digits]
-
-
 class _Curves:
     """One marked line for each method, on log axes."""
 
@@ -65,16 +56,11 @@ class _Curves:
         self.marks = plot.scatter(
             "x", "y", color="colour", marker="marker", size=8, legend_field="label", source=self._points
         )
-        self._tickers = FixedTicker(), FixedTicker()
-        plot.xaxis.ticker = plot.xgrid.ticker = self._tickers[0]
-        plot.yaxis.ticker = plot.ygrid.ticker = self._tickers[1]
         plot.legend.click_policy = "none"
         hover(plot, self.marks, _TOOLTIPS)
 
     def draw(self, curves: Mapping[str, Curve], styles: Styles, xs: list[Any], ys: list[Any]) -> None:
         self._lines.data = {"xs": xs, "ys": ys, "colour": [styles[label][0] for label in curves]}
-        for ticker, values in zip(self._tickers, (xs, ys), strict=True):
-            ticker.ticks = _ticks(np.concatenate([[], *values]))
         labels = [label for label, curve in curves.items() for _ in curve.samples]
         columns = {name: [getattr(curve, name) for curve in curves.values()] for name in _POINT_COLUMNS[2:]}
         self._points.data = {
