@@ -14,6 +14,19 @@ from panel.io.resources import get_dist_path
 # Before 1.11 a notebook fetches scripts from outside, and misses changes made directly to Bokeh models.
 _OLDER_PANEL = Version(pn.__version__) < Version("1.11")
 
+# Bokeh's MathJax calls `loader.preLoad` on a global MathJax. JupyterLab's lacks it, and loads at any time.
+_BESIDE_JUPYTER_MATHJAX = """
+let theirs = window.MathJax
+Object.defineProperty(window, "MathJax", {
+  configurable: true,
+  set(value) { theirs = value },
+  get() {
+    if (theirs?.loader) theirs.loader.preLoad ??= () => {}
+    return theirs
+  },
+})
+"""
+
 Post = Callable[[Callable[[], None]], Any]
 
 
@@ -42,8 +55,7 @@ def _prepare_notebook() -> None:
     import panel_material_ui  # noqa: F401  (its scripts must be registered first)
     from IPython.display import Javascript, display
 
-    # Bokeh's MathJax cannot start beside JupyterLab's, which keeps working without its global name.
-    display(Javascript("if (!window.Bokeh) delete window.MathJax"))
+    display(Javascript(_BESIDE_JUPYTER_MATHJAX))
     pn.extension("mathjax", inline=_OLDER_PANEL)
 
 

@@ -8,9 +8,10 @@ from playwright.sync_api import expect
 
 import browsing
 
+# With no Markdown cell, JupyterLab's own MathJax loads late: while the page's is starting.
 CELLS = [
     nbformat.v4.new_code_cell('import relsens_dashboard\npage = relsens_dashboard.page("smoothing")\npage'),
-    nbformat.v4.new_markdown_cell("Its own mathematics: $a^2$"),
+    nbformat.v4.new_code_cell('from IPython.display import Markdown\nMarkdown("Its own: $a^2$")'),
 ]
 
 
@@ -39,7 +40,7 @@ def test_the_slider_and_a_new_run_change_the_plots(lab, blank_tab):
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")
     expect(page.locator(".finding")).to_contain_text("About the best σ")
     expect(page.locator("header .tex.display svg")).to_be_attached()
-    expect(page.locator(".jp-MarkdownOutput mjx-container").first).to_be_attached()
+    expect(page.locator(".jp-RenderedMarkdown mjx-container").first).to_be_attached()
 
     before = tab.pictures()
     tab.drag(page.locator(".noUi-handle"), 50)
