@@ -186,8 +186,15 @@ class Convergence(Lesson):
                 run.show(study)
                 due = time.monotonic() + _REDRAW_EVERY
 
-        options = {"samples": _sizes(largest), "repeats": repeats, "rng": seed}
-        return rs.convergence(problem, methods, **options, progress=run.progress, partial=show)
+        return rs.convergence(
+            problem,
+            methods,
+            samples=_sizes(largest),
+            repeats=repeats,
+            rng=seed,
+            progress=run.progress,
+            partial=show,
+        )
 
     def plots(self) -> pn.Column:
         self._plots = ConvergencePlots()
