@@ -147,7 +147,9 @@ def corrected(sample: DomainSample, keys: Sequence[str]) -> tuple[dict[str, Esti
             break
         points = window.points
         for key, (estimate, bias) in corrected_at(profile, window, pending).items():
-            if window is windows[-1] or abs(bias.value) <= max(estimate.stderr, 3 * bias.stderr):
+            # Even point sets can have almost no noise, which no window's bias could match.
+            noise = max(estimate.stderr, 0.3 * abs(estimate.value) / math.sqrt(window.points))
+            if window is windows[-1] or abs(bias.value) <= max(noise, 3 * bias.stderr):
                 found[key] = allowing_for(estimate, bias)
     return {key: found.get(key, Estimate(math.nan, math.nan, CORRECTED)) for key in keys}, points
 

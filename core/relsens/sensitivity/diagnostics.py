@@ -54,8 +54,10 @@ def missed_region_warnings(
     )
     u = probing.draw(count, rng)
     rare = 1 - pf.value if complement else pf.value
-    # A single sample with such a weight would have moved the estimate by several standard errors.
-    u = u[density.log_weight(u) > math.log(max(3 * sample.count * pf.stderr, 1e-300))]
+    # A single sample with such a weight would have moved the estimate by several standard errors, even
+    # those of independent points.
+    noise = max(pf.stderr, rare / math.sqrt(sample.count))
+    u = u[density.log_weight(u) > math.log(max(3 * sample.count * noise, 1e-300))]
     g = model.values(u, allow_nan=True)
     missed = np.exp(probing.log_weight(u[g > 0 if complement else g <= 0])).sum() / count
     if not missed > max(pf.stderr, 0.005 * rare):
