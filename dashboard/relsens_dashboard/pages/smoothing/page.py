@@ -41,9 +41,10 @@ def _method(sampler: str, samples: int) -> Method:
 class Smoothing(Lesson):
     question = "How much smoothing is too much?"
     prose = r"""
-        Failure is a step at $g = 0$, and a step has no derivative. Smooth it over a width $\sigma$, and
-        every sample under the [kernel](kernel) gives one. A narrow kernel reaches few samples:
-        [noise](cov). A wide one reaches where the density of $g$ is far higher: [bias](bias).
+        Failure is a step at $g = 0$, and a step has no derivative. Smooth it over a width $\sigma$, and every
+        sample under the [kernel](kernel) gives one. A narrow kernel reaches few samples: [noise](cov), or
+        CoV. A wide one reaches where the density of $g$ is far higher: [bias](bias). The paper’s
+        [rule](design-point) takes the smallest $\sigma$ that meets a target CoV.
     """
     formula = (
         r"\frac{dP_f}{d\theta} \approx -\frac{1}{N} \sum_{k=1}^{N} \frac{w_k}{\sigma}\,"
