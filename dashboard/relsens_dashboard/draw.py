@@ -122,6 +122,7 @@ def _prepare_notebook() -> None:
         hv.opts.Curve(color=series, line_width=2, **_LOOK),
         hv.opts.Scatter(color=series, size=6, **_LOOK),
         hv.opts.Points(color=series, **_TOOLS),
+        hv.opts.Path(color=colours.SAFE),
         hv.opts.Overlay(legend_position="right", **_TOOLS),
         hv.opts.Layout(shared_axes=False, toolbar=None),
     )

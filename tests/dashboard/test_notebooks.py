@@ -44,9 +44,10 @@ def test_it_has_exercises_and_no_outputs(path):
 @each_notebook
 def test_it_runs_with_its_solutions(path, kernel):
     notebook = nbformat.read(path, 4)
-    shows_page = [cell for cell in notebook.cells if re.search(r"^page\(", cell.source, re.MULTILINE)]
-    after = notebook.cells.index(shows_page[0]) + 1  # a page shows a failure instead of raising
-    notebook.cells.insert(after, nbformat.v4.new_code_cell("assert _.is_current, _.failure"))
+    (live,) = (cell for cell in notebook.cells if re.search(r"^page\(", cell.source, re.MULTILINE))
+    # A page shows a failure instead of raising it.
+    live.source = re.sub(r"^page\(", "shown = page(", live.source, flags=re.MULTILINE)
+    live.source += "\nassert shown.is_current, shown.failure\nshown"
     notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f"))
     notebook.cells += [nbformat.v4.new_code_cell(code) for code in solutions(notebook)]
     client = NotebookClient(notebook, km=kernel, timeout=300)
@@ -56,4 +57,4 @@ def test_it_runs_with_its_solutions(path, kernel):
         client.kc.stop_channels()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
-    assert "application/vnd.holoviews_exec.v0+json" in shows_page[0].outputs[-1].data
+    assert "application/vnd.holoviews_exec.v0+json" in live.outputs[-1].data

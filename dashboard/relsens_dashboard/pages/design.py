@@ -267,7 +267,7 @@ class Design(Lesson):
             pn.pane.Bokeh(plot.figure, margin=0) for plot in (self._section, self._bars, self._search)
         ]
         self._panes[1].visible = False
-        beside = pn.Column(*self._panes, sizing_mode="stretch_width", margin=0, styles={"flex": "1 1 340px"})
+        beside = pn.Column(*self._panes, sizing_mode="stretch_width", margin=0, styles={"flex": "1 1 300px"})
         return pn.FlexBox(pn.pane.Bokeh(self._map.figure, margin=0), beside, gap="4px 8px", margin=0)
 
     def _clicked(self, event: Tap) -> None:
@@ -297,7 +297,7 @@ class Design(Lesson):
         lead = "**The target is out of reach.** " if design.status == "unreachable" else ""
         return (
             f"[Your design](kernel), {_named(tried.parameters)}, costs {text.number(tried.cost)} and has "
-            f"β = {tried.betas[0].value:.2f}: {verdict}.\\\n{lead}The [{result}](corrected) is "
+            f"β = {text.number(tried.betas[0].value)}: {verdict}.\\\n{lead}The [{result}](corrected) is "
             f"**{_named(design.parameters)}** at a cost of **{text.number(design.cost)}**, found with "
             f"{design.calls:,} calls of g. Fresh samples give β = {design.checks[0].beta}."
         )

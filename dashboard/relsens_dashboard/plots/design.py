@@ -61,7 +61,7 @@ class DesignPlane:
         plot.update(width=None, height=None)
         plot.grid.grid_line_color = None
         self._unsafe, self._boundary, self._best_cost = (_source("xs ys") for _ in range(3))
-        self._costs, self._labels = _source("xs ys cost"), _source("x y text")
+        self._costs, self._labels = _source("xs ys cost"), _source("x y text align")
         self._arrows = _source("x y x1 y1 angle margin")
         self._path = _source("x y step cost shown", "design-path")
         self._start, self._best = _source("x y"), _source("x y")
@@ -75,7 +75,7 @@ class DesignPlane:
         label = {
             "text_color": colours.TRUTH,
             "text_font_size": "11px",
-            "text_align": "center",
+            "text_align": "align",
             "y_offset": -4,
             "x_offset": -1,
         }
@@ -141,6 +141,9 @@ class DesignPlane:
             "x": places[:, 0],
             "y": places[:, 1],
             "text": [f"{level:g}" for level, _ in found],
+            "align": np.array(["left", "center", "right"])[
+                np.digitize(places[:, 0], grid.x[[3, -4]])
+            ].tolist(),
         }
         self._best_cost.data = _lines(contours.lines(best))
 

@@ -75,8 +75,10 @@ _SYMBOLS = r"""
     | $g$ | The limit state, a margin of safety. Failure is $g \le 0$; a *call* evaluates it once |
     | $P_f$, $\beta$ | The failure probability, and the reliability index $-\Phi^{-1}(P_f)$ |
     | $\Phi$, $\varphi$ | The standard normal distribution function and its density |
-    | $u^*$ | The design point: the most likely point of failure |
+    | $u^*$, $\alpha$ | The design point, where failure is most likely, and the direction to it |
+    | $f$, $w_k$ | The density of $x$, and the importance weight of sample $k$ |
     | $N$, CoV | The number of samples, and an estimate’s standard error as a share of its value |
+    | $\hat q$, RMSE | An estimate of a quantity $q$, and its root-mean-square error over many runs |
     | $\sigma$ | The width over which the step at $g = 0$ is smoothed |
     | elasticity | $(\theta / P_f)\, dP_f/d\theta$: the change of Pf in per cent, for 1% more $\theta$ |
 """

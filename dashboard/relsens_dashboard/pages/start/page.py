@@ -97,12 +97,12 @@ class Start(Lesson):
     def finding(self) -> str:
         index, bars = self._index, _COUNTING.samples
         broken, still = (round(result.pf.value * bars) for result in self.outcome.counted[index : index + 2])
-        exact = self.outcome.exact[index]
+        exact, slope = self.outcome.exact[index], (still - broken) / bars / _STEP
         return (
             f"At A = {_AREAS[index]:.1f} cm², [{broken:,} of {bars:,} bars break](failed), so "
             f"**Pf ≈ {broken / bars:.1%}** (exactly {exact.pf.value:.1%}). Another {_STEP} cm² would "
-            f"[save {broken - still}](kernel), so **dPf/dA ≈ {text.number((still - broken) / bars / _STEP, 2)}** "
-            f"per cm² (exactly {text.number(exact.sensitivities['A'].value, 2)})."
+            f"[save {broken - still}](kernel), so **dPf/dA ≈ {text.number(100 * slope, 2)}** "
+            f"percentage points per cm² (exactly {text.number(100 * exact.sensitivities['A'].value, 2)})."
         )
 
     def code(self) -> str:
