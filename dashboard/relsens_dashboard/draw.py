@@ -15,7 +15,7 @@ from holoviews.operation import contours
 from relsens.errors import SettingsError, suggestion
 from relsens.problem.problem import Problem
 from relsens.result import Result
-from relsens_dashboard import colours, hosts, show
+from relsens_dashboard import colours, hosts
 from relsens_dashboard.plots.comparison import forest, repeats
 from relsens_dashboard.plots.convergence import error_curves
 from relsens_dashboard.plots.design import design_plane
@@ -27,6 +27,7 @@ from relsens_dashboard.plots.smoothing import lab as smoothing
 from relsens_dashboard.plots.splitting import moves, thresholds
 from relsens_dashboard.plots.surface import crossings
 from relsens_dashboard.plots.tornado import tornado
+from relsens_dashboard.widgets import themed
 
 __all__ = [
     "crossings",
@@ -115,7 +116,7 @@ def _prepare_notebook() -> None:
     hosts.prepare()
     for kind in (hv.core.Dimensioned, LayoutDOM):
         get_ipython().display_formatter.mimebundle_formatter.for_type(
-            kind, lambda plot: show(plot)._repr_mimebundle_()
+            kind, lambda plot: themed(plot)._repr_mimebundle_()
         )
     series = hv.Cycle(list(colours.SERIES))
     hv.opts.defaults(
