@@ -12,20 +12,25 @@ import time
 import numpy as np
 import psutil
 from painting import browsing, report
-from tornado.httpclient import AsyncHTTPClient
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 VISITORS, MOVES, PAUSE, PATIENCE = 30, 5, 1.0, 180
+TIMEOUTS = {"connect_timeout": PATIENCE, "request_timeout": PATIENCE}
 LONG_RUN = "problem=linear&sampler=monte-carlo&samples=2e8"
 
 
 class Visitor:
     async def arrive(self, url, query):
         """Load the page, and wait for its first result unless that is the long run's."""
-        page = await AsyncHTTPClient().fetch(f"{url}/?page=smoothing&{query}", request_timeout=PATIENCE)
+        client = AsyncHTTPClient(max_clients=VISITORS)
+        page = await client.fetch(f"{url}/?page=smoothing&{query}", **TIMEOUTS)
         token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
-        self.socket = await websocket_connect(f"ws{url[4:]}/ws", subprotocols=["bokeh", token])
+        self.socket = await websocket_connect(
+            HTTPRequest(f"ws{url[4:]}/ws", **TIMEOUTS), subprotocols=["bokeh", token]
+        )
         self.numbers = itertools.count()
+        await self.until("ACK")
         self.send("PULL-DOC-REQ", {})
         document = await self.until('"roots"')
         self.slider = re.search(r'"name":\s*"Slider",\s*"id":\s*"([^"]+)"', document)[1]

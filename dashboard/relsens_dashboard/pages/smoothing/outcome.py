@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +26,8 @@ class Outcome:
     scene: Scene
     form: float
     warnings: tuple[str, ...]
+    findings: tuple[str, ...] = ()
+    """`finding` for each width as HTML, made here so that the event loop need not."""
 
     @classmethod
     def of(
@@ -56,7 +58,9 @@ class Outcome:
                 "The failure modes differ in scale, so no one σ suits them all. Use the corrected kernel, "
                 "which rescales them."
             )
-        return cls(study, Scene.of(result, study, plane), form, tuple(warnings))
+        outcome = cls(study, Scene.of(result, study, plane), form, tuple(warnings))
+        findings = (text.markdown(outcome.finding(row)) for row in range(len(study.widths)))
+        return replace(outcome, findings=tuple(findings))
 
     def index(self, width: float | None) -> int:
         """The row of the study for a width; without one, the optimum."""

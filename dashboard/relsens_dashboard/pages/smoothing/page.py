@@ -13,7 +13,6 @@ from relsens import limits
 from relsens.codegen import python_for
 from relsens.methods.base import Method
 from relsens.problem.problem import Problem
-from relsens_dashboard import text
 from relsens_dashboard.fields import Choice, Derivative
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.smoothing.handout import handout
@@ -178,8 +177,7 @@ class Smoothing(Lesson):
             self._plots.slider.value = self.index
             return
         self._drawn = outcome
-        rows = range(len(outcome.study.widths))
-        self._findings.data = {"html": [text.markdown(outcome.finding(row)) for row in rows]}
+        self._findings.data = {"html": list(outcome.findings)}
         self._plots.show(outcome.study, outcome.scene, self.index, outcome.form)
 
     def finding(self) -> str:
