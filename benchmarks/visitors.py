@@ -1,12 +1,14 @@
 """Thirty visitors on one server on loopback, each speaking Bokeh's protocol as a browser tab would.
 
 A response runs from releasing the σ slider to the server's answer with the visitor's new link.
+An argument sets another number of visitors.
 """
 
 import asyncio
 import itertools
 import json
 import re
+import sys
 import time
 
 import numpy as np
@@ -15,7 +17,9 @@ from painting import browsing, report
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
-VISITORS, MOVES, PAUSE, PATIENCE = 30, 5, 1.0, 180
+from relsens_dashboard.server import SESSION_SECONDS
+
+VISITORS, MOVES, PAUSE, PATIENCE = int(sys.argv[1]) if sys.argv[1:] else 30, 5, 1.0, 120
 TIMEOUTS = {"connect_timeout": PATIENCE, "request_timeout": PATIENCE}
 LONG_RUN = "problem=linear&sampler=monte-carlo&samples=2e8"
 
@@ -74,6 +78,7 @@ async def lesson(url, first_seed, memory):
     seeds, start = range(first_seed, first_seed + VISITORS), time.perf_counter()
     visitors = await asyncio.gather(*(Visitor().arrive(url, f"seed={seed}") for seed in seeds))
     arrival, full = time.perf_counter() - start, memory()
+    print(f"All arrived in {arrival:.0f} s.", file=sys.stderr)
 
     async def responses(rows):
         times = await asyncio.gather(*map(Visitor.slide, visitors, seeds, itertools.repeat(rows)))
@@ -84,7 +89,7 @@ async def lesson(url, first_seed, memory):
     busy = await responses(range(20, 20 + MOVES))
     for visitor in [*visitors, hog]:
         visitor.socket.close()
-    await asyncio.sleep(20)  # Bokeh keeps a session for 15 s after its connection ends
+    await asyncio.sleep(SESSION_SECONDS + 10)
     return arrival, quiet, busy, full, memory()
 
 

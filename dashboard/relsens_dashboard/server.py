@@ -17,6 +17,8 @@ from relsens_dashboard.shell import Shell
 
 _LOOPBACK = ("127.0.0.1", "localhost")
 _UPLOAD_BYTES = 20_000_000
+SESSION_SECONDS = 30
+"""How long a session outlives its connection. It must also outlast the queue when a class arrives."""
 
 
 def serve(
@@ -67,6 +69,7 @@ def serve(
             location=False,
             websocket_max_message_size=_UPLOAD_BYTES,
             check_unused_sessions_milliseconds=2000,
+            unused_session_lifetime_milliseconds=1000 * SESSION_SECONDS,
             **login,
         )
     except OSError as error:
