@@ -89,7 +89,7 @@ async def lesson(url, first_seed, memory):
     busy = await responses(range(20, 20 + MOVES))
     for visitor in [*visitors, hog]:
         visitor.socket.close()
-    await asyncio.sleep(SESSION_SECONDS + 10)
+    await asyncio.sleep(SESSION_SECONDS + 15)
     return arrival, quiet, busy, full, memory()
 
 

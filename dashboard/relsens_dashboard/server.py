@@ -1,11 +1,13 @@
 """Start the dashboard's server."""
 
+import ctypes
 import errno
 import gc
 import sys
 from collections.abc import Sequence
 
 import panel as pn
+from tornado.ioloop import PeriodicCallback
 from tornado.process import task_id
 
 from relsens.errors import RelsensError
@@ -85,9 +87,11 @@ def serve(
 
 
 def _tune() -> None:
-    """Keep the event loop responsive beside runs and garbage collections."""
+    """Keep the event loop responsive beside runs and garbage collections, and hand freed memory back."""
     pages.load(pages.NAMES[0])
     gc.collect()
     gc.freeze()  # a full collection then skips the libraries' objects
     gc.set_threshold(20_000)
     sys.setswitchinterval(0.001)
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        PeriodicCallback(lambda: trim(0), 3000).start()  # glibc keeps what threads have freed
