@@ -6,7 +6,7 @@ from relsens_dashboard.fields import Choice, Derivative
 
 
 def quantity_name(key: str) -> str:
-    return "Pf" if key == "pf" else f"dPf/d{'' if key.isidentifier() else ' '}{key}"
+    return "Pf" if key == "pf" else f"dPf/d{'' if len(key) <= 2 else ' '}{key}"
 
 
 class Quantity(Choice):

@@ -8,6 +8,7 @@ from typing import Any
 
 from markdown_it import MarkdownIt
 
+from relsens.result import Estimate
 from relsens_dashboard import colours
 
 _MATH = re.compile(r"(?<!\\)\$\$(.+?)\$\$|(?<!\\)\$(.+?)\$", re.DOTALL)
@@ -47,6 +48,14 @@ def number(value: float, digits: int = 3) -> str:
     else:
         shown = f"{mantissa} × 10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
     return shown.replace("-", "−")
+
+
+def estimate(item: Estimate) -> str:
+    """An estimate for prose, in the notation of `number`: (9.17 ± 0.54) × 10⁻⁴."""
+    powers = re.sub(
+        r"e([-+]?\d+)$", lambda match: f" × 10{str(int(match[1])).translate(_SUPERSCRIPTS)}", str(item)
+    )
+    return escape(powers.replace("-", "−"))
 
 
 def table(header: Sequence[object], rows: Sequence[Sequence[object]]) -> str:

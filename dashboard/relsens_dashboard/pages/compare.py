@@ -248,7 +248,7 @@ class Compare(Lesson):
         return (
             words
             if truth.estimator == "reference"
-            else f"{words} The truth was computed live: {text.escape(truth)}."
+            else f"{words} The truth was computed live: {text.estimate(truth)}."
         )
 
     def warnings(self) -> list[str]:

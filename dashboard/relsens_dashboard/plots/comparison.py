@@ -131,6 +131,8 @@ class Repeats:
         self.figure.title.text, self.figure.yaxis.axis_label = title, quantity_name(key)
         for covers, source in self._sources.items():
             source.data = _table(rows[covers], self._COLUMNS)
+        for item, covers in zip(self.figure.legend.items, self._sources, strict=True):
+            item.visible = bool(rows[covers])
 
 
 def forest(results: Sequence[Result], key: str = "pf") -> plotting.figure:

@@ -53,12 +53,12 @@ class Particles:
         result, subset = self.result, self.subset
         words = (
             f"{len(self.moves):,} [particles](moving-particles) made **{self.moves.mean():.2f} moves each**, "
-            f"so Pf {'=' if result.pf.upper_bound is None else 'is'} **{text.escape(result.pf)}**, "
+            f"so Pf {'=' if result.pf.upper_bound is None else 'is'} **{text.estimate(result.pf)}**, "
             f"from {result.calls:,} calls{_against_truth(result)}."
         )
         if subset is None:
             return words
-        beside = f"{text.escape(subset.pf)} from {subset.calls:,} calls"
+        beside = f"{text.estimate(subset.pf)} from {subset.calls:,} calls"
         return f"{words} With as many points on each level, [subset simulation](subset) finds {beside}."
 
 
@@ -83,7 +83,7 @@ class Levels:
 
     def finding(self) -> str:
         result, hierarchy = self.result, self.result.details
-        words = f"Pf is **{text.escape(result.pf)}**{_against_truth(result)}."
+        words = f"Pf is **{text.estimate(result.pf)}**{_against_truth(result)}."
         held = float(self.wide.details.held(hierarchy.envelope))
         if held < 0.98 and len(self.wide.details.failures):
             return (
