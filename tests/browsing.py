@@ -17,9 +17,11 @@ PATIENCE = 60_000  # ms
 _MODELS = "[...Bokeh.documents.at(-1).all_models]"
 _PICTURES = f"""async () => {{
   const views = {_MODELS}.filter((m) => m.type == "Figure").map((m) => Bokeh.index.find_one(m))
+  const stalled = new Promise((_, fail) => setTimeout(fail, {PATIENCE}, new Error("Painting stalled.")))
+  stalled.catch(() => null)
   for (let frame = 0; frame < 3; frame++) {{
     await new Promise(requestAnimationFrame)
-    await Promise.all(views.map((view) => view.ready))
+    await Promise.race([stalled, Promise.all(views.map((view) => view.ready))])
   }}
   return views.map((view) => view.canvas_view.primary.canvas.toDataURL())
 }}"""
