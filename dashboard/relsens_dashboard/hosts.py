@@ -10,6 +10,7 @@ from typing import Any
 import panel as pn
 from packaging.version import Version
 from panel.io.resources import get_dist_path
+from panel.util import edit_readonly
 
 # Before 1.11 a notebook fetches scripts from outside, and misses changes made directly to Bokeh models.
 _OLDER_PANEL = Version(pn.__version__) < Version("1.11")
@@ -57,6 +58,12 @@ def _prepare_notebook() -> None:
 
     display(Javascript(_BESIDE_JUPYTER_MATHJAX))
     pn.extension("mathjax", inline=_OLDER_PANEL)
+
+
+def release(page: Any) -> None:
+    """Before panel-material-ui 0.17, a `Page` follows the process-wide busy flag, and so is never freed."""
+    with edit_readonly(page):
+        page.busy = False
 
 
 def poster() -> Post | None:

@@ -39,7 +39,7 @@ class Address(JSComponent):
 def frame(header: list[Any], main: list[Any]) -> pmui.Page:
     """The shell without a page in it."""
     hosts.prepare()
-    return pmui.Page(
+    page = pmui.Page(
         title="relsens",
         site_url="",
         header=header,
@@ -49,6 +49,8 @@ def frame(header: list[Any], main: list[Any]) -> pmui.Page:
         theme_config=THEMES,
         sx=_HEADER,
     )
+    hosts.release(page)
+    return page
 
 
 class Shell:

@@ -169,7 +169,7 @@ class Search:
         return self._accepted[-1]
 
     def _cheapest(self, x: Array) -> Array:
-        scale = 2 * np.linalg.norm(self._cost_slopes(x)) or 1.0
+        scale = 2 * float(np.linalg.norm(self._cost_slopes(x))) or 1.0
         return self._slsqp(lambda z: self._cost(z) / scale, lambda z: self._cost_slopes(z) / scale, x)
 
     def _restored(self, x: Array) -> Array:
@@ -193,7 +193,7 @@ class Search:
 
     def _safest(self, x: Array) -> Array:
         """Raise the smallest margin to zero. A local search, so it is also started from across the bounds."""
-        end, found = self.space.end, []
+        end, found = self.space.end, list[Array]()
         lift = np.eye(1, len(x) + 1, len(x))[0]
         for start in (x, end / 2, end, 0 * end):
             if found and self.margins(start).min() <= self.margins(found[-1]).min() - 3:

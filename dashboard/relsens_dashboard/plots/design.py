@@ -149,7 +149,7 @@ class DesignPlane:
 
     def _show_arrows(self, grid: DesignMap, margin: Array) -> None:
         some = np.s_[5::10, 5::10]
-        up, across = (slope[some].ravel() for slope in np.gradient(margin))
+        up, across = (slope[some].ravel() for slope in np.asarray(np.gradient(margin)))
         x, y = (values[some].ravel() for values in np.meshgrid(grid.x, grid.y))
         angle = np.arctan2(up, across)
         dx, dy = _ARROW / 2 * np.ptp(grid.x) * np.cos(angle), _ARROW / 2 * np.ptp(grid.y) * np.sin(angle)
