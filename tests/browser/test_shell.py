@@ -14,7 +14,8 @@ def test_a_bad_link_is_explained_and_the_rest_of_it_applies(tab):
 
 def test_a_long_run_can_be_cancelled(tab):
     page = tab.page
-    page.goto(f"{tab.url}/?page=smoothing&problem=linear&sampler=monte-carlo&samples=2e8")
+    # A finite-element model, so that the run lasts far longer than the page takes to load.
+    page.goto(f"{tab.url}/?page=smoothing&problem=ten-bar-truss&sampler=monte-carlo&samples=2e7")
     tab.press("Cancel")
     expect(page.get_by_role("alert")).to_contain_text("Cancelled")
     tab.press("Too wide")

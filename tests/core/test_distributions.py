@@ -48,7 +48,7 @@ def test_the_stated_moments_are_the_variables_own(family, bounds, spread):
     assert distribution.parameters == pytest.approx({"mean": 4, "std": 0.8, **bounds})
 
 
-@pytest.mark.parametrize(("distribution", "expected"), BY_USUAL_PARAMETERS, ids=repr)
+@pytest.mark.parametrize(("distribution", "expected"), BY_USUAL_PARAMETERS)
 def test_usual_parameters_mean_what_scipy_means(distribution, expected):
     z = np.linspace(-5, 5, 21)
     assert distribution.from_normal(z) == pytest.approx(expected.ppf(ndtr(z)), rel=1e-7, abs=1e-12)
