@@ -63,28 +63,29 @@ class Profile:
     def __init__(self, sample: DomainSample) -> None:
         self.sample = sample
         g = np.clip(sample.g / sample.spread, -50, 50)
-        self.bins = (np.arcsinh(g * 1e4) / _BIN + math.asinh(50e4) / _BIN + 1).astype(int)
+        levels = np.arcsinh(g.astype(np.float32) * 1e4) / _BIN
+        self.bins = (levels - math.floor(levels.min())).astype(int)
         weight = sample.weight / (sample.weight.max() or 1.0)
         self.mass, self.square = np.bincount(self.bins, weight), np.bincount(self.bins, weight * weight)
         self.g = sample.spread * np.bincount(self.bins, weight * g) / np.maximum(self.mass, 1e-300)
 
-    def window(self, width: float) -> Window | None:
+    def window(self, width: float, near: Window | None = None) -> Window | None:
         """The window of this width, centred by Newton's method; None if the points do not surround 0."""
-        centre = 0.0
+        centre = near.centre * (width / near.width) ** 2 if near else 0.0
         for _ in range(12):
             psi = np.exp(-0.5 * ((self.g - centre) / width) ** 2)
             total, square = psi @ self.mass, psi**2 @ self.square
             if not square > 0:
                 return None
-            mean = (psi * self.mass) @ self.g / total
-            std = math.sqrt((psi * self.mass) @ (self.g - mean) ** 2 / total)
+            shares = psi * self.mass / total
+            mean = float(shares @ self.g)
+            std = math.sqrt(shares @ (self.g - mean) ** 2)
             if std < 1e-3 * width:
                 return None
             if abs(mean) < 1e-3 * std:
-                return Window(width, centre, float(mean), std, float(total**2 / square))
-            centre = float(
-                np.clip(centre - np.clip(mean * (width / std) ** 2, -width, width), -6 * width, 6 * width)
-            )
+                return Window(width, centre, mean, std, float(total**2 / square))
+            step = min(max(mean * (width / std) ** 2, -width), width)
+            centre = min(max(centre - step, -6 * width), 6 * width)
         return None
 
     def windows(self) -> list[Window]:
@@ -94,7 +95,7 @@ class Profile:
         if first := self.window(widest):  # a bias that hid in the noise of few points would show among many
             widest *= min(first.points / 4000, 1e4) ** -0.14 if first.points > 4000 else 1
         for step in range(24):
-            window = self.window(widest / _RATIO**step)
+            window = self.window(widest / _RATIO**step, windows[-1] if windows else first)
             if window is not None and window.points >= _FEWEST_POINTS:
                 windows.append(window)
             elif windows and windows[-1].points < 4 * _FEWEST_POINTS:
@@ -125,7 +126,7 @@ def corrected_at(
     sample, rows = profile.sample, profile.reach(window)
     slopes = sample.slopes(rows, keys)
     kernels = -np.array(window.kernels(profile.g)).take(profile.bins[rows], axis=1)
-    found = sample.means(rows, (kernels[:, None] * slopes.T).reshape(-1, len(rows)).T, CORRECTED)
+    found = sample.means(rows, slopes, CORRECTED, kernels)
     return {key: (replace(found[i], width=window.width), found[len(keys) + i]) for i, key in enumerate(keys)}
 
 

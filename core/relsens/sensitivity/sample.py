@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from relsens.arrays import Array, Indices, take
+from relsens.arrays import Array, Indices, batch_size, take
 from relsens.problem.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.tally import Tally
@@ -70,17 +70,32 @@ class DomainSample:
                 return found
         return np.array([self._slopes[key][rows] for key in keys]).reshape(len(keys), len(rows)).T
 
-    def means(self, rows: Indices, values: Array, estimator: str = "") -> list[Estimate]:
-        """The weighted mean of each column of `values`, which are given at `rows` and are zero elsewhere."""
-        failed = self.g <= 0
+    def means(
+        self, rows: Indices, values: Array, estimator: str = "", kernels: Array | None = None
+    ) -> list[Estimate]:
+        """The weighted mean of each column of `values`, which are given at `rows` and are zero elsewhere.
+
+        With `kernels`, of shape (m, rows), it is the mean of each column under the first, then the second, ….
+        """
+        factors = self.weight[rows] * (np.ones((1, 1)) if kernels is None else kernels)
+        columns = 1 + len(factors) * values.shape[1]
+        tally, failed = Tally(columns, self.sizes), self.g <= 0
+        size = batch_size(columns) if self.groups is None else max(len(rows), 1)
+        for part in (slice(start, start + size) for start in range(0, len(rows), size)):
+            own = rows[part]
+            terms = np.empty((columns, len(own)))
+            terms[0] = self.weight[own] * failed[own]
+            np.multiply(
+                factors[:, None, part], values[part].T, out=terms[1:].reshape(len(factors), -1, len(own))
+            )
+            # Each part takes its share of the draws that are zero, so that the first has a typical mean.
+            draws = self.count * (part.start + len(own)) // len(rows) - tally.count
+            tally.add(terms.T, draws, None if self.groups is None else self.groups[own])
         failed[rows] = False
-        rows = np.concatenate([rows, np.flatnonzero(failed)])
-        terms = np.zeros((len(rows), 1 + values.shape[1]), order="F")
-        weight = self.weight[rows]
-        terms[:, 0] = weight * (self.g[rows] <= 0)
-        np.multiply(values, weight[: len(values), None], out=terms[: len(values), 1:])
-        groups = None if self.groups is None else self.groups[rows]
-        return Tally(terms.shape[1], self.sizes).add(terms, self.count, groups).estimates(estimator)[1:]
+        terms = np.zeros((columns, np.count_nonzero(failed)))
+        terms[0] = self.weight[failed]
+        tally.add(terms.T, self.count - tally.count, None if self.groups is None else self.groups[failed])
+        return tally.estimates(estimator)[1:]
 
     def resample(self, rows: Indices, count: int) -> Indices:
         """`count` of `rows`, evenly spread over their weight."""
