@@ -166,6 +166,11 @@ def g(x):
 STALLING = "run problem.toml --allow-code --method monte-carlo --samples 100 --json"
 
 
+def hear_ctrl_c():
+    """Tests that run in the background inherit a SIGINT that is ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.fixture
 def stalled(tmp_path, monkeypatch):
     """Starts the command on a model that stalls half way, and waits for that."""
@@ -178,7 +183,9 @@ def stalled(tmp_path, monkeypatch):
 
     def start(options):
         arguments = [*COMMAND, *STALLING.split(), *options.split()]
-        process = psutil.Popen(arguments, stderr=subprocess.PIPE, text=True, start_new_session=True)
+        process = psutil.Popen(
+            arguments, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=hear_ctrl_c
+        )
         started.append(process)
         for _ in range(3000):
             if os.path.exists("stalled") or process.poll() is not None:

@@ -167,6 +167,9 @@ def _widest_trusted(profile: Profile, windows: Sequence[Window]) -> int:
 
     evident = np.abs(last_terms @ profile.mass) - 2 * noise(last_terms)
     stds, allowed = np.array([window.std for window in windows]), 0.5 * noise(kernels)
+    # A change from one window to the next is the share of the wider one's bias that narrowing removed.
+    changes, removed = np.diff(kernels, axis=0), 1 - np.minimum(stds[1:] / stds[:-1], 0.85) ** 4
+    evident[:-1] = np.maximum(evident[:-1], (np.abs(changes @ profile.mass) - 2.5 * noise(changes)) / removed)
     for index in range(len(windows)):
         # The last terms can pass through zero by chance, so the next and all wider windows have a say.
         near = slice(index + 2)
