@@ -100,3 +100,10 @@ def test_a_jump_is_detected_and_the_derivatives_are_still_right():
     assert result.sensitivities["a.mean"].estimator == "score function"
     assert_close(result.sensitivities["a.mean"], stats.norm.pdf(2), max_cov=0.03)
     assert_close(result.sensitivities["c"], -stats.norm.pdf(2), max_cov=0.05)
+
+
+@pytest.mark.parametrize("limit_state", ["max(c - a, 0)", lambda a, c: np.maximum(c - a, 0)])
+def test_a_g_that_stays_at_zero_where_it_fails(limit_state):
+    problem = rs.Problem(variables={"a": gallery.normal()}, parameters={"c": 2}, limit_state=limit_state)
+    result = rs.estimate(problem, rs.MonteCarlo(samples=200_000), rng=0)
+    assert_close(result.sensitivities["c"], -stats.norm.pdf(2), max_cov=0.05)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from scipy.special import gammaln, log_ndtr, ndtr
 
-from relsens.arrays import Array
+from relsens.arrays import LOG_SQRT_2PI, Array
 from relsens.errors import KeywordsOnlyError, ProblemError, suggestion
 from relsens.problem.distribution import Distribution, finite_number
 
@@ -143,6 +143,15 @@ class Lognormal(Family):
 
     def slope(self, z: Array, x: Array) -> Array:
         return self.native.shapes[0] * x
+
+    def log_pdf(self, x: Array) -> Array:
+        (log_std,), _, median = self.native
+        with np.errstate(all="ignore"):
+            density = -0.5 * (np.log(x / median) / log_std) ** 2 - np.log(x * log_std) - LOG_SQRT_2PI
+        return np.where(x > 0, density, -np.inf)
+
+    def support_moves(self, name: str) -> bool:
+        return False
 
 
 class Gumbel(Family):

@@ -17,7 +17,11 @@ def inspect_boundary(sample: DomainSample) -> Boundary:
     """
     model = sample.model
     failed, safe = np.flatnonzero(sample.g <= 0), np.flatnonzero(sample.g > 0)
-    if model.limit_state.continuous or not len(failed) or not len(safe):
+    if not len(failed) or not len(safe):
+        return "regular"
+    if np.count_nonzero(sample.g == 0) > 0.01 * len(failed) + 1 and model.limit_state.continuous:
+        return "uneven"  # g stays at zero, as max(capacity - load, 0) does
+    if model.limit_state.continuous:
         return "regular"
     count = int(np.clip(sample.count // 100, 3, 48))
     inner, outer = sample.resample(failed, count), safe[np.linspace(0, len(safe) - 1, count).astype(int)]
@@ -44,5 +48,9 @@ def inspect_boundary(sample: DomainSample) -> Boundary:
     # What g would change by along the whole segment, at the slope of its crossing.
     with np.errstate(all="ignore"):
         rises = (high - low) * lengths / np.linalg.norm(outside - inside, axis=1)
-    is_uneven = np.mean(rises > 40 * typical) > 0.04 or np.mean(rises < typical / 40) > 0.25
+    is_uneven = (
+        np.mean(low == 0) > 0.04
+        or np.mean(rises > 40 * typical) > 0.04
+        or np.mean(rises < typical / 40) > 0.25
+    )
     return "uneven" if is_uneven else "regular"

@@ -51,7 +51,7 @@ class ScoreTally:
         self._waiting_hits += len(rows)
         self._waiting_draws += len(g) if count is None else count
         # Hits can be a handful per batch; scoring them together spares the overhead.
-        if self._waiting_hits >= batch_size(len(self.keys)) or len(self._waiting) >= 16:
+        if self._waiting_hits >= max(batch_size(len(self.keys)), 2000) or len(self._waiting) >= 16:
             self._flush()
 
     def _flush(self) -> None:
