@@ -23,6 +23,7 @@ from bokeh.palettes import interp_palette
 from scipy.special import ndtr
 
 from relsens.arrays import Array
+from relsens.formatting import percent
 from relsens.result import Result
 from relsens.studies.smoothing import TradeOff, trade_off
 from relsens_dashboard import colours
@@ -147,7 +148,9 @@ class SmoothingPlots:
         estimates.yaxis.axis_label = f"dPf / d {study.key}"
         errors.title.text = "Bias against noise" + (" (closed form)" if study.is_exact else "")
         known = (
-            "closed form" if not study.truth.stderr else f"{study.truth.estimator}, ± {study.truth.cov:.1%}"
+            "closed form"
+            if not study.truth.stderr
+            else f"{study.truth.estimator}, ± {percent(study.truth.cov)}"
         )
         estimates.title.text = f"Estimate (truth: {known})"
 
