@@ -44,9 +44,9 @@ class Cancelled(Exception):
     """Raise this from a `progress` callback to stop a run."""
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: object, choices: Iterable[str]) -> str:
     """A sentence to append to an error about an unknown `word`; empty when nothing is close."""
-    names = list(choices)
+    word, names = str(word), list(choices)
     close = [name for name in names if name.lower() == word.lower()]
     close = close or difflib.get_close_matches(word[:100], names, n=1)
     return f" Did you mean {close[0]!r}?" if close else ""

@@ -1,7 +1,6 @@
 """A result as text, HTML, CSV and JSON."""
 
 import csv
-import html
 import io
 import json
 import math
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relsens.formatting import percent, text_table
+from relsens.formatting import Summary, percent
 from relsens.version import __version__
 
 if TYPE_CHECKING:
@@ -109,8 +108,7 @@ def as_csv(result: "Result") -> str:
     return csv_text(list(records[0]), (record.values() for record in records))
 
 
-def _summary(result: "Result") -> tuple[str, str, list[list[str]], list[str]]:
-    """The heading, the line on Pf, the table and the remarks that text and HTML both show."""
+def summary(result: "Result") -> Summary:
     seed = "" if result.seed is None else f", seed {result.seed}"
     heading = f"{result.problem.title or 'Result'}: {result.method}, {result.calls:,} calls{seed}"
     pf = result.pf
@@ -124,23 +122,5 @@ def _summary(result: "Result") -> tuple[str, str, list[list[str]], list[str]]:
     for key, item in result.sensitivities.items():
         derived = (result.beta_sensitivities[key], result.elasticities[key])
         table.append([key, str(item), percent(item.cov), *map(str, derived), item.estimator])
-    return heading, headline, table, [*result.notes, *(f"Warning: {text}" for text in result.warnings)]
-
-
-def as_text(result: "Result") -> str:
-    heading, headline, table, remarks = _summary(result)
-    return "\n\n".join([f"{heading}\n{headline}", text_table(table), *remarks])
-
-
-def as_html(result: "Result") -> str:
-    heading, headline, table, remarks = _summary(result)
-
-    def row(cells: list[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    return (
-        f"<div><p><b>{html.escape(heading)}</b><br>{html.escape(headline)}</p>"
-        f"<table><thead>{row(table[0], 'th')}</thead>"
-        f"<tbody>{''.join(row(cells, 'td') for cells in table[1:])}</tbody></table>"
-        f"{''.join(f'<p>{html.escape(text)}</p>' for text in remarks)}</div>"
-    )
+    remarks = [*result.notes, *(f"Warning: {text}" for text in result.warnings)]
+    return Summary([heading, headline], table, remarks)

@@ -1,7 +1,9 @@
-"""Numbers with only the digits they earn, and tables as plain text."""
+"""Numbers with only the digits they earn, and tables as plain text or HTML."""
 
+import html
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 
 def with_error(value: float, stderr: float) -> str:
@@ -25,6 +27,11 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f}%" if abs(share) >= 0.0995 else f"{100 * share:.2g}%"
 
 
+def quantity_name(key: str) -> str:
+    """What the key "pf", or that of a derivative, stands for."""
+    return "Pf" if key == "pf" else f"dPf/d {key}"
+
+
 def text_table(rows: Sequence[Sequence[str]]) -> str:
     """Left-aligned columns; the first row is the header."""
     widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
@@ -40,3 +47,28 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     if len(names) > most:
         return f"{', '.join(names[:most])} and {len(names) - most} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+class Summary(NamedTuple):
+    """How a result shows itself, in a terminal and in a notebook alike."""
+
+    heading: Sequence[str]
+    """A title, and any lines below it."""
+    table: Sequence[Sequence[str]]
+    """The first row is the header."""
+    remarks: Sequence[str]
+
+    def as_text(self) -> str:
+        return "\n\n".join(["\n".join(self.heading), text_table(self.table), *self.remarks])
+
+    def as_html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        title, *lines = map(html.escape, self.heading)
+        heading = "<br>".join([f"<b>{title}</b>", *lines])
+        head, body = row(self.table[0], "th"), "".join(row(cells, "td") for cells in self.table[1:])
+        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self.remarks)
+        return (
+            f"<div><p>{heading}</p><table><thead>{head}</thead><tbody>{body}</tbody></table>{remarks}</div>"
+        )

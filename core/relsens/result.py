@@ -1,6 +1,7 @@
 """Estimates with their errors, and the result of a run."""
 
 import math
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -55,7 +56,7 @@ class Estimate:
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The two-sided confidence interval, or (0, bound) where no failure was reached."""
-        if not 0 < level < 1:
+        if not (isinstance(level, numbers.Real) and 0 < level < 1):
             raise RelsensError(f"The level of an interval lies between 0 and 1, such as 0.95; got {level!r}.")
         if self.upper_bound is not None:
             return 0.0, min(1.0, self.upper_bound * math.log1p(-level) / math.log(0.05))
@@ -147,7 +148,10 @@ class Result:
         return {key: self._ratio(item, 1.0, self.pf.value, 1.0) for key, item in self.sensitivities.items()}
 
     def _ratio(self, derivative: Estimate, factor: float, divisor: float, divisor_slope: float) -> Estimate:
-        """factor · derivative / divisor(Pf), by the delta method; the two errors partly cancel."""
+        """factor · derivative / divisor, by the delta method; the two errors partly cancel.
+
+        The divisor is a function of Pf, and `divisor_slope` is its derivative by Pf.
+        """
         if not divisor > 0:
             return Estimate(math.nan, math.nan, derivative.estimator)
         ratio = derivative.value / divisor
@@ -198,10 +202,10 @@ class Result:
         return pd.DataFrame(export.rows(self)).set_index("quantity")
 
     def __repr__(self) -> str:
-        return export.as_text(self)
+        return export.summary(self).as_text()
 
     def _repr_html_(self) -> str:
-        return export.as_html(self)
+        return export.summary(self).as_html()
 
 
 @dataclass(frozen=True)

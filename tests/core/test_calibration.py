@@ -56,5 +56,16 @@ def test_a_study_needs_the_truth():
     problem = rs.example("linear").with_values({"beta": 2})
     with pytest.raises(rs.SettingsError, match="needs true values"):
         rs.calibrate(problem)
-    study = rs.calibrate(problem, "importance", seeds=range(3), truth={"pf": (0.5, 0)})
+    study = rs.calibrate(problem, "importance", seeds=iter(range(3)), truth={"pf": (0.5, 0)})
     assert study.coverage("pf") == 0
+
+
+def test_bad_requests_are_refused():
+    problem = rs.example("linear")
+    for request, message in [
+        (lambda: rs.calibrate("linear"), "needs a Problem"),
+        (lambda: rs.calibrate(problem, seeds=10), r"range\(100\)"),
+        (lambda: rs.calibrate(problem, "form", seeds=[0]).coverage("Beta"), "Did you mean 'beta'"),
+    ]:
+        with pytest.raises(rs.SettingsError, match=message):
+            request()

@@ -72,6 +72,7 @@ def test_a_missing_reference_is_computed_with_its_own_error():
         {"methods": "sobel"},
         {"samples": []},
         {"samples": [1]},
+        {"methods": "auto", "samples": [None]},
         {"repeats": 1},
         {"reference": {"x": 1.0}},
     ],
@@ -79,3 +80,8 @@ def test_a_missing_reference_is_computed_with_its_own_error():
 def test_bad_requests_are_refused(options):
     with pytest.raises(rs.SettingsError):
         rs.convergence(PROBLEM, **options)
+
+
+def test_the_result_of_another_problem_is_no_reference():
+    with pytest.raises(rs.SettingsError, match="other keys"):
+        rs.convergence(PROBLEM, reference=rs.estimate(rs.example("linear"), "form"))

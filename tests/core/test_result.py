@@ -98,7 +98,9 @@ def test_numbers_show_the_digits_they_earn(value, stderr, text):
         lambda: rs.estimate("linear"),
         lambda: rs.estimate(rs.example("linear"), "montecarlo"),
         lambda: rs.estimate(rs.example("linear"), rng=-1),
-        lambda: rs.estimate(rs.example("linear"), "multilevel"),
+        lambda: rs.estimate(rs.example("linear"), "form").sign(3),
+        lambda: rs.Estimate(1.0, 0.1).interval(95),
+        lambda: rs.Estimate(1.0, 0.1).interval("95%"),
     ],
 )
 def test_bad_settings_are_refused(call):

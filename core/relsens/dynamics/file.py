@@ -60,7 +60,7 @@ def _build(
     choice = toml.table(table, field).get(tag)
     if not (isinstance(choice, str) and choice in choices):
         offered = " or ".join(f'"{name}"' for name in choices)
-        raise refusal(tag, f"[{field}] needs {tag} = {offered}.{suggestion(str(choice), choices)}")
+        raise refusal(tag, f"[{field}] needs {tag} = {offered}.{suggestion(choice, choices)}")
     signature = inspect.signature(choices[choice]).parameters
     required = [name for name, item in signature.items() if item.default is item.empty]
     toml.table(table, field, [tag, *signature, *others], required)

@@ -20,7 +20,7 @@ EXAMPLES: tuple[str, ...] = tuple(sorted([*(path.stem for path in _FILES.glob("*
 def example(name: str) -> Problem:
     """The example called `name`; `EXAMPLES` lists them."""
     if name not in EXAMPLES:
-        hint = suggestion(str(name), EXAMPLES) or f" The examples are: {', '.join(EXAMPLES)}."
+        hint = suggestion(name, EXAMPLES) or f" The examples are: {', '.join(EXAMPLES)}."
         raise ProblemError(f"There is no example {name!r}.{hint}")
     if name in _MODULES:
         return importlib.import_module(f"relsens.examples.{_MODULES[name]}").problem()

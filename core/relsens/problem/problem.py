@@ -180,7 +180,7 @@ class Problem:
         checked = {}
         for key, entry in reference.items():
             if key != "pf" and key not in self._values:
-                hint = suggestion(str(key), ["pf", *self.keys])
+                hint = suggestion(key, ["pf", *self.keys])
                 raise ProblemError(
                     f"The reference names {key!r}, which the problem lacks.{hint}", "reference"
                 )
@@ -283,7 +283,7 @@ def _checked_correlations(correlations: Any, variables: Mapping[str, Any]) -> di
         for name in pair:
             if name not in variables:
                 raise refuse(
-                    f"A correlation names {name!r}, which is no variable.{suggestion(str(name), variables)}"
+                    f"A correlation names {name!r}, which is no variable.{suggestion(name, variables)}"
                 )
         if a == b:
             raise refuse(f"{a} cannot be correlated with itself; within a vector, use its rho.")

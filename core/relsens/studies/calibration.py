@@ -1,18 +1,19 @@
 """Do the intervals cover the truth as often as they claim?"""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from relsens.errors import SettingsError
+from relsens.errors import SettingsError, suggestion
 from relsens.formatting import percent, text_table
-from relsens.methods.base import Method, Progress
+from relsens.methods.base import Method
 from relsens.problem.problem import Problem, Reference
 from relsens.result import Estimate, Result
 from relsens.running import as_method, estimate
+from relsens.studies.progress import OnProgress, within
 
 
 def covers(item: Estimate, truth: Reference, level: float = 0.95) -> bool:
@@ -31,6 +32,8 @@ class Calibration:
     truth: Mapping[str, Reference]
 
     def estimates(self, key: str) -> list[Estimate]:
+        if key not in self.results[0].quantities:
+            raise SettingsError(f"The study has no quantity {key!r}.{suggestion(key, self.truth)}")
         return [result.quantities[key] for result in self.results]
 
     def covered(self, key: str) -> list[bool]:
@@ -71,9 +74,9 @@ def calibrate(
     problem: Problem,
     method: Method | str = "auto",
     *,
-    seeds: Sequence[int] = range(100),
+    seeds: Iterable[int] = range(100),
     truth: Mapping[str, Sequence[float]] | None = None,
-    progress: Callable[[Progress], Any] | None = None,
+    progress: OnProgress = None,
     partial: Callable[[Calibration], Any] | None = None,
 ) -> Calibration:
     """Run `method` once for each seed, and hold its intervals against `truth`.
@@ -81,18 +84,17 @@ def calibrate(
     `truth` maps keys to (value, standard error), and defaults to the problem's reference.
     `partial` receives the study so far after every run.
     """
+    if not isinstance(problem, Problem):
+        raise SettingsError(f"calibrate needs a Problem, not a {type(problem).__name__}.")
     known = problem.reference if truth is None else problem.replace(reference=truth).reference
     if not known:
         raise SettingsError("Calibration needs true values: pass truth=, or give the problem a reference.")
-    if not len(seeds):
-        raise SettingsError("Calibration needs at least one seed.")
+    seeds = list(seeds) if isinstance(seeds, Iterable) else []
+    if not seeds:
+        raise SettingsError("seeds must hold at least one seed, as range(100) does.", "seeds")
     method, results = as_method(method), list[Result]()
-
-    def report(step: Progress) -> None:
-        if progress is not None:
-            progress(Progress(len(results) / len(seeds), f"Run {len(results) + 1} of {len(seeds)}"))
-
-    for seed in seeds:
+    for done, seed in enumerate(seeds):
+        report = within(progress, f"Run {done + 1} of {len(seeds)}", done / len(seeds))
         results.append(replace(estimate(problem, method, rng=seed, progress=report), details=None))
         if partial is not None:
             partial(Calibration(tuple(results), known))

@@ -10,13 +10,14 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.errors import SettingsError, suggestion
-from relsens.formatting import percent, text_table
-from relsens.methods.base import Method, Progress
+from relsens.formatting import percent, quantity_name, text_table
+from relsens.methods.base import Method
 from relsens.methods.importance import ImportanceSampling
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.running import Seed, as_method, estimate, seeded
+from relsens.studies.progress import OnProgress, within
 from relsens.studies.true_values import true_values
 
 if TYPE_CHECKING:
@@ -81,18 +82,17 @@ class Convergence:
         """The errors of Pf, or of the derivative by `key`, for the method with this label."""
         for kind, name, known in (("method", method, self.methods), ("true value for", key, self.truth)):
             if name not in known:
-                hint = suggestion(str(name), known) or f" It has: {', '.join(known)}."
+                hint = suggestion(name, known) or f" It has: {', '.join(known)}."
                 raise SettingsError(f"The study has no {kind} {name!r}.{hint}")
         by_size: dict[int, list[Run]] = {}
         for run in self.runs:
             if run.method == method and math.isfinite(run.estimates[key].value):
                 by_size.setdefault(run.samples, []).append(run)
-        rows = [(size, *_summary(by_size[size], key, self.truth[key].value)) for size in sorted(by_size)]
-        samples, calls, repeats, rmse, noise, low, high, observed, reported, warned = np.reshape(
-            rows, (-1, 10)
-        ).T
-        rate = _slope(samples, rmse, noise)
-        return Curve(samples, calls, repeats, rmse, low, high, observed, reported, warned, rate)
+        sizes = sorted(by_size)
+        rows = [_errors(by_size[size], key, self.truth[key].value) for size in sizes]
+        columns = {name: np.array([getattr(row, name) for row in rows], float) for name in _Errors._fields}
+        samples, noise = np.array(sizes, float), columns.pop("noise")
+        return Curve(samples, rate=_slope(samples, columns["rmse"], noise), **columns)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """One row for each quantity, method and sample size."""
@@ -116,7 +116,7 @@ class Convergence:
                 name, rate = ("", "") if i else (label, str(curve.rate))
                 lines.append([name, f"{size:,.0f}", f"{curve.calls[i]:,.0f}", *map(percent, shares), rate])
         truth = self.truth[key]
-        heading = f"{'Pf' if key == 'pf' else f'dPf/d {key}'} = {truth} ({truth.estimator})"
+        heading = f"{quantity_name(key)} = {truth} ({truth.estimator})"
         return "\n".join([heading, text_table(lines), *(f"Warning: {text}" for text in self.warnings)])
 
     def __repr__(self) -> str:
@@ -131,7 +131,7 @@ def convergence(
     repeats: int = 20,
     reference: Result | Mapping[str, float] | None = None,
     rng: Seed = None,
-    progress: Callable[[Progress], Any] | None = None,
+    progress: OnProgress = None,
     partial: Callable[[Convergence], Any] | None = None,
 ) -> Convergence:
     """Run each method at each sample size `repeats` times, and compare with the truth.
@@ -157,20 +157,16 @@ def convergence(
     labelled = _labelled(methods, problem)
     sizes = list(samples) if isinstance(samples, Iterable) else [samples]
     plan = [(label, method.replace(samples=size)) for size in sizes for label, method in labelled.items()]
-    if not plan:
+    if not plan or None in sizes:
         raise SettingsError("A study needs at least one method and one sample size.")
     seed, generator = seeded(rng)
-
-    def reporting(fraction: float, stage: str) -> Callable[[Progress], Any]:
-        return lambda _: progress and progress(Progress(fraction, stage))
-
-    truth, warnings = true_values(problem, reference, progress=reporting(0.0, "Computing the reference"))
+    truth, warnings = true_values(problem, reference, progress=within(progress, "Computing the reference", 0))
     study, runs = Convergence(problem, labelled, truth, seed, warnings), []
     done, total = 0, repeats * sum(method.samples for _, method in plan)
     for repeat in range(repeats):
         for label, method in plan:
-            stage = f"Repeat {repeat + 1} of {repeats}"
-            result = estimate(problem, method, rng=generator, progress=reporting(done / total, stage))
+            report = within(progress, f"Repeat {repeat + 1} of {repeats}", done / total)
+            result = estimate(problem, method, rng=generator, progress=report)
             runs.append(Run(label, method.samples, result.calls, result.quantities, bool(result.warnings)))
             done += method.samples
             if partial is not None:
@@ -192,8 +188,22 @@ def _labelled(methods: Any, problem: Problem) -> dict[str, Method]:
     return labelled
 
 
-def _summary(runs: Sequence[Run], key: str, true: float) -> tuple[float, ...]:
-    """A curve's entries for one size, with the standard error of log RMSE after the RMSE."""
+class _Errors(NamedTuple):
+    """The entries of a `Curve` for one sample size."""
+
+    calls: float
+    repeats: int
+    rmse: float
+    low: float
+    high: float
+    observed_cov: float
+    reported_cov: float
+    warned: float
+    noise: float
+    """The standard error of log RMSE."""
+
+
+def _errors(runs: Sequence[Run], key: str, true: float) -> _Errors:
     values, stderrs = np.array([(run.estimates[key].value, run.estimates[key].stderr) for run in runs]).T
     scale, count = abs(true) or 1.0, len(runs)
     errors = (values - true) / scale
@@ -202,15 +212,17 @@ def _summary(runs: Sequence[Run], key: str, true: float) -> tuple[float, ...]:
         scatter = np.std(errors, ddof=1)
         # Few repeats understate the scatter of their squares: take at least that of normal errors.
         noise = max(np.std(errors**2, ddof=1) / (square or 1.0), math.sqrt(2)) / (2 * math.sqrt(count))
-    return (
-        float(np.mean([run.calls for run in runs])),
-        count,
-        math.sqrt(square),
-        noise,
-        *np.quantile(np.abs(errors), [0.25, 0.75]),
-        scatter,
-        math.sqrt(np.mean((stderrs / scale) ** 2)),
-        float(np.mean([run.warned for run in runs])),
+    low, high = np.quantile(np.abs(errors), [0.25, 0.75])
+    return _Errors(
+        calls=float(np.mean([run.calls for run in runs])),
+        repeats=count,
+        rmse=math.sqrt(square),
+        low=low,
+        high=high,
+        observed_cov=scatter,
+        reported_cov=math.sqrt(np.mean((stderrs / scale) ** 2)),
+        warned=float(np.mean([run.warned for run in runs])),
+        noise=noise,
     )
 
 

@@ -1,6 +1,5 @@
 """The result of an optimisation."""
 
-import html
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from scipy.special import ndtr
 
-from relsens.formatting import text_table
+from relsens.formatting import Summary
 from relsens.result import Estimate, Result
 
 if TYPE_CHECKING:
@@ -78,15 +77,14 @@ class Design:
             columns=[*self.parameters, "cost", *labels, "calls"],
         ).rename_axis("step")
 
-    def _summary(self) -> tuple[str, list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         values = ", ".join(
             f"{key} = {value:.4g}{' (at its bound)' * (value in self.bounds[key])}"
             for key, value in self.parameters.items()
         )
         table = [["limit state", "target Pf", "Pf, fresh samples", "target β", "β", "cost of +1 in β"]]
-        for number, (target, check, price) in enumerate(
-            zip(self.targets, self.checks, self.prices, strict=True), 1
-        ):
+        entries = zip(self.targets, self.checks, self.prices, strict=True)
+        for number, (target, check, price) in enumerate(entries, 1):
             title = check.problem.title or f"problem {number}"
             shown = "–" if math.isnan(price) else f"{price:.3g}"
             table.append(
@@ -96,17 +94,10 @@ class Design:
         effort = f"The search took {self.runs} runs with {self.calls:,} calls, and the check {checked:,}."
         effort += "" if self.seed is None else f" Seed {self.seed}."
         remarks = [effort, *(f"Warning: {text}" for text in self.warnings)]
-        return f"{_HEADINGS[self.status]}: {values}, cost {self.cost:.4g}", table, remarks
+        return Summary([f"{_HEADINGS[self.status]}: {values}, cost {self.cost:.4g}"], table, remarks)
 
     def __repr__(self) -> str:
-        heading, table, remarks = self._summary()
-        return "\n\n".join([heading, text_table(table), *remarks])
+        return self._summary().as_text()
 
     def _repr_html_(self) -> str:
-        heading, table, remarks = self._summary()
-        rows = "".join(
-            f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
-            for row, tag in zip(table, ["th", *["td"] * len(self.targets)], strict=True)
-        )
-        notes = "".join(f"<p>{html.escape(text)}</p>" for text in remarks)
-        return f"<div><p><b>{html.escape(heading)}</b></p><table>{rows}</table>{notes}</div>"
+        return self._summary().as_html()

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from relsens.arrays import Array
 from relsens.errors import SettingsError
-from relsens.methods.base import Method, Progress
+from relsens.methods.base import Method
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.running import estimate
 from relsens.studies.design_space import Bounds, DesignSpace, Safety, smooth_method
+from relsens.studies.progress import OnProgress, within
 
 _NODES, _FINE = 5, 61
 
@@ -31,9 +31,7 @@ class DesignMap:
         return np.array([[cost(dict(zip(self.keys, (x, y), strict=True))) for x in self.x] for y in self.y])
 
 
-def design_map(
-    problem: Problem, bounds: Bounds, *, rng: int = 0, progress: Callable[[Progress], Any] | None = None
-) -> DesignMap:
+def design_map(problem: Problem, bounds: Bounds, *, rng: int = 0, progress: OnProgress = None) -> DesignMap:
     """A bicubic Hermite interpolant of β: each run gives a value and two slopes, so 25 of them suffice."""
     from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
@@ -44,8 +42,7 @@ def design_map(
     nodes, found = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2), list[Safety]()
 
     def run(at: Problem, by: Method) -> Result:
-        now = Progress(len(found) / len(nodes), "Mapping β")
-        return estimate(at, by, rng=rng, progress=None if progress is None else lambda _: progress(now))
+        return estimate(at, by, rng=rng, progress=within(progress, "Mapping β", len(found) / len(nodes)))
 
     for node in nodes.tolist():
         at = problem.with_values(dict(zip(space.keys, node, strict=True)))

@@ -75,7 +75,9 @@ class Search:
         """Give more samples to each method whose β is too noisy at x. Returns whether there was one."""
         errors = np.nan_to_num([item.beta.stderr for item in self.safety(x)])
         is_noisy = (errors > BETA_ERROR) & (self.margins(x) < 4 * errors)
-        factors = np.where(is_noisy, 2 ** np.ceil(2 * np.log2((errors / BETA_ERROR).clip(1, 4)) + 1), 1)
+        # The error falls as 1/√N. Take twice what that asks for, as a power of two for Sobol's points.
+        wanted = 2 * (errors / BETA_ERROR).clip(1, 4) ** 2
+        factors = np.where(is_noisy, 2 ** np.ceil(np.log2(wanted)), 1)
         if is_noisy.any():
             pairs = zip(self.methods, factors, strict=True)
             self.methods = [method.replace(samples=method.samples * factor) for method, factor in pairs]
@@ -145,13 +147,15 @@ class Search:
 
         binds = self.margins(x) < 3 * self._slack(x)
         axes, wanted = np.eye(len(x)), self._cost_slopes(x)
-        normals = [self.slopes(x)[binds], axes[x < _SMALL], -axes[x > self.space.end - _SMALL], 0 * axes[:1]]
-        weights, residual = nnls(np.vstack(normals).T, wanted)
+        at_lower, at_upper = axes[x < _SMALL], -axes[x > self.space.end - _SMALL]
+        # The row of zeros is there because nnls needs a column even when nothing binds.
+        normals = np.vstack([self.slopes(x)[binds], at_lower, at_upper, np.zeros(len(x))])
+        weights, residual = nnls(normals.T, wanted)
         prices = np.zeros(len(binds))
         prices[binds] = weights[: binds.sum()]
-        noise = np.linalg.norm(
-            prices @ [item.slope_errors for item in self.safety(x)] * self.space.stretch(x)
-        )
+        # Sampling noise may explain some of the residual, and so may stopping a little short.
+        slope_errors = [item.slope_errors for item in self.safety(x)]
+        noise = np.linalg.norm(prices @ slope_errors * self.space.stretch(x))
         nearby = np.linalg.norm(self._cost_slopes((x + 10 * _SMALL).clip(0, self.space.end)) - wanted)
         return prices if residual <= _STATIONARY * np.linalg.norm(wanted) + 3 * noise + nearby else None
 
@@ -182,7 +186,7 @@ class Search:
                 break
             near = margins < 3 * self._slack(x)
             slopes = self.slopes(x)[near]
-            shortest = 1e-3 * np.linalg.norm(slopes) * np.eye(len(x))
+            shortest = 1e-3 * np.linalg.norm(slopes) * np.eye(len(x))  # of the steps that do it
             wanted = np.append(-margins[near], np.zeros(len(x)))
             step = lsq_linear(np.vstack([slopes, shortest]), wanted, (-x, self.space.end - x), "bvls").x
             moved = (x + step).clip(0, self.space.end)
@@ -194,7 +198,7 @@ class Search:
     def _safest(self, x: Array) -> Array:
         """Raise the smallest margin to zero. A local search, so it is also started from across the bounds."""
         end, found = self.space.end, list[Array]()
-        lift = np.eye(1, len(x) + 1, len(x))[0]
+        lift = np.append(np.zeros(len(x)), 1.0)  # the gradient of the unknown that `is_lifted` adds
         for start in (x, end / 2, end, 0 * end):
             if found and self.margins(start).min() <= self.margins(found[-1]).min() - 3:
                 continue

@@ -127,7 +127,7 @@ class DesignSpace:
 
     def _checked(self, key: str, ends: Any) -> tuple[float, float]:
         if key not in self.values:
-            hint = suggestion(str(key), self.values)
+            hint = suggestion(key, self.values)
             raise SettingsError(f"The bounds name {key!r}, which is no parameter.{hint}", "bounds")
         try:
             lower, upper = (finite_number(end, key) for end in ends)

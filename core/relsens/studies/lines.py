@@ -1,7 +1,7 @@
 """Two studies by line sampling: what turning the lines costs, and how Pf follows one parameter."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.errors import ProblemError
-from relsens.methods.base import Progress
 from relsens.methods.directional import DirectionalSampling
 from relsens.methods.line import LineSampling
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.running import estimate
+from relsens.studies.progress import OnProgress
 
 _LINES = 2048
 
@@ -50,7 +50,7 @@ def turning(
     axes: Array,
     angles: Sequence[float] = (-60, -45, -30, -20, -10, -5, 0, 5, 10, 20, 30, 45, 60),
     *,
-    progress: Callable[[Progress], Any] | None = None,
+    progress: OnProgress = None,
 ) -> Turning:
     """The spread of one line at each angle (see `direction_at`), and that of one ray."""
 
@@ -88,7 +88,7 @@ class Sweep:
         return self.middle.pf.value + self.middle.sensitivities[self.key].value * (value - self.value(0))
 
 
-def sweep(problem: Problem, key: str, *, progress: Callable[[Progress], Any] | None = None) -> Sweep:
+def sweep(problem: Problem, key: str, *, progress: OnProgress = None) -> Sweep:
     """Move a parameter either way, until β has changed by about a half or the parameter by about half."""
 
     def run(value: float) -> Result:

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from relsens.arrays import Array
 from relsens.errors import SettingsError, suggestion
 from relsens.formatting import listed
-from relsens.methods.base import Method, Progress
+from relsens.methods.base import Method
 from relsens.problem.problem import Problem
 from relsens.problem.text import PathLike
 from relsens.result import Estimate, Result
@@ -19,6 +19,7 @@ from relsens.running import Seed, as_method, estimate, seeded
 from relsens.studies.design import Design, Status
 from relsens.studies.design_search import BETA_ERROR, Search
 from relsens.studies.design_space import Bounds, Cost, DesignSpace, smooth_method
+from relsens.studies.progress import OnProgress, within
 
 _MOST_STEPS = 1000
 _SIGNIFICANT = 3.5  # standard errors between the search's β and the check's
@@ -38,7 +39,7 @@ def optimize(
     step: float = 1e-3,
     max_steps: int = 60,
     rng: Seed = None,
-    progress: Callable[[Progress], Any] | None = None,
+    progress: OnProgress = None,
     executor: Any = None,
     store: PathLike | None = None,
 ) -> Design:
@@ -75,8 +76,8 @@ def optimize(
 
     def run(at: Problem, by: Method, rng: int = common) -> Result:
         steps = len(search.path)
-        now = Progress(1 - 0.8**steps, f"Design {steps + 1}" if rng == common else "Checking the design")
-        report = None if progress is None else lambda _: progress(now)
+        stage = f"Design {steps + 1}" if rng == common else "Checking the design"
+        report = within(progress, stage, 1 - 0.8**steps)  # nobody knows how many steps it will take
         return estimate(at, by, rng=rng, progress=report, executor=executor, store=store)
 
     search = Search(space, priced, targets, methods, run, None if gradient == "sampled" else step, max_steps)
@@ -177,7 +178,7 @@ def _start(space: DesignSpace, given: Mapping[str, float]) -> dict[str, float]:
         raise SettingsError('start must map names to values, as {"w": 3}.', "start")
     for key, value in given.items():
         if key not in space.keys:
-            hint = suggestion(str(key), space.keys)
+            hint = suggestion(key, space.keys)
             raise SettingsError(f"The start names {key!r}, which has no bounds.{hint}", "start")
         place = space.keys.index(key)
         if not (

@@ -1,14 +1,11 @@
 """The point sets side by side, under the importance sampling of Cao, Dai & Wang (2011)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from relsens.arrays import Array
-from relsens.methods.base import Progress
 from relsens.methods.importance import ImportanceSampling
 from relsens.points import POINT_SETS, unit_points
 from relsens.problem.model import Model
@@ -17,6 +14,7 @@ from relsens.result import Result
 from relsens.running import estimate
 from relsens.search.design_points import design_points
 from relsens.search.mixture import Mixture
+from relsens.studies.progress import OnProgress
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ def compare_sets(
     rotate: bool = False,
     replicates: int = 8,
     seed: int = 0,
-    progress: Callable[[Progress], Any] | None = None,
+    progress: OnProgress = None,
 ) -> dict[str, PlacedSet]:
     """Each set with `count` points, under a unit normal at the nearest design point.
 

@@ -4,22 +4,21 @@ This is Figure 4 of Papaioannou, Breitung & Straub (2013), for any problem and a
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from relsens.arrays import Array
 from relsens.errors import SettingsError, suggestion
-from relsens.methods.base import Progress
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.sensitivity.corrected import corrected
 from relsens.sensitivity.sample import DomainSample
 from relsens.sensitivity.smoothed import SMOOTHED, by_target_cov
 from relsens.sensitivity.tally import Tally
+from relsens.studies.progress import OnProgress
 from relsens.studies.smoothing_truth import Linear, Reference, Sampled
 
 _STEPS = (1, 1.1, 1.2, 1.35, 1.5, 1.65, 1.8, 2, 2.2, 2.5, 2.75, 3, 3.3, 3.6, 4, 4.5, 5, 5.5, 6, 6.5, 7, 8, 9)
@@ -64,7 +63,7 @@ class TradeOff:
         return estimate.value / self.truth.value - 1 if self.truth.cov < 1 / 3 else math.nan
 
 
-def reference(problem: Problem, key: str, progress: Callable[[Progress], Any] | None = None) -> Reference:
+def reference(problem: Problem, key: str, progress: OnProgress = None) -> Reference:
     """The true derivative and the bias of smoothing: exact if G is linear, else from larger runs."""
     _check(problem, key)
     return Linear.of(problem, key) or Sampled.of(problem, key, progress)
@@ -152,7 +151,7 @@ def _widths(scale: float, marked: Sequence[float]) -> Array:
 
 def _check(problem: Problem, key: str) -> None:
     if key not in problem.keys:
-        raise SettingsError(f"There is no derivative {key!r}.{suggestion(str(key), problem.keys)}", "key")
+        raise SettingsError(f"There is no derivative {key!r}.{suggestion(key, problem.keys)}", "key")
     if not (key in problem.used or problem.transform.has(key)):
         raise SettingsError(f"The limit state does not depend on {key}.", "key")
 

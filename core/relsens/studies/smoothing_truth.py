@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,7 +11,6 @@ from scipy.special import ndtri
 from relsens.arrays import Array, even_points, normal_pdf
 from relsens.errors import RelsensError
 from relsens.methods.auto import Auto
-from relsens.methods.base import Progress
 from relsens.methods.importance import ImportanceSampling
 from relsens.methods.line import LineSampling
 from relsens.problem.model import Model
@@ -20,6 +18,7 @@ from relsens.problem.problem import Problem
 from relsens.result import Estimate
 from relsens.running import estimate
 from relsens.sensitivity.sample import DomainSample
+from relsens.studies.progress import OnProgress
 
 _SEED = 2**40  # far from the seeds that people type, so that the reference is independent of their runs
 _PILOT_BIAS = 0.12  # the widest kernel with less bias than this has the least noise
@@ -115,7 +114,7 @@ class Sampled(Reference):
     mass: Array
 
     @classmethod
-    def of(cls, problem: Problem, key: str, progress: Callable[[Progress], Any] | None) -> "Sampled":
+    def of(cls, problem: Problem, key: str, progress: OnProgress) -> "Sampled":
         samples = min(100_000, 2**21 // problem.dimension) if problem.limit_state.exact_gradient else 10_000
         run = estimate(problem, Auto(samples=samples), rng=_SEED, progress=progress)
         value, warnings = replace(run.sensitivities[key], estimator="a larger run"), run.warnings
@@ -152,9 +151,7 @@ class Sampled(Reference):
         return (self._extrapolated(widths, pilot) - self._extrapolated(np.zeros(1), pilot)) / self.value.value
 
 
-def _by_lines(
-    problem: Problem, key: str, check: Estimate, progress: Callable[[Progress], Any] | None
-) -> Estimate | None:
+def _by_lines(problem: Problem, key: str, check: Estimate, progress: OnProgress) -> Estimate | None:
     """Line sampling's value, where it is more precise than `check`, agrees with it and raises no doubt."""
     if not problem.limit_state.exact_gradient:
         return None

@@ -1,19 +1,16 @@
 """Pf against one parameter, to hold an estimated derivative against."""
 
 import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from relsens.arrays import Array
 from relsens.errors import RelsensError
-from relsens.methods.base import Progress
 from relsens.methods.registry import METHODS
 from relsens.result import Estimate, Result
 from relsens.running import estimate
+from relsens.studies.progress import OnProgress, within
 
 _PLACES = (-1.0, -2 / 3, -1 / 3, 1 / 3, 2 / 3, 1.0)
 _LOG_REACH = 2.0
@@ -41,16 +38,12 @@ class Sweep:
             natural = 2 * problem.variables[name].spread
         else:
             natural = 0.5 * abs(self.centre) or 1.0
-        slope = abs(self._log_slope().value)
+        slope = abs(self.result.log_sensitivities[self.key].value)
         return min(natural, _LOG_REACH / slope) if slope > 0 else natural
-
-    def _log_slope(self) -> Estimate:
-        """d ln Pf/dθ. It is the elasticity without its factor θ, which may be 0."""
-        return self.result.log_sensitivities[self.key]
 
     def tangent(self, values: Array) -> tuple[Array, Array, Array]:
         """Pf along the tangent to ln Pf, and along those at the ends of the slope's 95% interval."""
-        slope, pf = self._log_slope(), self.result.pf.value
+        slope, pf = self.result.log_sensitivities[self.key], self.result.pf.value
         with np.errstate(over="ignore", invalid="ignore"):
             line, *ends = (
                 pf * np.exp(rate * (values - self.centre)) for rate in (slope.value, *slope.interval())
@@ -58,18 +51,14 @@ class Sweep:
         return line, np.minimum(*ends), np.maximum(*ends)
 
 
-def sweep(result: Result, key: str, *, progress: Callable[[Progress], Any] | None = None) -> Sweep:
+def sweep(result: Result, key: str, *, progress: OnProgress = None) -> Sweep:
     """Repeat a run at six other values of `key`. Those that are not valid, or that fail, are left out."""
     start, runs = Sweep(result, key), []
     method = METHODS[result.method](**result.settings)
-
-    def report(done: int, step: Progress) -> None:
-        if progress is not None:
-            progress(Progress((done + step.fraction) / len(_PLACES), f"Varying {key}"))
-
     for done, place in enumerate(_PLACES):
         value = start.centre + place * start.reach
+        report = within(progress, f"Varying {key}", done / len(_PLACES), 1 / len(_PLACES))
         with contextlib.suppress(RelsensError):
             moved = result.problem.with_values({key: value})
-            runs.append((value, estimate(moved, method, rng=result.seed, progress=partial(report, done)).pf))
+            runs.append((value, estimate(moved, method, rng=result.seed, progress=report).pf))
     return replace(start, runs=tuple(runs))

@@ -1,16 +1,15 @@
 """The values by which a study judges its runs."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from relsens.errors import SettingsError
-from relsens.methods.base import Progress
 from relsens.methods.line import LineSampling
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.running import estimate
+from relsens.studies.progress import OnProgress
 
 
 def true_values(
@@ -18,7 +17,7 @@ def true_values(
     reference: Result | Mapping[str, float] | None = None,
     *,
     lines: int = 2**15,
-    progress: Callable[[Progress], Any] | None = None,
+    progress: OnProgress = None,
 ) -> tuple[dict[str, Estimate], list[str]]:
     """Pf and derivatives by key, and the reasons to doubt them. Each one's `estimator` names its source.
 
@@ -30,6 +29,8 @@ def true_values(
         method = LineSampling(samples=lines, points="lattice", replicates=16)
         reference = estimate(problem, method, rng=0, progress=progress)
     if isinstance(reference, Result):
+        if reference.problem.keys != problem.keys:
+            raise SettingsError("reference is the result of a problem with other keys.", "reference")
         source = f"computed by the method {reference.method!r}"
         truth = {key: replace(item, estimator=source) for key, item in reference.quantities.items()}
         return truth, [f"The reference is in doubt. {text}" for text in reference.warnings]

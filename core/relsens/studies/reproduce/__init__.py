@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from relsens.errors import SettingsError, suggestion
 from relsens.running import seeded
-from relsens.studies.reproduce.table import OnProgress, Table
+from relsens.studies.progress import OnProgress
+from relsens.studies.reproduce.table import Table
 
 PAPERS = {
     "papaioannou-2013": "Papaioannou, Breitung & Straub (2013)",

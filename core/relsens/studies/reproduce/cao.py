@@ -8,7 +8,8 @@ from relsens.formatting import percent
 from relsens.methods.importance import ImportanceSampling
 from relsens.points import POINT_SETS
 from relsens.running import estimate
-from relsens.studies.reproduce.table import OnProgress, Row, Table, rows_of
+from relsens.studies.progress import OnProgress
+from relsens.studies.reproduce.table import Row, Table, rows_of
 
 _FAITHFUL = 0.01  # the largest difference at which a replay counts as the printed number
 

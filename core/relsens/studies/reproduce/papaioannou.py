@@ -11,7 +11,8 @@ from relsens.methods.form import FORM
 from relsens.methods.importance import ImportanceSampling
 from relsens.methods.line import LineSampling
 from relsens.running import estimate
-from relsens.studies.reproduce.table import OnProgress, Table, rows_of
+from relsens.studies.progress import OnProgress
+from relsens.studies.reproduce.table import Table, rows_of
 
 Column = tuple[Method, tuple[float, ...], tuple[float, ...]]
 """The printed settings, values and CoVs in per cent."""

@@ -8,11 +8,12 @@ from scipy.special import ndtr
 from relsens.arrays import normal_pdf
 from relsens.examples import example
 from relsens.examples.heat_equation import TRUNCATIONS, Midpoint
-from relsens.formatting import percent
+from relsens.formatting import percent, quantity_name
 from relsens.methods.moving_particles import MovingParticles
 from relsens.methods.multilevel import Multilevel
 from relsens.running import estimate
-from relsens.studies.reproduce.table import OnProgress, Row, Table, rows_of
+from relsens.studies.progress import OnProgress
+from relsens.studies.reproduce.table import Row, Table, rows_of
 
 # Each entry is the printed estimate with its printed CoV.
 PRINTED = {
@@ -114,6 +115,5 @@ def _by_level(
                 f"{total.value / finest - 1:+.1%} from the finest truth; std of the term {spread:.2f} of the "
                 f"first's; {term.samples:,} samples"
             )
-            quantity = f"{'Pf' if key == 'pf' else f'dPf/d {key}'}, {level}"
-            rows.append(Row(quantity, math.nan, truth[key], total, remark=remark))
+            rows.append(Row(f"{quantity_name(key)}, {level}", math.nan, truth[key], total, remark=remark))
     return Table(f"{title}, multilevel", rows, (*notes, *result.notes, *result.warnings))

@@ -1,15 +1,11 @@
 """A table of a paper, recomputed: each printed value beside the true one and ours."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from relsens.formatting import percent, text_table
-from relsens.methods.base import Progress
+from relsens.formatting import percent, quantity_name, text_table
 from relsens.result import Estimate, Result
-
-OnProgress = Callable[[Progress], Any] | None
 
 
 @dataclass(frozen=True)
@@ -65,6 +61,7 @@ def rows_of(
     estimates, rows = result.quantities, []
     for key, value in printed.items():
         true, stderr = result.problem.reference.get(key, (math.nan, 0.0))
-        quantity = "Pf" if key == "pf" else f"dPf/d {key}"
-        rows.append(Row(quantity, value, true, estimates[key], stderr, (remarks or {}).get(key, "")))
+        rows.append(
+            Row(quantity_name(key), value, true, estimates[key], stderr, (remarks or {}).get(key, ""))
+        )
     return rows

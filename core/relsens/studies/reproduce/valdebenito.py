@@ -9,9 +9,11 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.examples import example
 from relsens.methods.first_excursion import FirstExcursion
+from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.running import estimate
-from relsens.studies.reproduce.table import OnProgress, Row, Table, rows_of
+from relsens.studies.progress import OnProgress
+from relsens.studies.reproduce.table import Row, Table, rows_of
 
 SAMPLES = 200
 RUNS = 200
@@ -50,25 +52,22 @@ def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[Table]
         ],
     )
     values = np.array([[fit.sensitivities[key].value for fit in fits] for key in _KEYS])
-    yield Table(
+    yield _figure_3(problem, values)
+    yield _table_1(fits, values)
+
+
+def _figure_3(problem: Problem, values: Array) -> Table:
+    rows = []
+    for key, own in zip(_KEYS, values, strict=True):
+        true, stderr = problem.reference[key]
+        rows.append(Row(f"mean dPf/d {key}", math.nan, true, _mean(own), stderr))
+        rows.append(Row(f"std dPf/d {key}", math.nan, math.nan, _std(own)))
+    runs = values.shape[1]
+    return Table(
         "Figure 3: mean and standard deviation of the exponential fit",
-        [
-            row
-            for key, own in zip(_KEYS, values, strict=True)
-            for row in (
-                Row(
-                    f"mean dPf/d {key}",
-                    math.nan,
-                    problem.reference[key][0],
-                    _mean(own),
-                    problem.reference[key][1],
-                ),
-                Row(f"std dPf/d {key}", math.nan, math.nan, _std(own)),
-            )
-        ],
+        rows,
         [f"{runs} runs of {SAMPLES} samples. The fit is approximate: expect a bias of a few per cent."],
     )
-    yield _table_1(fits, values)
 
 
 def _table_1(fits: Sequence[Result], values: Array) -> Table:
