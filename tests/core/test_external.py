@@ -144,10 +144,8 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, capsys):
         (tmp_path / "beam.py").write_text("def g(x): return 1 - x")
         variable = "x = { distribution = 'normal', mean = 0, std = 1 }"
         (path := tmp_path / "beam.toml").write_text(f"model.function = 'beam.py:g'\n[variables]\n{variable}")
-        command, printed = (
-            ["run", str(path), "--allow-code", "--method=monte-carlo", "--samples=50", "--seed=0", "--json"],
-            [],
-        )
+        options = "--allow-code --method=monte-carlo --samples=50 --seed=0 --json"
+        command, printed = ["run", str(path), *options.split()], []
         for means in ([], ["--scheduler", cluster.scheduler_address]):
             assert main(command + means) == 0
             printed.append(capsys.readouterr().out)
@@ -197,6 +195,12 @@ def test_the_store_keeps_gradients_and_tells_models_apart(tmp_path):
     assert "other models" in other.notes[0]
 
 
+def model_in(path, source):
+    path.write_text(source)
+    exec(compile(source, path, "exec"), scope := {"__name__": "model"})
+    return rs.Function(scope["g"])
+
+
 SOURCE = """
 import numpy as np
 DATA, TABLE, count = {"E": 200, "calls": 0}, np.array([1.0, 2.0]), 0
@@ -228,14 +232,31 @@ def g(x, power=2):
     ],
 )
 def test_a_models_identity_follows_its_code_and_data_but_not_its_tallies(tmp_path, old, new, is_same):
-    def model(source, name):
-        (path := tmp_path / name).write_text(source)
-        exec(compile(source, path, "exec"), scope := {"__name__": "model"})
-        return rs.Function(scope["g"])
-
-    first, second = model(SOURCE, "first.py"), model(SOURCE.replace(old, new), "second.py")
+    first, second = model_in(tmp_path / "a.py", SOURCE), model_in(tmp_path / "b.py", SOURCE.replace(old, new))
     second.value({"x": np.ones(1)})
     assert (identify(first) == identify(second)) == is_same
+
+
+HIDDEN = {
+    "slots": "class Beam:\n __slots__ = ()\n def margin(self, x): return 3 - x",
+    "named tuple": "from collections import namedtuple\n"
+    "class Beam(namedtuple('Beam', '')):\n def margin(self, x): return 3 - x",
+    "dict": "class Beam(dict):\n def margin(self, x): return 3 - x",
+    "local sum": "class Beam:\n def __init__(self): self.load = 3\n"
+    " def margin(self, x):\n  load = self.load\n  load += x\n  return load",
+    "attribute sum": "import types\nload = 3\nclass Beam:\n def margin(self, x):\n"
+    "  state = types.SimpleNamespace(load=x)\n  state.load += load\n  return state.load",
+}
+
+
+@pytest.mark.parametrize("source", HIDDEN.values(), ids=HIDDEN)
+def test_a_change_is_seen_in_any_kind_of_class_and_is_not_taken_for_a_tally(tmp_path, source):
+    source += "\nbeam = Beam()\ndef g(x): return beam.margin(x)\n"
+    first, again, changed = (
+        identify(model_in(tmp_path / f"{number}.py", text))
+        for number, text in enumerate([source, source, source.replace("3", "4")])
+    )
+    assert first == again != changed
 
 
 def test_other_files_are_no_store_and_stay_as_they_are(tmp_path):
@@ -283,6 +304,7 @@ def test_a_programs_files_and_arguments(tmp_path):
         ["cp", "mesh", "out"], template="{{R}}", files=["mesh"], output_file="out", base=tmp_path
     )
     assert run_once(copying) == 15
+    assert run_once(rs.Program("cat case/input", template="{{R}}", input_file="case/input")) == 4
     echo = rs.Program(
         "echo $HOME ; {{S}} > {{S[1]:.2f}}", pattern=r"^\$HOME ; 0.25 0.5 > (0.50)$", work=tmp_path, keep=True
     )
@@ -332,6 +354,9 @@ def test_a_time_out_ends_the_programs_children_too(tmp_path):
         ({"output_file": "../out"}, "within the working folder"),
         ({"files": ["absent"]}, "no file"),
         ({"timeout": 0}, "positive"),
+        ({"pattern": False}, "must be text"),
+        ({"keep": "false"}, "true or false"),
+        ({"base": None}, "base must be"),
     ],
 )
 def test_a_program_is_checked_before_it_runs(options, message):
@@ -342,7 +367,12 @@ def test_a_program_is_checked_before_it_runs(options, message):
 
 
 @pytest.mark.parametrize(
-    "table", ['function = "beam.py:g"', f"command = ['{sys.executable}', '-S', 'beam.py', '{{{{x}}}}']"]
+    "table",
+    [
+        'function = "beam.py:g"',
+        'function = "beam:g"',
+        f"command = ['{sys.executable}', '-S', 'beam.py', '{{{{x}}}}']",
+    ],
 )
 def test_a_file_runs_code_only_when_allowed(tmp_path, table):
     ran, path = tmp_path / "ran", tmp_path / "problem.toml"
@@ -356,3 +386,4 @@ def test_a_file_runs_code_only_when_allowed(tmp_path, table):
     rs.load(path, allow_code=True).save(copy := tmp_path / "elsewhere" / "copy.toml")
     assert rs.load(copy, allow_code=True).limit_state.value({"x": np.ones(2)}).tolist() == [2, 2]
     assert ran.exists()
+    assert "function" not in table or '"../beam.py:g"' in copy.read_text()

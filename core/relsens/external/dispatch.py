@@ -21,14 +21,15 @@ _BEAT_SECONDS = 0.2
 
 
 class Dispatch:
-    """The means of one run. After its `with` block, the models that it wrapped are called directly."""
+    """The store and the executor of one run. After its `with` block, the models are called directly again."""
 
     def __init__(
         self, executor: Any, store: PathLike | None, progress: Callable[[Progress], Any] | None
     ) -> None:
         self.executor, self._progress = as_executor(executor), progress
         self.store = None if store is None else Store(store)
-        self.is_open, self.made, self.reused, self._is_new_model = True, 0, 0, False
+        self.is_open, self._is_new_model = True, False
+        self.made = self.reused = 0
         self._latest, self._reported = Progress(0.0, "Starting"), time.monotonic()
 
     def __enter__(self) -> Self:
@@ -66,13 +67,17 @@ class Dispatch:
             self._progress(replace(self._latest, stage=f"{self.made + self.reused:,} model calls"))
 
     def notes(self) -> list[str]:
-        notes = ["The store held only other models, or other versions of this one."] * self._is_new_model
+        notes = []
+        if self._is_new_model:
+            notes.append("The store held only other models, or other versions of this one.")
         if self.reused:
             notes.append(f"{self.reused:,} evaluations came from the store, and {self.made:,} were new.")
         return notes
 
 
 class _Dispatched(LimitState):
+    """A model whose outputs come from the store where it has them, and else from the workers."""
+
     def __init__(self, model: Function, dispatch: Dispatch) -> None:
         self.model, self.dispatch = model, dispatch
         self.continuous, self.exact_gradient, self.step = model.continuous, model.exact_gradient, model.step

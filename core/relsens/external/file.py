@@ -1,4 +1,4 @@
-"""The `[model]` table of a problem file. Reading it runs code, so the caller must have leave."""
+"""The `[model]` table of a problem file. Reading it runs code, so only `allow_code` leads here."""
 
 import importlib
 import os
@@ -22,7 +22,7 @@ _PROGRAM_KEYS = (
 )  # fmt: skip
 
 
-class Stated(Function):
+class FileModel(Function):
     """A model that remembers its table, so that it can be saved, and rebuilt by a worker."""
 
     table: dict[str, Any]
@@ -32,7 +32,7 @@ class Stated(Function):
         return from_table, (self.table, self.folder)
 
 
-class _StatedProgram(Program, Stated):
+class _FileProgram(Program, FileModel):
     pass
 
 
@@ -47,35 +47,35 @@ def from_table(table: Any, folder: Path) -> Function:
     return model
 
 
-def to_table(model: Stated, folder: Path) -> dict[str, Any]:
+def to_table(model: FileModel, folder: Path) -> dict[str, Any]:
     """The table for a file in `folder`, with the paths of the files that it names adjusted."""
 
-    def moved(item: Any) -> Any:
-        if isinstance(item, list):
-            return [moved(word) for word in item]
-        path, colon, name = item.rpartition(":") if ".py:" in item else (item, "", "")
-        if os.path.isabs(path) or not os.path.exists(model.folder / path):
-            return item
-        return os.path.relpath(model.folder / path, folder.resolve()) + colon + name
+    def moved(name: str) -> str:
+        if os.path.isabs(name) or not os.path.exists(model.folder / name):
+            return name
+        return os.path.relpath(model.folder / name, folder.resolve())
 
-    paths = {
-        key: model.table[key]
-        for key in ("function", "gradient", "template_file", "files")
-        if key in model.table
-    }
-    table = model.table | {key: moved(item) for key, item in paths.items()}
+    table = dict(model.table)
+    for key in table.keys() & {"function", "gradient"}:
+        place, _, name = table[key].rpartition(":")
+        if (model.folder / _file_name(place)).is_file():
+            table[key] = f"{moved(_file_name(place))}:{name}"
+    if "template_file" in table:
+        table["template_file"] = moved(str(table["template_file"]))
+    if "files" in table:
+        table["files"] = [moved(name) for name in table["files"]]
     if isinstance(model, Program) and folder.resolve() != model.folder:
         table["command"] = list(model.command)
     return table
 
 
-def _function(table: Mapping[str, Any], folder: Path) -> Stated:
+def _function(table: Mapping[str, Any], folder: Path) -> FileModel:
     options = {"vectorized": False} | toml.table(table, "model", _FUNCTION_KEYS)
     functions = {key: _named(options[key], folder) for key in ("function", "gradient") if key in options}
-    return Stated(**(options | functions))
+    return FileModel(**(options | functions))
 
 
-def _program(table: Mapping[str, Any], folder: Path) -> Stated:
+def _program(table: Mapping[str, Any], folder: Path) -> FileModel:
     options = dict(toml.table(table, "model", _PROGRAM_KEYS))
     if "template_file" in options:
         if "template" in options:
@@ -85,7 +85,7 @@ def _program(table: Mapping[str, Any], folder: Path) -> Stated:
             options["template"] = path.read_text("utf-8-sig", "surrogateescape")
         except OSError as error:
             raise ProblemError(f"Cannot read the template {path}: {error.strerror}.", "model") from None
-    return _StatedProgram(**options, base=folder)
+    return _FileProgram(**options, base=folder)
 
 
 def _named(reference: Any, folder: Path) -> Callable[..., Any]:
@@ -93,7 +93,7 @@ def _named(reference: Any, folder: Path) -> Callable[..., Any]:
     place, _, name = str(reference).rpartition(":")
     if not (place and name.isidentifier()):
         raise ProblemError(f'Name a function as "file.py:name" or "module:name", not {reference!r}.', "model")
-    path = (folder / (place if place.endswith(".py") else f"{place}.py")).resolve()
+    path = (folder / _file_name(place)).resolve()
     if place.endswith(".py") and not path.is_file():
         raise ProblemError(f"There is no file {path}.", "model")
     try:
@@ -103,6 +103,11 @@ def _named(reference: Any, folder: Path) -> Callable[..., Any]:
     if not callable(function := getattr(module, name, None)):
         raise ProblemError(f"{place} has no function {name!r}.{suggestion(name, dir(module))}", "model")
     return function
+
+
+def _file_name(place: str) -> str:
+    """A module beside the problem file may be named without its ending."""
+    return place if place.endswith(".py") else f"{place}.py"
 
 
 @lru_cache(maxsize=16)

@@ -12,6 +12,7 @@ import sys
 import sysconfig
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from operator import itemgetter
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -24,7 +25,9 @@ from relsens.problem.function import Function
 
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 # What a model only adds to, such as a count of its calls or a log, changes from run to run and is no input.
-_TALLY = re.compile(r"(\w+)(?:\[([^\]\n]*)\])?\s*(?:\+=|\.(append|extend|add|write)\()")
+_TALLY = re.compile(
+    r"(?P<dot>\.)?(?P<name>\w+)(?:\[(?P<key>[^\]\n]*)\])?\s*(?:\+=|\.(?P<method>append|extend|add|write)\()"
+)
 
 
 def identify(model: Function) -> str:
@@ -84,6 +87,8 @@ class _Walk:
             yield sorted(map(repr, item))
         elif isinstance(item, tuple):
             yield len(item)
+            if not _is_library(type(item)):  # a named tuple may have methods
+                yield from self.parts(type(item))
             for member in item:
                 yield from self.parts(member)
         elif id(item) in self.seen:
@@ -94,11 +99,12 @@ class _Walk:
             yield from self.parts(self._members(item))
 
     def _members(self, item: Any) -> tuple[Any, ...]:
+        """What an item is made of."""
         match item:
             case list() | np.ndarray():
-                return tuple(item)
+                return *item, *_own_class(item)
             case dict():
-                return tuple(item.items())
+                return *item.items(), *_own_class(item)
             case CodeType():
                 return item.co_code, item.co_consts, item.co_names, item.co_varnames
             case functools.partial():
@@ -112,9 +118,9 @@ class _Walk:
             case FunctionType():
                 return self._of_function(item)
             case type():
-                return item.__bases__, _named(vars(item), vars(item).values())
+                return item.__bases__, _named(vars(item), vars(item).values(), are_attributes=True)
             case ModuleType():
-                return (_named(vars(item), vars(item).values()),)
+                return (_named(vars(item), vars(item).values(), are_attributes=False),)
         return self._of_object(item)
 
     def _of_function(self, function: FunctionType) -> tuple[Any, ...]:
@@ -123,34 +129,47 @@ class _Walk:
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # not yet assigned
                 outside[name] = cell.cell_contents
-        return (
-            code,
-            function.__defaults__,
-            function.__kwdefaults__,
-            _named(outside | vars(function), [function]),
-        )
+        named = _named(outside, [function], are_attributes=False)
+        named += _named(vars(function), [function], are_attributes=True)
+        return code, function.__defaults__, function.__kwdefaults__, tuple(sorted(named, key=itemgetter(0)))
 
     def _of_object(self, item: Any) -> tuple[Any, ...]:
         if wrapped := getattr(item, "__wrapped__", None) or getattr(item, "pyfunc", None):
             return (wrapped,)
         if not _is_library(type(item)) and hasattr(item, "__dict__"):
-            return type(item), _named(vars(item), vars(type(item)).values())
+            return type(item), _named(vars(item), vars(type(item)).values(), are_attributes=True)
         try:
-            return (pickle.dumps(item, protocol=4),)
+            return pickle.dumps(item, protocol=4), *_own_class(item)  # a pickle holds only the class's name
         except Exception:  # a lock, an open file or a factorisation
             return type(item), getattr(item, "__dict__", None)
 
 
-def _named(values: Mapping[str, Any], users: Iterable[Any]) -> tuple[Any, ...]:
+def _own_class(item: Any) -> tuple[Any, ...]:
+    """The item's class and attributes, if that class is the user's own."""
+    return () if _is_library(type(item)) else (type(item), getattr(item, "__dict__", None))
+
+
+def _named(values: Mapping[str, Any], users: Iterable[Any], *, are_attributes: bool) -> tuple[Any, ...]:
     """Values with their names, without Python's own and without the tallies of the functions in `users`."""
     kept = {name: item for name, item in values.items() if name[:2] != "__" or isinstance(item, FunctionType)}
     for user in users:
-        if isinstance(user, FunctionType) and not _is_library(user):
-            with contextlib.suppress(OSError):
-                for name, key, method in _TALLY.findall(inspect.getsource(user.__code__)):
-                    if name in kept:
-                        kept[name] = _without_tally(kept[name], key, is_log=bool(method))
+        for tally in _tallies(user):
+            name = tally["name"]
+            # `load += 1` leaves `self.load` alone, and a global `load` too if there is a local one.
+            is_meant = bool(tally["dot"]) if are_attributes else _is_outer_variable(tally, user.__code__)
+            if name in kept and is_meant:
+                kept[name] = _without_tally(kept[name], tally["key"] or "", is_log=bool(tally["method"]))
     return tuple((name, kept[name]) for name in sorted(kept))
+
+
+def _tallies(user: Any) -> Iterator[re.Match[str]]:
+    if isinstance(user, FunctionType) and not _is_library(user):
+        with contextlib.suppress(OSError):  # no source
+            yield from _TALLY.finditer(inspect.getsource(user.__code__))
+
+
+def _is_outer_variable(tally: re.Match[str], code: CodeType) -> bool:
+    return not tally["dot"] and tally["name"] not in (*code.co_varnames, *code.co_cellvars)
 
 
 def _without_tally(item: Any, key: str, *, is_log: bool) -> Any:

@@ -65,23 +65,26 @@ class Program(Function):
         identity: str | None = None,
     ) -> None:
         super().__init__(self._run, vectorized=False, step=step, identity=identity)
-        if not all(isinstance(text, str) for text in (template, formula, pattern or "")):
+        if not all(isinstance(text, str) for text in (template, formula, "" if pattern is None else pattern)):
             raise ProblemError("template, pattern and formula must be text.", "model")
+        if not isinstance(keep, bool):
+            raise ProblemError(f"keep must be true or false, not {repr(keep)[:60]}.", "model")
         if finite_number(timeout, "timeout") <= 0:
             raise ProblemError(f"timeout must be a positive number of seconds, not {timeout!r}.", "model")
-        folder = Path(base).expanduser().absolute()
+        folder = _folder(base, "base").expanduser().absolute()
         self.template, self.formula, self.timeout, self.keep = template, Formula(formula), timeout, keep
         self.input_file = _own_name(input_file)
         self.output_file = None if output_file is None else _own_name(output_file)
         self.pattern = _checked_pattern(pattern)
         self.files = tuple(_existing(folder / name) for name in _paths(files, "files"))
-        self.work = None if work is None else folder / _paths([work], "work")[0]
+        self.work = None if work is None else folder / _folder(work, "work")
         self.command = self._located(_words(command), folder)
         self._slots = [slot for text in (template, *self.command) for slot in _PLACEHOLDER.finditer(text)]
         self.required = tuple(dict.fromkeys(slot[1] for slot in self._slots))
         self.accepted = frozenset([*self.required, *(str(node.leaf) for node in self.formula.graph.nodes)])
 
     def _located(self, words: list[str], folder: Path) -> tuple[str, ...]:
+        """The command with full paths, since it runs in another folder."""
         local = {self.input_file, self.output_file, *(path.name for path in self.files)}
         program, *rest = [
             str(folder / word) if word not in local and os.path.isfile(folder / word) else word
@@ -127,7 +130,9 @@ class Program(Function):
         if self.output_file:  # a stale copy must not pass for this run's output
             (folder / self.output_file).unlink(missing_ok=True)
         if self.template:
-            (folder / self.input_file).write_text(_filled(self.template, point), "utf-8", "surrogateescape")
+            target = folder / self.input_file
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_text(_filled(self.template, point), "utf-8", "surrogateescape")
 
     def _execute(self, command: list[str], folder: Path) -> None:
         # Files, not pipes: a child that outlives the program would hold a pipe open.
@@ -176,7 +181,7 @@ def end_process(pid: int) -> None:
     with contextlib.suppress(psutil.Error):
         parent = psutil.Process(pid)
         family = [parent, *parent.children(recursive=True)]
-        for process in sorted(family, key=lambda member: member.pid == os.getpid()):
+        for process in sorted(family, key=lambda member: member.pid == os.getpid()):  # ourselves last
             with contextlib.suppress(psutil.Error):
                 process.kill()
 
@@ -208,6 +213,12 @@ def _paths(items: Any, name: str) -> list[str]:
     if not (isinstance(items, list | tuple) and all(isinstance(item, str | os.PathLike) for item in items)):
         raise ProblemError(f"{name} must be a list of texts, not {repr(items)[:60]}.", "model")
     return [os.fspath(item) for item in items]
+
+
+def _folder(path: Any, name: str) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise ProblemError(f"{name} must be the path of a folder, not {repr(path)[:60]}.", "model")
+    return Path(path)
 
 
 def _existing(path: Path) -> Path:

@@ -17,9 +17,9 @@ from relsens.errors import ModelError, RelsensError, SettingsError
 from relsens.problem.function import Function, described, point_count, select
 from relsens.problem.limit_state import Inputs
 
-_IN_FLIGHT = 1024
-_PARTS = 32
-_TASK_SECONDS = 0.05
+_IN_FLIGHT = 1024  # tasks handed to the executor at a time
+_PARTS = 32  # the fewest tasks of a batch, so that all workers get some
+_TASK_SECONDS = 0.05  # quicker calls share a task
 _POLL_SECONDS = 0.2
 
 Receive = Callable[[Indices, list[Any]], None]
@@ -112,6 +112,7 @@ class Workers:
             start += size
 
     def _noted(self, outputs: list[Any], seconds: float) -> list[Any]:
+        """`outputs`, after noting how long one call takes."""
         self._call_seconds = max(seconds / len(outputs), 1e-9)
         return outputs
 

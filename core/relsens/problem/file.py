@@ -1,13 +1,14 @@
 """The TOML problem file."""
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from relsens import limits
 from relsens.errors import ProblemError, RelsensError
-from relsens.external.file import Stated, from_table, to_table
+from relsens.external.file import FileModel, from_table, to_table
 from relsens.problem import nataf, toml
 from relsens.problem.distribution import Distribution, finite_number
 from relsens.problem.formula import Formula
@@ -28,7 +29,7 @@ def load(path: PathLike, *, allow_code: bool = False) -> Problem:
     """Read a problem file. Only with `allow_code` may its `[model]` name a Python function or a program."""
     content = read_bytes(path)
     try:
-        return from_document(toml.parse(decode(content)), Path(path).expanduser().parent, allow_code)
+        return _problem(decode(content), Path(path).expanduser().parent, allow_code, math.inf)
     except RelsensError as error:
         raise type(error)(f"{Path(path).name}: {error}", error.field) from error.__cause__
 
@@ -42,20 +43,22 @@ def loads(text: str | bytes, *, allow_code: bool = False, seconds: float = math.
     ... ''').keys
     ('X.mean', 'X.std')
     """
-    return from_document(toml.parse(decode(text)), Path(), allow_code, seconds)
+    return _problem(decode(text), Path(), allow_code, seconds)
 
 
 def dumps(problem: Problem) -> str:
     """The problem file, as text from which `loads` gives an equal problem."""
-    return toml.write(to_document(problem, Path()))
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"dumps needs a Problem, not a {type(problem).__name__}.")
+    return toml.write(_document(problem, Path()))
 
 
 def save(problem: Problem, path: PathLike) -> None:
     """Write the problem file. An existing file is replaced only once the new one is whole."""
-    if not isinstance(problem, Problem):
+    if not (isinstance(problem, Problem) and isinstance(path, str | os.PathLike)):
         raise ProblemError("save takes the problem first, and then the path.")
     target = Path(path).expanduser().resolve()
-    text = toml.write(to_document(problem, target.parent))
+    text = toml.write(_document(problem, target.parent))
     if target.exists() and not target.is_file():
         raise ProblemError(f"Cannot write {path}: it is not a file.")
     draft = target.parent / f".{target.name}.part"
@@ -68,10 +71,9 @@ def save(problem: Problem, path: PathLike) -> None:
         raise ProblemError(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def from_document(
-    document: dict[str, Any], folder: Path = Path(), allow_code: bool = False, seconds: float = math.inf
-) -> Problem:
-    """The problem that a parsed file states. Files named by `[model]` are looked for in `folder`."""
+def _problem(text: str, folder: Path, allow_code: bool, seconds: float) -> Problem:
+    """The problem that a file states. Files named by `[model]` are looked for in `folder`."""
+    document = toml.parse(text)
     _check_format(document.get("format", FORMAT))
     toml.table(document, "", _KEYS)
     for key in ("title", "source", "limit_state"):
@@ -149,6 +151,7 @@ def solve_ahead(
 
 
 def levels_of(document: Mapping[str, Any]) -> list[Level]:
+    """The `[[level]]` tables. Each parses the expressions again, so these count against the limit each time."""
     entries = _entries(document, "level", ("limit_state", "cost"))
     if not all(isinstance(entry["limit_state"], str) for entry in entries):
         raise ProblemError("The limit_state of a level must be a formula in quotes.", "level")
@@ -201,15 +204,15 @@ def _limit_state(document: Mapping[str, Any], folder: Path, allow_code: bool) ->
     return problem_arguments(toml.table(document["dynamics"], "dynamics"), document.get("parameters", {}))
 
 
-def to_document(problem: Problem, folder: Path = Path()) -> dict[str, Any]:
-    """The tables of the problem file; the inverse of `from_document`."""
+def _document(problem: Problem, folder: Path) -> dict[str, Any]:
+    """The tables of the problem's file, when that is to lie in `folder`."""
     texts = {"title": problem.title, "source": problem.source}
     document: dict[str, Any] = {"format": FORMAT, **{key: text for key, text in texts.items() if text}}
     state, parameters = problem.limit_state, dict(problem.parameters)
     reference = {key: list(entry) for key, entry in problem.reference.items()}
     if isinstance(state, Formula):
         document |= {"limit_state": state.text, "expressions": dict(state.expressions)}
-    elif isinstance(state, Stated):
+    elif isinstance(state, FileModel):
         document["model"] = to_table(state, folder)
     else:
         return document | {"parameters": parameters, "dynamics": _dynamics(problem), "reference": reference}
