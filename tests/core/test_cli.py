@@ -71,6 +71,7 @@ def test_every_setting_is_an_option(capsys):
         ("run linear --workers 0", "--workers"),
         ("run linear --scheduler nothing://127.0.0.1:1", "--scheduler needs"),
         ("run linear --store .", "as a store"),
+        ("examples ten-bar-truss", "written in Python"),
         ("reproduce kao", "Did you mean 'cao'"),
         ("serve absent.toml", "no file or example"),
     ],

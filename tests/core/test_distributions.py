@@ -104,6 +104,7 @@ def test_distributions_survive_pickling():
         (lambda: rs.TruncatedNormal(mean=1, std=1), "needs lower"),
         (lambda: rs.TruncatedNormal(mean=1, std=2, lower=0), "loc and scale"),
         (lambda: rs.ScipyDistribution(stats.poisson(3)), "continuous"),
+        (lambda: rs.ScipyDistribution(stats.norm(), sise=3), "unknown option"),
         (lambda: rs.ScipyDistribution(stats.gamma(-1)), "does not accept"),
     ],
 )

@@ -44,6 +44,36 @@ def test_a_change_drops_the_reference():
     assert problem.with_values({"w": 2.5}).with_values({"w": 2.4}) == problem
 
 
+def test_levels_follow_a_change_of_the_expressions_that_they_share():
+    def problem(load):
+        return rs.Problem(
+            variables={"x": STANDARD},
+            expressions={"load": load},
+            limit_state="3 - load",
+            levels=[rs.Level("3.1 - load", 0.1)],
+        )
+
+    assert problem("x").replace(expressions={"load": "2*x"}) == problem("2*x")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda problem: problem.replace(beta=3), "Use with_values"),
+        (lambda problem: problem.replace(titel=""), "Did you mean 'title'"),
+        (lambda problem: problem.with_values(3), "takes a mapping"),
+        (lambda problem: problem.with_values({"beta": np.arange(3)}), "must be a finite number"),
+        (lambda problem: problem.with_values({"u.std": True}), "must be a finite number"),
+        (lambda problem: problem.save(None), "then the path"),
+        (lambda problem: rs.dumps(problem.title), "needs a Problem"),
+        (lambda problem: rs.example([problem.title]), "no example"),
+    ],
+)
+def test_a_wrong_call_is_named(call, message):
+    with pytest.raises(rs.ProblemError, match=message):
+        call(rs.example("linear"))
+
+
 def test_nataf_matches_the_closed_form_for_lognormals():
     variables = {"a": rs.Lognormal(mean=1, std=1), "b": rs.Lognormal(mean=2, std=1)}
     problem = rs.Problem(variables=variables, correlations={("a", "b"): 0.6}, limit_state="9 - a - b")
@@ -130,6 +160,8 @@ def test_a_users_gradient_replaces_finite_differences():
         ({"parameters": {"k": math.inf}}, "'k' must be a finite number"),
         ({"limit_state": "3"}, "none of the random variables"),
         ({"limit_state": 3}, "formula or a function"),
+        ({"levels": rs.Level("2 - x", 0.1)}, "must be a list"),
+        ({"reference": [0.1, 0]}, "must map keys"),
         ({"correlations": {("x", "z"): 0.5}}, "'z', which is no variable"),
         ({"correlations": {("x", "y"): 1.0}}, "strictly between"),
         ({"correlations": {("x", "y"): 0.1, ("y", "x"): 0.1}}, "twice"),

@@ -2,6 +2,7 @@
 
 import argparse
 
+from relsens.errors import ProblemError
 from relsens.examples import EXAMPLES, example
 from relsens.formatting import text_table
 from relsens.problem.file import dumps
@@ -13,7 +14,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     if options.name is not None:
-        print(dumps(example(options.name)), end="")
+        print(_file(options.name), end="")
         return
     rows = [["name", "dimensions", "Pf", "title"]]
     for name in EXAMPLES:
@@ -21,3 +22,11 @@ def execute(options: argparse.Namespace) -> None:
         pf = f"{problem.reference['pf'].value:.2e}" if "pf" in problem.reference else ""
         rows.append([name, f"{problem.dimension:,}", pf, problem.title])
     print(text_table(rows))
+
+
+def _file(name: str) -> str:
+    problem = example(name)
+    try:
+        return dumps(problem)
+    except ProblemError:
+        raise ProblemError(f"The example {name} is written in Python, so it has no problem file.") from None

@@ -14,6 +14,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
+    # Looks `show` up at each step, so that it finds the current bar's.
     blocks = report(options.paper, options.seed, lambda step: show(step))
     while True:  # ends with the blocks; each has its own bar, which is gone before the block is printed
         with progress_bar() as show:

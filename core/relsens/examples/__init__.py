@@ -16,12 +16,16 @@ _MODULES = {"ten-bar-truss": "ten_bar_truss", "heat-equation": "heat_equation"}
 EXAMPLES: tuple[str, ...] = tuple(sorted([*(path.stem for path in _FILES.glob("*.toml")), *_MODULES]))
 
 
-@cache
 def example(name: str) -> Problem:
     """The example called `name`; `EXAMPLES` lists them."""
     if name not in EXAMPLES:
         hint = suggestion(name, EXAMPLES) or f" The examples are: {', '.join(EXAMPLES)}."
         raise ProblemError(f"There is no example {name!r}.{hint}")
+    return _built(name)
+
+
+@cache
+def _built(name: str) -> Problem:
     if name in _MODULES:
         return importlib.import_module(f"relsens.examples.{_MODULES[name]}").problem()
     return load(_FILES / f"{name}.toml")

@@ -68,6 +68,10 @@ class _Layout(sympy.Expr):
     def operation(self) -> str:
         return self.args[0].name
 
+    @property
+    def operands(self) -> tuple[Any, ...]:
+        return self.args[1:]
+
 
 def _typeset(text: str) -> str:
     too_long = r"\text{(too long to typeset)}"
@@ -78,9 +82,10 @@ def _typeset(text: str) -> str:
     depths: list[int] = []
     for operation, arguments, leaf in graph.nodes:
         chains = bool(arguments) and _chains(operation, graph.nodes[arguments[0]].operation)
-        depths.append(
-            max((depths[at] + (place > 0 or not chains) for place, at in enumerate(arguments)), default=0)
-        )
+        below = [depths[index] + 1 for index in arguments]
+        if chains:
+            below[0] -= 1
+        depths.append(max(below, default=0))
         if depths[-1] > _DEPTH:
             return too_long
         operands = [built[index] for index in arguments]
@@ -97,7 +102,8 @@ def _leaf(leaf: float | str) -> Any:
     """Numbers are symbols too, so that SymPy can never start to compute 9^9^9^9."""
     if isinstance(leaf, str):
         return sympy.Symbol(name_to_latex(leaf))
-    mantissa, _, exponent = f"{leaf:.{6 if float(f'{leaf:.6g}') == leaf else 15}g}".partition("e")
+    digits = 6 if float(f"{leaf:.6g}") == leaf else 15  # few digits turn 2000000 into a power of ten
+    mantissa, _, exponent = f"{leaf:.{digits}g}".partition("e")
     if not exponent:
         return sympy.Symbol(mantissa)
     power = sympy.Pow(sympy.Symbol("10"), sympy.Symbol(str(int(exponent))), evaluate=False)
@@ -108,7 +114,8 @@ def _combine(operation: str, operands: list[Any], chains: bool) -> Any:
     if operation == "-":
         operands[1] = _Layout(sympy.Symbol("negative"), operands[1])
     if chains:
-        operands[:1] = operands[0].args[isinstance(operands[0], _Layout) :]
+        first = operands[0]
+        operands[:1] = first.operands if isinstance(first, _Layout) else first.args
     if kind := {"+": sympy.Add, "-": sympy.Add, "*": sympy.Mul, "^": sympy.Pow}.get(operation):
         return kind(*operands, evaluate=False)
     if operation.removesuffix("h") in ("sin", "cos", "tan", "asin", "acos", "atan"):
@@ -146,7 +153,7 @@ class _Printer(LatexPrinter):
         return f"{{{self._bracketed(base, not base.is_Symbol)}}}^{{{self._print(exponent)}}}"
 
     def _print__Layout(self, layout: _Layout) -> str:
-        operation, operands = layout.operation, layout.args[1:]
+        operation, operands = layout.operation, layout.operands
         texts = [self._print(operand) for operand in operands]
         if operation == "negative":
             return (

@@ -8,7 +8,7 @@ from relsens.errors import ProblemError, suggestion
 from relsens.problem.distribution import Distribution, finite_number
 from relsens.problem.families import FAMILIES, Family
 from relsens.problem.problem import build_variable
-from relsens.problem.scipy_distribution import ScipyDistribution
+from relsens.problem.scipy_distribution import OPTIONS, ScipyDistribution, shape_names
 
 SCIPY_NAMES = (
     "beta", "burr", "burr12", "cauchy", "chi", "chi2", "expon", "f", "fatiguelife", "fisk", "gamma",
@@ -75,7 +75,7 @@ def _build(entry: Any) -> Distribution:
         hint = f" Did you mean 'distribution' by {close!r}?" if close else ""
         raise ProblemError(f"the key 'distribution' is missing.{hint}")
     name = distribution_name(arguments.pop("distribution"))
-    if "self" in arguments:
+    if "self" in arguments:  # it would clash with the constructor's own
         raise ProblemError("unknown parameter 'self'.")
     return FAMILIES[name](**arguments) if name in FAMILIES else _from_scipy(name, arguments)
 
@@ -84,8 +84,8 @@ def _from_scipy(name: str, arguments: dict[str, Any]) -> Distribution:
     from scipy import stats
 
     generator = getattr(stats, name.removeprefix("scipy."))
-    options = {key: arguments.pop(key) for key in ("unit", "size", "rho") if key in arguments}
-    shapes = (generator.shapes or "").replace(",", " ").split()
+    options = {key: arguments.pop(key) for key in OPTIONS if key in arguments}
+    shapes = shape_names(generator)
     if not set(shapes) <= set(arguments) <= {*shapes, "loc", "scale"}:
         needed = f"{', '.join(shapes)}, and optionally " if shapes else ""
         raise ProblemError(f"got ({', '.join(arguments)}). {name} takes {needed}loc and scale.")

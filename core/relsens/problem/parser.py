@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import partial, reduce
 from typing import NamedTuple
 
 from relsens import limits
@@ -111,7 +112,8 @@ class _Parser:
         self.next = 0
 
     def _error(self, message: str, position: int) -> ProblemError:
-        place = "The limit state" if self.field == "limit_state" else f"The expression {self.field[12:]!r}"
+        name = self.field.removeprefix("expressions.")
+        place = "The limit state" if self.field == "limit_state" else f"The expression {name!r}"
         near = " ".join(self.text[max(0, position - 15) : position + 15].split())
         return ProblemError(f"{place}, at character {position + 1} (near {near!r}): {message}", self.field)
 
@@ -234,16 +236,13 @@ class _Parser:
             arguments = [self._node(comparison, arguments[0], self._sum())]
         while self._take(","):
             arguments.append(self._sum())
-        if name in ("min", "max") and len(arguments) == 1:
-            return self._closed(self._node(f"{name}-of-vector", *arguments))
-        if name not in ("min", "max") and len(arguments) != (wanted := OPERATIONS[name].arity):
+        if name in ("min", "max"):
+            if len(arguments) == 1:
+                return self._closed(self._node(f"{name}-of-vector", *arguments))
+            return self._closed(reduce(partial(self._node, name), arguments))
+        if len(arguments) != (wanted := OPERATIONS[name].arity):
             plural = "s" if wanted > 1 else ""
             raise self._error(
                 f"{name}() takes {wanted} argument{plural}, not {len(arguments)}.", token.position
             )
-        if name in ("min", "max"):
-            node = arguments[0]
-            for argument in arguments[1:]:
-                node = self._node(name, node, argument)
-            return self._closed(node)
         return self._closed(self._node(name, *arguments))

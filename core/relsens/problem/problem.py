@@ -1,8 +1,9 @@
 """The problem: variables, parameters and a limit state."""
 
 import dataclasses
+import numbers
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from types import MappingProxyType
@@ -71,7 +72,7 @@ class Problem:
         self._correlations = _checked_correlations(correlations or {}, self._variables)
         self.title, self.source = str(title), str(source)
         self.limit_state = _as_limit_state(limit_state, expressions, gradient)
-        self.levels = tuple(_checked_level(level, expressions) for level in levels)
+        self.levels = _checked_levels(levels or (), expressions)
         sizes = {name: marginal.size for name, marginal in self._variables.items()}
         states: list[Any] = [self.limit_state, *(level.limit_state for level in self.levels)]
         self.used = frozenset().union(*(state.bind(sizes, self._parameters) for state in states))
@@ -123,17 +124,26 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed. The reference values are dropped."""
         kept = ("variables", "limit_state", "parameters", "correlations", "levels", "title", "source")
-        arguments = {name: getattr(self, name) for name in kept}
-        if isinstance(self.limit_state, Formula) and isinstance(changes.get("limit_state", ""), str):
-            arguments |= {"limit_state": self.limit_state.text, "expressions": self.limit_state.expressions}
+        known = (*kept, "expressions", "gradient", "reference")
+        for name in changes:
+            if name not in known:
+                hint = " Use with_values." if name in self._values else suggestion(name, known)
+                raise ProblemError(f"{name!r} is not an argument of Problem.{hint}")
+        arguments, state = {name: getattr(self, name) for name in kept}, self.limit_state
+        if isinstance(state, Formula) and isinstance(changes.get("limit_state", ""), str):
+            arguments |= {"limit_state": state.text, "expressions": state.expressions}
+            if "expressions" in changes:
+                arguments["levels"] = [_as_text(level, state.expressions) for level in self.levels]
         return Problem(**(arguments | changes))
 
     def with_values(self, values: Mapping[str, float]) -> "Problem":
         """A copy with new values for some of `keys`, such as `{"w": 2.5, "X.std": 80}`."""
+        if not isinstance(values, Mapping):
+            raise ProblemError(f'with_values takes a mapping such as {{"w": 2.5}}, not {repr(values)[:60]}.')
         for key in values:
             if key not in self._values:
                 raise ProblemError(f"The problem has no parameter {key!r}.{suggestion(key, self.keys)}")
-        changed = {key: value for key, value in values.items() if value != self._values[key]}
+        changed = {key: value for key, value in values.items() if not _is_same(value, self._values[key])}
         if not changed:
             return self
         variables = dict(self._variables)
@@ -158,6 +168,7 @@ class Problem:
         save(self, path)
 
     def _transform(self) -> Transform:
+        """That of the variables in use. The correlations of all of them must be possible."""
         stated = dict(self._correlations)
         stated |= {(name, name): item.rho for name, item in self._variables.items() if item.rho is not None}
         links = [nataf.link(a, b, self._variables, rho) for (a, b), rho in stated.items()]
@@ -177,6 +188,8 @@ class Problem:
         return Transform({name: item for name, item in self._variables.items() if name in self.used}, links)
 
     def _checked_reference(self, reference: Mapping[str, Sequence[float]]) -> dict[str, Reference]:
+        if not isinstance(reference, Mapping):
+            raise ProblemError("The reference must map keys to [value, standard error].", "reference")
         checked = {}
         for key, entry in reference.items():
             if key != "pf" and key not in self._values:
@@ -219,6 +232,11 @@ def build_variable(
         return make(**arguments)
     except ProblemError as error:
         raise ProblemError(f"Variable {name!r}: {error}", f"variables.{name}") from None
+
+
+def _is_same(given: Any, value: float) -> bool:
+    """False for what is no number, which so reaches the constructor's checks."""
+    return isinstance(given, numbers.Real) and not isinstance(given, bool) and given == value
 
 
 def _checked_names(group: Any, field: str) -> None:
@@ -297,13 +315,26 @@ def _checked_correlations(correlations: Any, variables: Mapping[str, Any]) -> di
     return checked
 
 
-def _checked_level(level: Level, expressions: Mapping[str, str] | None) -> Level:
-    if not isinstance(level, Level):
-        raise ProblemError("levels must be a list of relsens.Level(limit_state, cost).", "levels")
-    if finite_number(level.cost, "The cost of a level") <= 0:
-        raise ProblemError("The cost of a level must be positive.", "levels")
-    shared = expressions if isinstance(level.limit_state, str) else None
-    return Level(_as_limit_state(level.limit_state, shared, None), level.cost)
+def _checked_levels(levels: Any, expressions: Mapping[str, str] | None) -> tuple[Level, ...]:
+    checked = []
+    for level in levels if isinstance(levels, Iterable) else [None]:
+        if not isinstance(level, Level):
+            raise ProblemError("levels must be a list of relsens.Level(limit_state, cost).", "levels")
+        if finite_number(level.cost, "The cost of a level") <= 0:
+            raise ProblemError("The cost of a level must be positive.", "levels")
+        shared = expressions if isinstance(level.limit_state, str) else None
+        checked.append(Level(_as_limit_state(level.limit_state, shared, None), level.cost))
+    return tuple(checked)
+
+
+def _as_text(level: Level, expressions: Mapping[str, str]) -> Level:
+    """A level that shares these expressions as its bare formula, so that it follows a change of them."""
+    state = level.limit_state
+    return (
+        Level(state.text, level.cost)
+        if isinstance(state, Formula) and state.expressions == expressions
+        else level
+    )
 
 
 def _as_limit_state(

@@ -8,7 +8,8 @@ import numpy as np
 from relsens.errors import ProblemError
 from relsens.problem.distribution import Distribution, finite_number
 
-_OPTIONS = ("unit", "size", "rho")
+OPTIONS = ("unit", "size", "rho")
+"""What any variable may have besides the parameters of its distribution."""
 
 
 class ScipyDistribution(Distribution):
@@ -23,12 +24,15 @@ class ScipyDistribution(Distribution):
     def __init__(self, distribution: Any, **options: Any) -> None:
         from scipy import stats
 
+        for name in options:
+            if name not in OPTIONS:
+                raise ProblemError(f"unknown option {name!r}; the options are {', '.join(OPTIONS)}.")
         super().__init__(**options)
         if isinstance(distribution, stats.rv_continuous) and not distribution.shapes:
             distribution = distribution()
         if isinstance(getattr(distribution, "dist", None), stats.rv_continuous):
             self.generator = distribution.dist
-            names = [*(self.generator.shapes or "").replace(",", " ").split(), "loc", "scale"]
+            names = [*shape_names(self.generator), "loc", "scale"]
             given = dict(zip(names, distribution.args, strict=False)) | distribution.kwds
         elif hasattr(distribution, "iccdf") and _has_density(distribution):
             self.generator, given = _LocationScale(distribution), {}
@@ -45,7 +49,7 @@ class ScipyDistribution(Distribution):
             raise ProblemError(f"{self.generator.name} does not accept the parameters {self.given}.")
 
     def replace(self, **changes: Any) -> Self:
-        options = {name: changes.pop(name) for name in _OPTIONS if name in changes}
+        options = {name: changes.pop(name) for name in OPTIONS if name in changes}
         if unknown := set(changes) - set(self.given):
             raise ProblemError(f"{self.generator.name} was not given {', '.join(sorted(unknown))}.")
         copy = object.__new__(type(self))
@@ -68,6 +72,11 @@ class ScipyDistribution(Distribution):
         arguments = ", ".join(f"{name}={value!r}" for name, value in self.given.items())
         options = "".join(f", {name}={value!r}" for name, value in self.options.items())
         return f"ScipyDistribution(scipy.stats.{self.generator.name}({arguments}){options})"
+
+
+def shape_names(generator: Any) -> list[str]:
+    """The arguments of a scipy.stats distribution that come before `loc` and `scale`."""
+    return (generator.shapes or "").replace(",", " ").split()
 
 
 def _has_density(variable: Any) -> bool:
