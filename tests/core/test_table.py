@@ -99,6 +99,28 @@ def test_the_rest_of_the_table_or_an_option_settles_an_ambiguity():
         rs.read_variables(greek)
 
 
+@pytest.mark.parametrize(
+    ("columns", "cells", "expected"),
+    [
+        ("loc,scale", "gumbel,1.577,1.283,1,1", rs.Gumbel(loc=1, scale=1)),
+        ("log_mean,log_std", "lognormal,1.133,0.604,0,0.5", rs.Lognormal(log_mean=0, log_std=0.5)),
+        ("shape,rate", "gamma,2,1,4,2", rs.Gamma(shape=4, rate=2)),
+    ],
+)
+def test_moments_beside_the_usual_parameters_must_agree_with_them(columns, cells, expected):
+    text = f"name,distribution,mean,std,{columns}\nR,{cells}"
+    assert rs.read_variables(text) == {"R": expected}
+    with pytest.raises(rs.ProblemError, match="but its other cells give"):
+        rs.read_variables(text.replace("mean,std", "std,mean"))
+
+
+def test_a_variance_stands_for_the_standard_deviation():
+    text = "name,distribution,mean,variance\nR,normal,1,{}"
+    assert rs.read_variables(text.format(4)) == {"R": rs.Normal(mean=1, std=2)}
+    with pytest.raises(rs.ProblemError, match="variance of R must be positive"):
+        rs.read_variables(text.format(-4))
+
+
 def test_constants_are_parameters():
     text = CLEAN + "L,Deterministic,4.5,0"
     assert read_table(text) == (EXPECTED, {"L": 4.5})

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import islice
-from typing import Any
+from typing import Any, TypeGuard
 
 from relsens import limits
 from relsens.errors import ProblemError
@@ -18,11 +18,18 @@ Rows = Iterator[list[str]]
 
 _COLUMNS, _SHEETS = 200, 50
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# A whole number with thousands marks, by the decimal mark that goes with them.
 _GROUPED = {
     ".": re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}"),
     ",": re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+"),
 }
+# As in 12 500, 12'500, 7 % and - 3.
+_GAPS = re.compile(r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))| (?=%)|(?<=^[-+]) ")
 _NUMBER = re.compile(r"([-+]?)([0-9.,]*[0-9][.,]?)([eE][-+]?[0-9]{1,4})?(%?)")
+
+
+def is_workbook(content: str | bytes) -> TypeGuard[bytes]:
+    return isinstance(content, bytes) and content.startswith(b"PK\x03\x04")  # a ZIP archive
 
 
 def readings(content: str | bytes, encoding: str | None = None) -> Iterator[tuple[str, Rows]]:
@@ -30,7 +37,7 @@ def readings(content: str | bytes, encoding: str | None = None) -> Iterator[tupl
     check_size(content)
     if isinstance(content, bytes) and content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ProblemError("This is an old or protected Excel file. Save it as .xlsx or CSV.")
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
+    if is_workbook(content):
         yield from _sheets(content)
         return
     text = decode(content, encoding)
@@ -54,10 +61,8 @@ def _sheets(content: bytes) -> Iterator[tuple[str, Rows]]:
 
     complaint = "This is not a readable .xlsx workbook ({}). Save it as .xlsx or CSV."
     try:
-        if (
-            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > limits.WORKBOOK_BYTES
-        ):
+        unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        if unpacked > limits.WORKBOOK_BYTES:
             raise ValueError(f"it is too large: the limit is {limits.WORKBOOK_BYTES / 1e6:g} MB unpacked")
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -80,8 +85,7 @@ def _cell_text(cell: Any) -> str:
 def meanings(cell: str, *, percent: bool = False) -> dict[str, float]:
     """The number in a cell for each decimal mark, "." or ",", with which it makes sense."""
     plain = plain_numbers(cell).translate(_FULL_WIDTH) if len(cell) <= 100 else ""
-    compact = re.sub(r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))| (?=%)|(?<=^[-+]) ", "", plain)
-    if not (match := _NUMBER.fullmatch(compact.removeprefix("'"))):
+    if not (match := _NUMBER.fullmatch(_GAPS.sub("", plain).removeprefix("'"))):
         return {}
     sign, digits, exponent, percent_sign = match.groups("")
     shift = int(exponent[1:] or 0) - 2 * bool(percent or percent_sign)

@@ -2,41 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
 from relsens import limits
-from relsens.errors import ProblemError, suggestion
-from relsens.problem.cells import meanings, readings
+from relsens.errors import ProblemError
+from relsens.problem.cells import is_workbook, meanings, readings
 from relsens.problem.distribution import Distribution
+from relsens.problem.families import FAMILIES
+from relsens.problem.headings import NUMBERS, is_header, key_of, places, word
 from relsens.problem.naming import distribution_name, from_entry
 from relsens.problem.text import PathLike, read_bytes
 
-_TEXTS = {
-    "name": "symbol sym name variablename variable variables var randomvariable basicvariable rv "
-    "parameter id",
-    "distribution": "distribution distributiontype dist distr distrib disttype probabilitydistribution type "
-    "pdf law family marginal",
-    "unit": "unit units",
-}
-_NUMBERS = {
-    "mean": "mean meanvalue average avg expectation expectedvalue mu μ",
-    "std": "std stddev stdev stdv sd sdev stddeviation standarddeviation standarddev sigma σ",
-    "cov": "cov cv v δ cofv coefficientofvariation coeffofvariation coefofvariation coeffofvar coefofvar "
-    "coeffvar coefvar variationcoefficient",
-    "variance": "variance σ²",
-    "lower": "lower lowerbound lowerlimit min minimum",
-    "upper": "upper upperbound upperlimit max maximum",
-    "loc": "loc location",
-    "log_mean": "logmean",
-    "log_std": "logstd",
-    **{key: key for key in ("shape", "scale", "rate", "alpha", "beta", "size", "rho")},
-}
-_HEADINGS = {word: key for key, words in (_TEXTS | _NUMBERS).items() for word in words.split()}
-_IGNORED = re.compile(
-    r"|no|nr|n|i|number|index|row|item|year|page|(note|comment|remark|ref|source|desc|date).*"
-)
 _BLANK = ("", "-", "--", "–", "—", "−", "n/a", "na", "n.a.", "nan", "null", "none")
 _FIXED = ("constant", "const", "deterministic", "det", "fixed", "parameter")
 _TITLE_ROWS = 50
@@ -108,19 +86,6 @@ def read_table(
     return table
 
 
-def _word(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.casefold())
-
-
-def _key(heading: str) -> str | None:
-    """The column that "Std. dev. [kN]" or "Mean, μ" stands for."""
-    heading = heading[:100]
-    spellings = (heading, re.split(r"[(\[,/]| in ", heading)[0], heading.rpartition(" ")[0])
-    keys = [_HEADINGS.get(_word(spelling)) for spelling in spellings]
-    is_symbol = _HEADINGS.get(_word(heading.rpartition(" ")[2])) == keys[2]
-    return keys[0] or keys[1] or (keys[2] if is_symbol else None)
-
-
 def _located(content: str | bytes, encoding: str | None, sheet: str | None) -> tuple[str, list[str], Lines]:
     """The reading that has a header, the header, and the numbered rows below it."""
 
@@ -131,8 +96,7 @@ def _located(content: str | bytes, encoding: str | None, sheet: str | None) -> t
                 (line, row) for line, row in enumerate(islice(rows, 10 * limits.TABLE_ROWS), 1) if any(row)
             )
             for _, row in islice(lines, _TITLE_ROWS if sheet in (None, label) else 0):
-                keys = {_key(cell) for cell in row if cell}
-                if "distribution" in keys and keys & set(_NUMBERS):
+                if is_header(row):
                     yield label, row, list(islice(lines, limits.TABLE_ROWS + 1))
                     break
 
@@ -142,7 +106,7 @@ def _located(content: str | bytes, encoding: str | None, sheet: str | None) -> t
             f"No header row was found{'' if sheet is None else f' on a sheet {sheet!r}'}. It needs the "
             "columns name and distribution, and parameters such as mean with std or cov."
         )
-    if content[:2] == b"PK" and (second := next(found, None)):
+    if is_workbook(content) and (second := next(found, None)):
         raise ProblemError(
             f"The sheets {first[0]!r} and {second[0]!r} both hold a table. Keep one, or name it with sheet=.",
             "sheet",
@@ -158,55 +122,21 @@ class _Layout:
     ) -> None:
         self.header = header
         # A dash or "n/a" is an empty cell, except that `Na` is a fine name.
-        names = {at for at, heading in enumerate(header) if _key(heading) == "name"} or {0}
-        self.records = [
-            (
-                line,
-                [cell if at in names or cell.casefold() not in _BLANK else "" for at, cell in enumerate(row)],
-            )
-            for line, row in lines
-            if not _is_remark(row) and row != header
+        names = {at for at, heading in enumerate(header) if key_of(heading) == "name"} or {0}
+        self.records: Lines = []
+        for line, row in lines:
+            if not _is_remark(row) and row != header:
+                cells = [
+                    "" if at not in names and cell.casefold() in _BLANK else cell
+                    for at, cell in enumerate(row)
+                ]
+                self.records.append((line, cells))
+        filled = [
+            [row[at] for _, row in self.records if at < len(row) and row[at]] for at in range(len(header))
         ]
-        self.columns = self._columns()
-        cells = [cell for key, at in self.columns.items() if key in _NUMBERS for cell in self._column(at)]
-        marks = {mark for cell in cells if len(found := meanings(cell)) == 1 for mark in found}
-        if not marks and is_comma_separated and not any("," in cell for cell in cells):
-            marks = {"."}
-        self.decimal = decimal or (marks.pop() if len(marks) == 1 else None)
-
-    def _column(self, at: int) -> list[str]:
-        return [row[at] for _, row in self.records if at < len(row) and row[at]]
-
-    def _columns(self) -> dict[str, int]:
-        keys = [_key(heading) for heading in self.header]
-        columns: dict[str, int] = {}
-        for at, (heading, key) in enumerate(zip(self.header, keys, strict=True)):
-            if (
-                key is None
-                and not _IGNORED.fullmatch(_word(heading))
-                and any(map(meanings, self._column(at)))
-            ):
-                hint = suggestion(_word(heading), _HEADINGS) or " Rename it, or remove it."
-                raise ProblemError(
-                    f"The column {heading[:60]!r} holds numbers, but its meaning is unknown.{hint}"
-                )
-            if key in columns and key != "name" and self._column(at):
-                raise ProblemError(
-                    f"The columns {self.header[columns[key]]!r} and {heading!r} mean the same."
-                )
-            if key is not None:
-                columns.setdefault(key, at)
-        # "Variable" often holds a description, beside a column "Symbol".
-        names = [at for at, key in enumerate(keys) if key == "name"] or [0] * (keys[0] is None)
-        if not names:
-            raise ProblemError("The table has no column of names. Head it 'name'.")
-        order = _TEXTS["name"].split()
-        names.sort(
-            key=lambda at: order.index(word) if (word := _word(self.header[at])) in order else len(order)
-        )
-        return columns | {
-            "name": next((at for at in names if all(map(str.isidentifier, self._column(at)))), names[0])
-        }
+        self.columns = places(header, filled)
+        numbers = [cell for key, at in self.columns.items() if key in NUMBERS for cell in filled[at]]
+        self.decimal = decimal or _decimal_mark(numbers, is_comma_separated=is_comma_separated)
 
     def read(self, row: list[str]) -> tuple[str, Distribution | float]:
         """A row's name, with its distribution or its constant value."""
@@ -220,8 +150,8 @@ class _Layout:
             raise ProblemError(f"{name[:60]!r} is not a valid name: use letters, digits and _, as in f_y.")
         if "distribution" not in cells:
             raise ProblemError(f"{name} has no distribution.")
-        numbers = {key: self._number(key, cell) for key in _NUMBERS if (cell := cells.get(key))}
-        if _word(cells["distribution"]) in _FIXED:
+        numbers = {key: self._number(key, cell) for key in NUMBERS if (cell := cells.get(key))}
+        if word(cells["distribution"]) in _FIXED:
             if "mean" not in numbers or any(value for key, value in numbers.items() if key != "mean"):
                 raise ProblemError(f"the constant {name} needs a value under mean, and no spread.")
             return name, numbers["mean"]
@@ -250,6 +180,14 @@ class _Layout:
         return value
 
 
+def _decimal_mark(cells: list[str], *, is_comma_separated: bool) -> str | None:
+    """The mark on which all cells agree that can be read in only one way; None if that leaves it open."""
+    marks = {mark for cell in cells if len(found := meanings(cell)) == 1 for mark in found}
+    if not marks and is_comma_separated and not any("," in cell for cell in cells):
+        return "."
+    return marks.pop() if len(marks) == 1 else None
+
+
 def _is_remark(row: list[str]) -> bool:
     """An empty row, a rule, a comment, or a line of prose such as a source below the table."""
     filled = [cell for cell in row if cell.strip("-=:_ ")]
@@ -259,26 +197,27 @@ def _is_remark(row: list[str]) -> bool:
 
 def _variable(name: str, family: str, unit: str, numbers: dict[str, float]) -> Distribution:
     """The variable from the fewest columns; any others must agree with it, to the digits of a table."""
-    if "variance" in numbers and numbers["variance"] > 0 and "std" not in numbers:
+    if "variance" in numbers and "std" not in numbers:
+        if numbers["variance"] <= 0:
+            raise ProblemError(f"the variance of {name} must be positive, not {numbers['variance']:g}.")
         numbers["std"] = math.sqrt(numbers.pop("variance"))
-    spare = ["cov"] if "std" in numbers else []
-    if (family == "uniform" and {"lower", "upper"} <= set(numbers)) or {"shape", "rate", "alpha"} & set(
-        numbers
-    ):
-        spare = ["mean", "std", "cov"]
-    checks = {key: numbers.pop(key) for key in (*spare, "variance") if key in numbers}
+    checks = {key: numbers.pop(key) for key in _spare(family, numbers) if key in numbers}
     marginal = from_entry(name, {"distribution": family, "unit": unit, **numbers})
     for key, stated in checks.items():
-        cov = marginal.std / abs(marginal.mean) if marginal.mean else math.inf
-        implied = {
-            "mean": marginal.mean,
-            "std": marginal.std,
-            "cov": cov,
-            "variance": marginal.std * marginal.std,
-        }[key]
-        slack = {"mean": 0.01 * marginal.std, "cov": 0.005}.get(key, 0.0)
+        mean, std = marginal.mean, marginal.std
+        cov = std / abs(mean) if mean else math.inf
+        implied = {"mean": mean, "std": std, "cov": cov, "variance": std * std}[key]
+        slack = {"mean": 0.01 * std, "cov": 0.005}.get(key, 0.0)
         if not math.isclose(stated, implied, rel_tol=0.02, abs_tol=slack):
             raise ProblemError(
                 f"{name} has {key} {stated:g}, but its other cells give {implied:.4g}. Keep one."
             )
     return marginal
+
+
+def _spare(family: str, given: Collection[str]) -> tuple[str, ...]:
+    """The moments that the other columns already settle."""
+    forms = FAMILIES[family].forms if family in FAMILIES else ()
+    if any("mean" not in form and set(form) <= set(given) for form in forms):
+        return "mean", "std", "cov", "variance"
+    return ("cov", "variance") if "std" in given else ()

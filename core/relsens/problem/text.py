@@ -17,6 +17,8 @@ _MARKS = {
 }  # fmt: skip
 _TYPESET = str.maketrans("−–⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "---+0123456789")
 _POWER_OF_TEN = re.compile(r"(?<=[0-9]) ?[×·⋅*x] ?10(?:\^([-+−–]?[0-9]+)|([⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+))")
+# Accents, Greek and mathematical signs in UTF-8: bytes that Western text would hardly hold.
+_SURELY_UTF8 = re.compile(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
 # Western words are mostly ASCII. Greek, Cyrillic or Japanese read as Western gives words with none.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|(?<![^\W\d_])(?![àéèØø]\b)[À-ÖØ-öø-ÿŠŒŽšœžŸƒ]+(?![^\W\d_])")
 
@@ -61,15 +63,12 @@ def _detected(content: bytes) -> str:
         if content.startswith(mark):
             return content.decode(encoding)
     even, odd = content[:200:2].count(0), content[1:200:2].count(0)
-    if max(even, odd) > len(content[:200]) / 4:
+    if max(even, odd) > len(content[:200]) / 4:  # UTF-16 without a mark
         return content.decode("utf-16-be" if even > odd else "utf-16-le")
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError as error:
-        if re.search(
-            rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}",
-            content[: error.start] + b" " + content[error.end :],
-        ):
+        if _SURELY_UTF8.search(content[: error.start] + b" " + content[error.end :]):
             line = content.count(b"\n", 0, error.start) + 1
             raise ProblemError(f"The file is UTF-8, but line {line} is not. Retype that line.") from None
         text = content.decode("cp1252")
