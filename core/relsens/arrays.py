@@ -18,14 +18,43 @@ def normal_pdf(z: ArrayLike) -> Array:
     return np.exp(-0.5 * np.square(z) - LOG_SQRT_2PI)
 
 
+def has_nan(values: Any) -> bool:
+    """Quicker than `np.isnan(values).any()`, for scalars and for arrays of any size."""
+    if isinstance(values, float):
+        return math.isnan(values)
+    return bool(values.size) and math.isnan(np.minimum.reduce(values, axis=None))
+
+
+def norm(vector: Array) -> float:
+    """The length of one vector, without the overhead of `np.linalg.norm`."""
+    return math.sqrt(vector.dot(vector))
+
+
 def batch_size(columns: int) -> int:
     """Rows to handle at once: few enough to stay in cache, enough to amortise Python's overhead."""
     return max(256, 2**16 // max(columns, 2))
 
 
+def gradient_batch_size(columns: int) -> int:
+    """Fewer than `batch_size` in few dimensions, since a gradient keeps every step of a formula."""
+    return min(batch_size(columns), 12_000)
+
+
+def reuse_freed_memory() -> None:
+    """Keep glibc from returning each batch's arrays to the system, only to fault them in again.
+
+    It holds on to twice the largest block that was ever freed; this one is never touched, and costs nothing.
+    """
+    np.empty(2**24, dtype=np.uint8)
+
+
 def take(points: Array, rows: Indices) -> Array:
     """`points[rows]`, several times faster, and with the same layout in memory."""
-    return points.T.take(rows, axis=-1).T if points.flags.f_contiguous else points.take(rows, axis=0)
+    if points.flags.c_contiguous or points.ndim == 1:
+        return points.take(rows, axis=0)
+    if points.flags.f_contiguous:
+        return points.T.take(rows, axis=1).T
+    return np.array([column.take(rows) for column in points.T]).T  # else `take` first copies all points
 
 
 def effective_count(weights: Array) -> float:

@@ -1,4 +1,4 @@
-"""A limit state given as a formula, with exact derivatives by one reverse pass over its graph."""
+"""A limit state given as a formula, checked against its problem and split into modes."""
 
 import copy
 import itertools
@@ -14,7 +14,8 @@ from relsens.errors import ProblemError, suggestion
 from relsens.problem.function import point_count, select
 from relsens.problem.limit_state import Inputs, LimitState
 from relsens.problem.operations import CONSTANTS, OPERATIONS, REDUCTIONS
-from relsens.problem.parser import Graph
+from relsens.problem.parser import Graph, Node
+from relsens.problem.tape import Tape
 
 _VALUES = 2**25
 """The most numbers that one evaluation holds: 256 MB."""
@@ -47,6 +48,14 @@ class Formula(LimitState):
         part.root, part.modes, part.cut_sets = root, (), ()
         return part
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The tape holds lambdas, which do not pickle, and is quickly made again.
+        return {name: value for name, value in vars(self).items() if name != "_tape"}
+
+    @cached_property
+    def _tape(self) -> Tape:
+        return Tape(self.graph.nodes, self._order)
+
     @cached_property
     def _order(self) -> list[int]:
         return self.graph.needed_by(self.root)
@@ -70,8 +79,7 @@ class Formula(LimitState):
                 )
             lengths.append(_length(node.operation, [lengths[argument] for argument in node.arguments], field))
             if all(argument in constants for argument in node.arguments):
-                with np.errstate(all="ignore"):
-                    constants[index] = self._evaluate_node(index, constants, {})
+                constants[index] = _constant(node, constants)
                 if not np.isfinite(constants[index]):
                     raise ProblemError(
                         f"A constant part of the formula is too large or undefined: {node.operation!r} of "
@@ -85,109 +93,50 @@ class Formula(LimitState):
         leaves = {self.graph.nodes[index].leaf for index in self._order}
         return frozenset(name for name in (*sizes, *parameters) if name in leaves)
 
-    def _evaluate_node(self, index: int, values: Mapping[int, Any], inputs: Inputs) -> Any:
-        operation, arguments, leaf = self.graph.nodes[index]
-        if arguments:
-            return OPERATIONS[operation].apply(*[values[argument] for argument in arguments])
-        if isinstance(leaf, float):
-            return np.float64(leaf)
-        value = inputs[leaf] if leaf in inputs else CONSTANTS[leaf]
-        return value.T if isinstance(value, np.ndarray) else np.float64(value)
-
-    @cached_property
-    def _program(self) -> list[tuple[int, str, tuple[int, ...], list[int]]]:
-        """Each node with its operation, its arguments, and those of them that no later node needs."""
-        last_use = {
-            argument: index for index in self._order for argument in self.graph.nodes[index].arguments
-        }
-        program = []
+    def is_affine(self, variables: Collection[str]) -> bool:
+        varying: set[int] = set()
         for index in self._order:
-            operation, arguments, _ = self.graph.nodes[index]
-            spent = [argument for argument in set(arguments) if last_use[argument] == index]
-            program.append((index, operation, arguments, spent))
-        return program
-
-    def _forward(self, inputs: Inputs, keep: Collection[int]) -> dict[int, Any]:
-        """The values of the nodes in `keep`. The rest are freed after their last use, to stay in cache."""
-        values: dict[int, Any] = {}
-        with np.errstate(all="ignore"):
-            for index, operation, arguments, spent in self._program:
-                if not arguments:
-                    values[index] = self._evaluate_node(index, values, inputs)
-                    continue
-                values[index] = OPERATIONS[operation].apply(*map(values.__getitem__, arguments))
-                for argument in spent:
-                    if argument not in keep:
-                        del values[argument]
-        return values
+            operation, arguments, leaf = self.graph.nodes[index]
+            varies = [argument in varying for argument in arguments]
+            is_scaling = (operation == "*" and not all(varies)) or (operation == "/" and not varies[1])
+            if any(varies) and not (is_scaling or operation in ("+", "-", "negative", "sum")):
+                return False
+            if any(varies) or leaf in variables:
+                varying.add(index)
+        return True
 
     def _slices(self, inputs: Inputs) -> list[Inputs]:
         """The points in parts, if a value for every node at every point would take too much memory."""
-        arrays = [value for value in inputs.values() if isinstance(value, np.ndarray) and value.ndim]
-        count = len(arrays[0]) if arrays else 1
-        parts = min(count, 1 + len(self._order) * max((item.size for item in arrays), default=0) // _VALUES)
-        edges = [count * part // parts for part in range(parts + 1)] if parts > 1 else []
+        largest = max([value.size for value in inputs.values() if isinstance(value, np.ndarray)], default=0)
+        if (parts := 1 + len(self._order) * largest // _VALUES) == 1:
+            return []
+        count = point_count(inputs)
+        edges = np.unique([count * part // parts for part in range(parts + 1)])
         return [select(inputs, slice(*ends)) for ends in itertools.pairwise(edges)]
 
     def value(self, inputs: Inputs) -> Array:
         if parts := self._slices(inputs):
-            found = (self._forward(part, ())[self.root] for part in parts)
-            return np.concatenate(
-                [np.broadcast_to(g, point_count(part)) for g, part in zip(found, parts, strict=True)]
-            )
-        return self._forward(inputs, ())[self.root]
+            return np.concatenate([_per_point(self._tape.forward(part)[self.root], part) for part in parts])
+        return _per_point(self._tape.forward(inputs)[self.root], inputs)
 
     def mode_values(self, inputs: Inputs) -> Array:
         roots = [mode.root for mode in self.modes if isinstance(mode, Formula)]
-        found = (self._forward(part, set(roots)) for part in self._slices(inputs) or [inputs])
-        return np.hstack(
-            [np.array(np.broadcast_arrays(*(values[root] for root in roots))) for values in found]
-        )
+
+        def of_part(part: Inputs) -> Array:
+            values = self._tape.forward(part, set(roots))
+            return np.array([_per_point(values[root], part) for root in roots])
+
+        return np.hstack([of_part(part) for part in self._slices(inputs) or [inputs]])
 
     def gradient(self, inputs: Inputs, names: Collection[str]) -> Mapping[str, Array | float]:
         if not (parts := self._slices(inputs)):
-            return self._backward(inputs, names)
+            return self._tape.gradient(inputs, names)
         gradient = {name: np.empty(np.shape(inputs[name]) or point_count(inputs)) for name in names}
         start = 0
         for part in parts:
             rows = slice(start, start := start + point_count(part))
-            for name, slope in self._backward(part, names).items():
+            for name, slope in self._tape.gradient(part, names).items():
                 gradient[name][rows] = slope
-        return gradient
-
-    def _backward(self, inputs: Inputs, names: Collection[str]) -> Mapping[str, Array | float]:
-        values = self._forward(inputs, range(len(self.graph.nodes)))
-        gradient = self._sweep(values, names, guarded=False)
-        is_undefined = any(np.isnan(slope).any() for slope in gradient.values())
-        return self._sweep(values, names, guarded=True) if is_undefined else gradient
-
-    def _sweep(self, values: Mapping[int, Any], names: Collection[str], *, guarded: bool) -> dict[str, Any]:
-        """The chain rule from the root down. `guarded` is slower, and lets 0 times NaN be 0."""
-        nodes, live = self.graph.nodes, set[int]()
-        for index in self._order:
-            if nodes[index].leaf in names or not live.isdisjoint(nodes[index].arguments):
-                live.add(index)
-        gradient: dict[str, Any] = dict.fromkeys(names, 0.0)
-        adjoints: dict[int, Any] = {self.root: np.float64(1)}
-        with np.errstate(all="ignore"):
-            for index in reversed(self._order):
-                if index not in adjoints or index not in live:
-                    continue
-                (operation, arguments, leaf), adjoint = nodes[index], adjoints.pop(index)
-                if not arguments:
-                    gradient[str(leaf)] = adjoint.T
-                    continue
-                operands = [values[argument] for argument in arguments]
-                for argument, partial in zip(arguments, OPERATIONS[operation].partials, strict=True):
-                    if partial is not None and argument in live:
-                        term = _chain(
-                            adjoint,
-                            partial(values[index], *operands),
-                            values[index],
-                            values[argument],
-                            guarded,
-                        )
-                        adjoints[argument] = adjoints[argument] + term if argument in adjoints else term
         return gradient
 
     def __eq__(self, other: object) -> bool:
@@ -202,14 +151,21 @@ class Formula(LimitState):
         )
 
 
-def _chain(adjoint: Any, partial: Any, result: Any, argument: Any, guarded: bool) -> Any:
-    """adjoint · partial, in the shape of the argument."""
-    term = adjoint if isinstance(partial, float) and partial == 1 else adjoint * partial
-    if guarded:  # a branch not taken counts for nothing, even where it is undefined
-        term = np.where((adjoint == 0) | (partial == 0), 0.0, term)
-    if result.ndim == 2 and argument.ndim < 2:
-        return np.broadcast_to(term, result.shape).sum(axis=0)
-    return term
+def _per_point(g: Any, inputs: Inputs) -> Array:
+    """A scalar repeated for every point; without variables it stays a scalar."""
+    if g.ndim:
+        return g
+    for value in inputs.values():
+        if isinstance(value, np.ndarray) and value.ndim:
+            return g.repeat(len(value))
+    return g
+
+
+def _constant(node: Node, constants: Mapping[int, Any]) -> Any:
+    if not node.arguments:
+        return np.float64(CONSTANTS.get(str(node.leaf), node.leaf))
+    with np.errstate(all="ignore"):
+        return OPERATIONS[node.operation].apply(*[constants[argument] for argument in node.arguments])
 
 
 def _length(operation: str, lengths: list[int | None], field: str) -> int | None:

@@ -46,6 +46,10 @@ class LimitState(ABC):
         """∂g/∂name at each point, broadcastable to (n,), or to (n, size) for a vector."""
         raise NotImplementedError
 
+    def is_affine(self, variables: Collection[str]) -> bool:
+        """True when g is known to be linear in `variables`, but for a constant."""
+        return False
+
     def warnings(self, parameters: Mapping[str, float]) -> list[str]:
         """Doubts about the model itself, which every result carries."""
         return []

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from relsens.arrays import Array, batch_size, even_points
+from relsens.arrays import Array, even_points, gradient_batch_size, has_nan
 from relsens.errors import BudgetSpent, ModelError, UndefinedError
 from relsens.formatting import percent
 from relsens.problem import differences
+from relsens.problem.families import Normal
+from relsens.problem.function import point_count
 from relsens.problem.limit_state import Inputs, LimitState
 from relsens.problem.problem import Problem
 from relsens.problem.system import BalancedSystem
@@ -47,7 +49,7 @@ class Model:
         """The same limit state with one parameter changed, counted with this one."""
         return Model(self.problem.with_values({key: value}), self.limit_state, self.counter)
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return self.problem.dimension
 
@@ -81,6 +83,14 @@ class Model:
         return tuple(key for key in self.keys if self.problem.transform.has_score(key))
 
     @cached_property
+    def is_plane(self) -> bool:
+        """Whether G is known to be linear in u."""
+        variables = self.problem.transform.variables
+        return all(type(item) is Normal for item in variables.values()) and self.limit_state.is_affine(
+            variables
+        )
+
+    @cached_property
     def balanced(self) -> "Model":
         """The same failure domain, with a system's modes brought to a common scale; else this model."""
         if not self.limit_state.modes or isinstance(self.limit_state, BalancedSystem):
@@ -111,10 +121,10 @@ class Model:
         """G at each point. NaN is an error, unless a search that can step back allows it."""
         if not len(u):
             return np.empty(0)
-        return self._evaluate(self.inputs(u), allow_nan=allow_nan)
+        return self._evaluate(self.inputs(u), len(u), allow_nan=allow_nan)
 
-    def _evaluate(self, inputs: Inputs, *, allow_nan: bool = False) -> Array:
-        count = next(len(value) for value in inputs.values() if isinstance(value, np.ndarray))
+    def _evaluate(self, inputs: Inputs, count: int = 0, *, allow_nan: bool = False) -> Array:
+        count = count or point_count(inputs)
         if count > self.calls_left:
             raise BudgetSpent(
                 "The budget of calls is too small for this problem. Raise max_calls.", "max_calls"
@@ -123,7 +133,7 @@ class Model:
         g = np.asarray(self.limit_state.value(inputs), dtype=float)
         if g.shape != (count,):  # a mode in which no variable enters
             g = np.full(count, g)
-        if not allow_nan and np.isnan(g).any():
+        if not allow_nan and has_nan(g):
             raise _undefined("The limit state", np.isnan(g), inputs)
         return g
 
@@ -145,30 +155,32 @@ class Model:
 
     def _differentiate(self, u: Array, keys: Sequence[str], *, by_u: bool) -> tuple[Array, Array]:
         transform, parameters = self.problem.transform, self.problem.parameters
-        names = set(transform.variables) if by_u else set()
-        for key in keys:
-            names |= {key} if key in parameters else transform.variables_behind(key)
+        of_marginals = [key for key in keys if key not in parameters]
+        names = {key for key in keys if key in parameters}
+        names.update(*([transform.variables] if by_u else map(transform.variables_behind, of_marginals)))
         gradient = np.empty((len(u), self.dimension if by_u else 0), order="F")
         derivatives = np.empty((len(u), len(keys)), order="F")
-        size = batch_size(self.dimension)
+        size = gradient_batch_size(self.dimension)
         for start in range(0, len(u), size):
             rows = slice(start, start + size)
             z = transform.correlated(u[rows])
             x = transform.physical(z)
             inputs: Inputs = {**parameters, **x}
-            by_name = self._by_name(inputs, names, len(z))
+            slopes = self._by_name(inputs, names, len(z))
             with np.errstate(invalid="ignore", over="ignore"):
                 if by_u:
-                    gradient[rows] = transform.by_u(transform.by_z(z, x, by_name, transform.variables))
-                of_marginals = [key for key in keys if key not in parameters]
-                by_key = by_name | transform.derivatives(of_marginals, u[rows], z, x, by_name)
-            for column, key in zip(derivatives.T, keys, strict=True):
-                column[rows] = by_key[key]
-                if np.isnan(column[rows]).any():
-                    raise _undefined(f"The derivative of g by {key}", np.isnan(column[rows]), inputs)
+                    gradient[rows] = transform.by_u(transform.by_z(z, x, slopes, transform.variables))
+                if of_marginals:
+                    slopes |= transform.derivatives(of_marginals, u[rows], z, x, slopes)
+            for column, key in enumerate(keys):
+                derivatives[rows, column] = slopes[key]
+            if keys and has_nan(derivatives[rows]):
+                undefined = np.isnan(derivatives[rows])
+                column = int(np.argmax(undefined.any(axis=0)))
+                raise _undefined(f"The derivative of g by {keys[column]}", undefined[:, column], inputs)
         return gradient, derivatives
 
-    def _by_name(self, inputs: Inputs, names: Collection[str], count: int) -> dict[str, Array]:
+    def _by_name(self, inputs: Inputs, names: Collection[str], count: int) -> dict[str, Any]:
         """∂g/∂name: from the limit state where it gives one, else by finite differences."""
         exact: Any = {}
         if self.limit_state.exact_gradient:
@@ -176,10 +188,14 @@ class Model:
             exact = self.limit_state.gradient(inputs, names)
         gradient = {}
         for name in sorted(names):
-            shape = np.shape(inputs[name]) or (count,)
+            shape = getattr(inputs[name], "shape", ()) or (count,)
             found = exact[name] if name in exact else self._difference(inputs, name)
+            if isinstance(found, float) and len(shape) == 1:
+                gradient[name] = np.float64(found)
+                continue
             try:
-                gradient[name] = np.broadcast_to(np.asarray(found, dtype=float), shape)
+                found = np.asarray(found, dtype=float)
+                gradient[name] = found if found.shape == shape else np.broadcast_to(found, shape)
             except (ValueError, TypeError):
                 raise ModelError(f"The gradient by {name} must be numbers of shape {shape}.") from None
         return gradient

@@ -4,6 +4,7 @@ A scalar is an array of shape (n,) and a vector one of shape (size, n), so that 
 """
 
 import math
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,17 +20,6 @@ class Operation(NamedTuple):
     @property
     def arity(self) -> int:
         return len(self.partials)
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    if isinstance(exponent, float) and float(exponent) in (
-        1,
-        2,
-        3,
-        4,
-    ):  # products are many times faster than pow
-        return math.prod([base] * (int(exponent) - 1), start=base)
-    return np.power(base, exponent)
 
 
 def _comparison(compare: Callable[..., Any]) -> Operation:
@@ -81,23 +71,30 @@ _FUNCTIONS = {
 }
 
 OPERATIONS: dict[str, Operation] = {
-    "+": Operation(np.add, (lambda y, a, b: 1.0, lambda y, a, b: 1.0)),
-    "-": Operation(np.subtract, (lambda y, a, b: 1.0, lambda y, a, b: -1.0)),
-    "*": Operation(np.multiply, (lambda y, a, b: b, lambda y, a, b: a)),
-    "/": Operation(np.divide, (lambda y, a, b: 1 / b, lambda y, a, b: -y / b)),
+    "+": Operation(operator.add, (lambda y, a, b: 1.0, lambda y, a, b: 1.0)),
+    "-": Operation(operator.sub, (lambda y, a, b: 1.0, lambda y, a, b: -1.0)),
+    "*": Operation(operator.mul, (lambda y, a, b: b, lambda y, a, b: a)),
+    "/": Operation(operator.truediv, (lambda y, a, b: 1 / b, lambda y, a, b: y / -b)),
     "^": Operation(
-        _power,
+        np.power,
         (
-            lambda y, a, b: b * _power(a, b - 1 + (b == 0)),
+            lambda y, a, b: b * np.power(a, b - 1 + (b == 0)),
             lambda y, a, b: np.where(y == 0, 0.0, y * np.log(a)),
         ),
     ),
-    "negative": _unary(np.negative, lambda y, a: -1.0),
+    "negative": _unary(operator.neg, lambda y, a: -1.0),
     "min-of-vector": _unary(lambda a: a.min(axis=0), _first_match),
     "max-of-vector": _unary(lambda a: a.max(axis=0), _first_match),
     **{symbol: _comparison(compare) for symbol, compare in _COMPARISONS.items()},
     **_FUNCTIONS,
 }
+
+WHOLE_POWERS: dict[Any, Operation] = {
+    2.0: _unary(lambda a: a * a, lambda y, a: a + a),
+    3.0: _unary(lambda a: a * a * a, lambda y, a: 3 * (a * a)),
+    4.0: _unary(lambda a: (square := a * a) * square, lambda y, a: 4 * (a * a * a)),
+}
+"""By exponent. Products are many times faster than pow."""
 
 COMPARISONS = tuple(_COMPARISONS)
 FUNCTIONS = tuple(_FUNCTIONS)

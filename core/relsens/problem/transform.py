@@ -23,6 +23,10 @@ class Transform:
         for name, marginal in variables.items():
             self.columns[name] = slice(self.dimension, self.dimension + (marginal.size or 1))
             self.dimension += marginal.size or 1
+        self._places = {
+            name: (slice(None), own if variables[name].size else own.start)
+            for name, own in self.columns.items()
+        }
         self.marginal_keys = {
             f"{name}.{parameter}": (name, parameter)
             for name, marginal in variables.items()
@@ -69,12 +73,11 @@ class Transform:
 
     def part(self, name: str, matrix: Array) -> Array:
         """The columns of one variable: shape (n,), or (n, size) for a vector."""
-        columns = self.columns[name]
-        return matrix[:, columns.start] if self.variables[name].size is None else matrix[:, columns]
+        return matrix[self._places[name]]
 
     def physical(self, z: Array) -> dict[str, Array]:
         """The variables by name, from correlated normals."""
-        return {name: marginal.from_normal(self.part(name, z)) for name, marginal in self.variables.items()}
+        return {name: self.variables[name].from_normal(z[place]) for name, place in self._places.items()}
 
     def has(self, key: str) -> bool:
         """Whether `key` is a parameter of this joint distribution."""
@@ -98,9 +101,8 @@ class Transform:
         """∂G/∂z from ∂g/∂x, shape (n, dimension); zero outside `names`."""
         gradient = np.zeros(z.shape, order="F")
         for name in names:
-            self.part(name, gradient)[...] = by_x[name] * self.variables[name].slope(
-                self.part(name, z), x[name]
-            )
+            place = self._places[name]
+            gradient[place] = by_x[name] * self.variables[name].slope(z[place], x[name])
         return gradient
 
     def by_u(self, by_z: Array) -> Array:
@@ -132,12 +134,14 @@ class Transform:
         z = self.correlated(u)
         x = self.physical(z)
         y = u @ self._inverse_factor if self.links else z  # R⁻¹ z
-        scores = np.zeros((len(u), len(keys)), order="F")
+        scores = np.empty((len(u), len(keys)), order="F")
         for column, key in zip(scores.T, keys, strict=True):
-            if key in self.marginal_keys:
+            if key not in self.marginal_keys:
+                column[:] = 0
+            else:
                 name, parameter = self.marginal_keys[key]
                 marginal, own = self.variables[name], self.part(name, z)
-                column += _total(marginal.score(parameter, own, x[name]))
+                column[:] = _total(marginal.score(parameter, own, x[name]))
                 if name in self._linked:  # the copula sees z move, by −shift/slope
                     slope = np.maximum(marginal.slope(own, x[name]), np.finfo(float).tiny)
                     column += _total((self.part(name, y) - own) * marginal.shift(parameter, own) / slope)

@@ -37,24 +37,23 @@ def curvature(
 
     `weights` combine the limit states' `gradients` into a unit normal.
     """
-    normals = np.linalg.svd(gradients[weights > 0], full_matrices=False)[2]
-    dimension, free = len(u), len(u) - len(normals)
+    active, dimension = gradients[weights > 0], len(u)
+    free = max(dimension - len(active), 0)
 
     def times(directions: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(
-                weights @ (region.gradients(u + _STEP * directions) - gradients) / _STEP, posinf=0, neginf=0
-            )
+            images = weights @ (region.gradients(u + _STEP * directions) - gradients) / _STEP
+        return np.where(np.isfinite(images), images, 0.0)
 
     if free == 0:
         return Curvature(np.empty(0), np.empty((0, dimension)), np.empty(0))
     is_cheap = region.models[0].limit_state.exact_gradient and dimension <= 120
     complete = complete or is_cheap or free <= _LANCZOS_STEPS
     if complete:
-        basis = np.linalg.qr(normals.T, mode="complete")[0].T[len(normals) :]
+        basis = np.linalg.svd(active)[2][len(active) :]
         images = times(basis)
     else:
-        basis, images = normals, np.empty((0, dimension))
+        basis, images = np.linalg.svd(active, full_matrices=False)[2], np.empty((0, dimension))
         direction = np.sign(np.sin(np.arange(1.0, dimension + 1) ** 2))
         for _ in range(_LANCZOS_STEPS):
             for _ in range(2):
@@ -64,7 +63,7 @@ def curvature(
             basis = np.vstack([basis, direction / np.linalg.norm(direction)])
             images = np.vstack([images, times(basis[-1:])])
             direction = images[-1]
-        basis = basis[len(normals) :]
+        basis = basis[len(active) :]
     hessian = basis @ images.T
     values, vectors = np.linalg.eigh(0.5 * (hessian + hessian.T))
     return Curvature(

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from relsens.arrays import Array, even_points
+from relsens.arrays import Array, even_points, norm
 from relsens.errors import SearchError, UndefinedError
 from relsens.methods.base import Progress, drive
 from relsens.problem.model import Model
@@ -140,7 +141,7 @@ def _follow(
 
 
 def _coincide(a: Array, b: Array, tolerance: float) -> bool:
-    return bool(np.linalg.norm(a - b) < tolerance)
+    return norm(a - b) < tolerance
 
 
 class _RegionSearch:
@@ -172,10 +173,10 @@ class _RegionSearch:
     def _examine(self, stop: Stop) -> DesignPoint | None:
         multipliers = stop.multipliers if len(stop.multipliers) > 1 and stop.multipliers.any() else None
         weights = np.eye(len(stop.gradients))[0] if multipliers is None else multipliers
-        if not (length := np.linalg.norm(weights @ stop.gradients)) > 0:
+        if not (length := np.hypot.reduce(weights @ stop.gradients, initial=0.0)) > 0:
             return None
         weights, sign = weights / length, self.region.sign
-        distance = float(np.linalg.norm(stop.u))
+        distance = norm(stop.u)
         normal = -weights @ stop.gradients if stop.stationary or not distance else stop.u / distance
         bending = curvature(self.region, stop.u, stop.gradients, weights)
         return DesignPoint(
@@ -191,12 +192,14 @@ class _RegionSearch:
 
     def scan(self, count: int) -> Generator[Progress, None, None]:
         """Search from the points of a sphere that fail, then from up to `count` others with a low g."""
-        if count < 1 and self.points:
+        is_convex = all(model.is_plane for model in self.region.models)  # then one point is the nearest
+        if self.points and (count < 1 or is_convex):
             return
-        directions = self._directions()
+        opposite = [-point.alpha * self.region.sign for point in self.points]
+        directions = np.vstack([*opposite, _even_directions(self.dimension)])
         radii = [min(abs(point.beta) for point in self.points) + 1.5] if self.points else _SCAN_RADII
         for radius in radii:
-            g = np.nan_to_num(self.region.values(radius * directions).max(axis=1), nan=np.inf)
+            g = np.fmin(self.region.values(radius * directions).max(axis=1), np.inf)  # NaN counts as far off
             if g.min() <= 0:
                 break
         order = np.argsort(g, kind="stable")
@@ -217,10 +220,12 @@ class _RegionSearch:
         is_inside = self.region.values(points[:-1]).max(axis=1) <= 0
         return points[np.argmax([*is_inside, True])]
 
-    def _directions(self) -> Array:
-        axes = np.eye(min(self.dimension, 50), self.dimension)
-        axes = np.vstack([axes, np.ones(self.dimension)]) if self.dimension > 1 else axes
-        spread = ndtri(even_points(min(8 * (self.dimension - 1), 32), self.dimension))
-        opposite = [-point.alpha * self.region.sign for point in self.points]
-        directions = np.vstack([*opposite, axes, -axes, spread, -spread])
-        return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+@lru_cache(maxsize=4)
+def _even_directions(dimension: int) -> Array:
+    """Unit vectors: the first axes, the diagonal and a well-spread few, each both ways."""
+    axes = np.eye(min(dimension, 50), dimension)
+    axes = np.vstack([axes, np.ones(dimension)]) if dimension > 1 else axes
+    spread = ndtri(even_points(min(8 * (dimension - 1), 32), dimension))
+    directions = np.vstack([axes, -axes, spread, -spread])
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)

@@ -5,12 +5,14 @@ learn the curvature, and a line search on a merit function makes it converge fro
 SciPy's SLSQP would do the same at O(d³) per step, and cannot step back from an undefined g.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from relsens.arrays import Array
+from relsens.arrays import Array, norm
 from relsens.problem.model import Model
 
 FARTHEST = 37.0  # Φ(−β) underflows beyond this
@@ -27,11 +29,13 @@ class Region:
 
     def values(self, u: Array) -> Array:
         """Shape (n, models); NaN where g is undefined."""
-        return self.sign * np.array([model.values(u, allow_nan=True) for model in self.models]).T
+        values = np.array([model.values(u, allow_nan=True) for model in self.models]).T
+        return values if self.sign > 0 else -values
 
     def gradients(self, u: Array) -> Array:
         """Shape (n, models, dimension)."""
-        return self.sign * np.stack([model.gradient(u) for model in self.models], axis=1)
+        gradients = np.array([model.gradient(u) for model in self.models]).swapaxes(0, 1)
+        return gradients if self.sign > 0 else -gradients
 
 
 @dataclass(frozen=True)
@@ -44,30 +48,44 @@ class Stop:
     stationary: bool
 
 
+class _Pair(NamedTuple):
+    """What BFGS remembers of a step: the move, and the change of the gradient, also divided by their product."""
+
+    moved: Array
+    change: Array
+    dual_moved: Array
+    dual_change: Array
+
+    @classmethod
+    def damped(cls, moved: Array, change: Array) -> "_Pair":
+        """Powell's damping keeps the update positive definite where the surface bends to the origin."""
+        if (lacking := 0.1 - moved.dot(change) / moved.dot(moved)) > 0:
+            change = change + lacking * moved
+        product = moved.dot(change)
+        return cls(moved, change, (moved / product)[:, None], (change / product)[:, None])
+
+
+@np.errstate(all="ignore")  # far from the surface, g and its gradient may be anything
 def descend(region: Region, start: Array, is_known: Callable[[Array], bool]) -> Stop | None:
     """Search from `start`. None if it does not reach the region, or arrives where `is_known` holds."""
     u, g = start, region.values(start[None])[0]
     gradients = region.gradients(u[None])[0]
-    pairs: list[tuple[Array, Array]] = []
+    pairs: list[_Pair] = []
     penalty, best = np.zeros(len(g)), None
     for _ in range(_ITERATIONS):
-        with np.errstate(over="ignore"):
-            norms = np.linalg.norm(gradients, axis=1)
-        if not np.isfinite([*g, *norms]).all() or np.any((norms == 0) & (g > 0)) or not norms.any():
+        if (norms := _usable_norms(g, gradients)) is None:
             break
-        norms[norms == 0] = 1.0
-        normals, distances = gradients / norms[:, None], np.clip(g, -1e9 * norms, 1e9 * norms) / norms
+        normals, distances = gradients / norms[:, None], np.minimum(np.maximum(g / norms, -1e9), 1e9)
         step, forces = _step(u, normals, distances, pairs)
-        multipliers, radius = forces / norms, float(np.linalg.norm(u))
-        if abs(distances.max()) < 1e-3 and (best is None or radius < np.linalg.norm(best.u) + 1e-3):
-            residual = np.linalg.norm(u + forces @ normals)
-            best = Stop(u, gradients, multipliers, bool(residual < 1e-3 * max(radius, 1)))
-            if abs(distances.max()) < 1e-8 and residual < 1e-6 * max(radius, 1):
+        multipliers, radius, outside = forces / norms, norm(u), abs(max(distances.tolist()))
+        if outside < 1e-3 and (best is None or radius < norm(best.u) + 1e-3):
+            residual = norm(u + forces.dot(normals)) / max(radius, 1)
+            best = Stop(u, gradients, multipliers, residual < 1e-3)
+            if outside < 1e-8 and residual < 1e-6:
                 break
-        length = float(np.linalg.norm(step))
-        if length < 1e-12:
+        if (length := norm(step)) < 1e-12:
             break
-        penalty = np.maximum(2 * multipliers, 0.5 * penalty)
+        penalty = np.maximum(multipliers + multipliers, 0.5 * penalty)
         arrived = _line_search(region, u, g, step, min(1.0, _LONGEST_STEP / length), penalty, gradients)
         if arrived is None:
             if not pairs:
@@ -77,70 +95,75 @@ def descend(region: Region, start: Array, is_known: Callable[[Array], bool]) -> 
         new, g = arrived
         if is_known(new):
             return None
-        if np.linalg.norm(new) > FARTHEST:
+        if norm(new) > FARTHEST:
             break
         moved, previous = new - u, gradients
         u, gradients = new, region.gradients(new[None])[0]
-        if np.abs(distances[forces > 0]).max(initial=0) < 0.5:  # far away the multipliers mean little
-            change = moved + multipliers @ (gradients - previous)
-            # Powell's damping keeps the update positive definite where the surface bends to the origin.
-            lacking = 0.1 - (moved @ change) / (moved @ moved)
-            pairs = [*pairs[-29:], (moved, change + max(lacking, 0) * moved)]
+        if all(abs(distance) < 0.5 for distance in distances[forces > 0].tolist()):
+            # Farther away the multipliers mean little.
+            pairs = [*pairs[-29:], _Pair.damped(moved, moved + multipliers.dot(gradients - previous))]
     return best
 
 
-def _step(
-    u: Array, normals: Array, distances: Array, pairs: list[tuple[Array, Array]]
-) -> tuple[Array, Array]:
+def _usable_norms(g: Array, gradients: Array) -> Array | None:
+    """The gradients' lengths, with 1 for a flat limit state that is met. None where no step can be found."""
+    norms = np.hypot.reduce(gradients, axis=1, initial=0.0)
+    if not math.isfinite(sum(g.tolist()) + sum(lengths := norms.tolist())):
+        return None
+    if all(lengths):
+        return norms
+    return np.where(norms == 0, 1.0, norms) if any(lengths) and np.all(g[norms == 0] <= 0) else None
+
+
+def _step(u: Array, normals: Array, distances: Array, pairs: list[_Pair]) -> tuple[Array, Array]:
     """Minimise the quadratic model of ½|u|² under the linearised constraints, through its dual."""
-    solved = _inverse_hessian(np.vstack([u, normals]), pairs)
-    matrix, wanted = normals @ solved[1:].T, distances - normals @ solved[0]
+    solved = _inverse_hessian(np.concatenate([u[None], normals]), pairs)
+    products = solved.dot(normals.T)
+    matrix, wanted = products[1:], distances - products[0]
     if len(normals) == 1:
-        forces = np.maximum(wanted / matrix[0], 0)
+        forces = np.maximum(wanted / matrix[0], 0.0)
     else:
         from scipy.optimize import nnls
 
         values, vectors = np.linalg.eigh(matrix)
         roots = np.sqrt(np.maximum(values, 1e-10))
         forces = nnls(roots[:, None] * vectors.T, vectors.T @ wanted / roots, maxiter=100 * len(roots))[0]
-    return -solved[0] - forces @ solved[1:], forces
+    return -(solved[0] + forces.dot(solved[1:])), forces
 
 
-def _inverse_hessian(rows: Array, pairs: list[tuple[Array, Array]]) -> Array:
-    """The two-loop recursion of limited-memory BFGS, applied to each row."""
+def _inverse_hessian(rows: Array, pairs: list[_Pair]) -> Array:
+    """The two-loop recursion of limited-memory BFGS, applied to each row in place."""
     factors = []
-    for moved, change in reversed(pairs):
-        factors.append(rows @ moved / (moved @ change))
-        rows = rows - factors[-1][:, None] * change
-    for (moved, change), factor in zip(pairs, reversed(factors), strict=True):
-        rows = rows + (factor - rows @ change / (moved @ change))[:, None] * moved
+    for pair in reversed(pairs):
+        factors.append(rows.dot(pair.dual_moved))
+        rows -= factors[-1] * pair.change
+    for pair in pairs:
+        rows += (factors.pop() - rows.dot(pair.dual_change)) * pair.moved
     return rows
 
 
 def _line_search(
     region: Region, u: Array, g: Array, step: Array, share: float, penalty: Array, gradients: Array
 ) -> tuple[Array, Array] | None:
-    def merit(point: Array, values: Array) -> float:
-        with np.errstate(all="ignore"):
-            return (
-                float(0.5 * point @ point + penalty @ np.maximum(values, 0))
-                if np.isfinite(values).all()
-                else np.inf
-            )
+    def excess(values: Array) -> float:
+        """The penalty for lying outside the region."""
+        return (
+            float(penalty.dot(np.maximum(values, 0.0))) if math.isfinite(sum(values.tolist())) else math.inf
+        )
 
-    before = merit(u, g)
-    slope = min(float(u @ step - penalty @ np.maximum(g, 0)), 0.0)
+    before = 0.5 * u.dot(u) + (outside := excess(g))
+    slope = min(u.dot(step) - outside, 0.0)
     for attempt in range(14):
         trial, enough = u + share * step, before + 1e-4 * share * slope + 1e-14 * before
         values = region.values(trial[None])[0]
-        if merit(trial, values) <= enough:
+        if 0.5 * trial.dot(trial) + (outside := excess(values)) <= enough:
             return trial, values
-        if attempt == 0 and share == 1 and np.isfinite(values).all():
+        if attempt == 0 and share == 1 and outside < math.inf:
             # A good step along a curved surface leaves it slightly; return to it before judging.
-            trial = trial - np.linalg.pinv(gradients) @ np.maximum(values, 0)
-            if np.linalg.norm(trial - u) < 2 * np.linalg.norm(step):
+            trial = trial - np.linalg.lstsq(gradients, np.maximum(values, 0))[0]
+            if norm(trial - u) < 2 * norm(step):
                 values = region.values(trial[None])[0]
-                if merit(trial, values) <= enough:
+                if 0.5 * trial.dot(trial) + excess(values) <= enough:
                     return trial, values
         share *= 0.4
     return None
