@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from relsens.arrays import reuse_freed_memory
 from relsens.errors import SettingsError, suggestion
 from relsens.external.dispatch import Dispatch
 from relsens.methods.base import Method, Progress, drive
@@ -55,6 +56,7 @@ def estimate(
     if objection := chosen.objection(problem):
         raise SettingsError(objection, "method")
     seed, generator = seeded(0 if rng is None and store is not None else rng)
+    reuse_freed_memory()
     started = time.perf_counter()
     with Dispatch(executor, store, progress) as dispatch:
         model = Model.of(dispatch.wrap(problem))

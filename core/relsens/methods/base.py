@@ -1,5 +1,6 @@
 """What a method is: declared settings, and a generator that advances in steps."""
 
+import functools
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
@@ -83,6 +84,7 @@ class Method(param.Parameterized):
     __str__ = __repr__
 
     @classmethod
+    @functools.cache
     def declared(cls) -> Mapping[str, param.Parameter]:
         """The declaration of each setting, by name."""
         return {name: item for name, item in cls.param.objects(instance=False).items() if name != "name"}
@@ -102,7 +104,7 @@ class Method(param.Parameterized):
         return {
             name: value
             for name, value in self.settings().items()
-            if not np.array_equal(value, declared[name].default)
+            if value is not declared[name].default and not np.array_equal(value, declared[name].default)
         }
 
     def replace(self, **settings: Any) -> Self:

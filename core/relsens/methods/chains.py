@@ -1,10 +1,11 @@
 """Markov kernels that leave the standard normal, cut to g < threshold, unchanged."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
-from relsens.arrays import Array, batch_size
+from relsens.arrays import Array, batch_size, take
 from relsens.problem.model import Model
 
 _TARGET_ACCEPTANCE = 0.44
@@ -36,8 +37,8 @@ class Chains:
         self._accepted = self._proposed = self._steps = 0
         # A spread taken from too few seeds depends on each of them, which would bias their chains.
         if len(seeds) >= 10 * self.model.dimension + 20:
-            spread = seeds[:: max(1, len(seeds) // 1000)].std(axis=0)
-            self._spread = np.clip(spread, 1e-12, 1.0) if spread.min() > 1e-12 else self._spread
+            spread = np.asfortranarray(seeds[:: max(1, len(seeds) // 1000)]).std(axis=0)
+            self._spread = np.minimum(spread, 1.0) if spread.min() > 1e-12 else self._spread
 
     def advance(self, u: Array, g: Array, threshold: Array | float) -> None:
         """One step of every chain, in place. `threshold` is common to all, or one for each."""
@@ -47,17 +48,17 @@ class Chains:
             rows = slice(start, start + size)
             proposed = self._propose(u[rows], step)
             values = self.model.values(proposed)
-            moves = np.flatnonzero(
+            moves = (
                 values < (threshold[rows] if isinstance(threshold, np.ndarray) else threshold)
-            )
-            u[rows][moves], g[rows][moves] = proposed.take(moves, axis=0), values[moves]
+            ).nonzero()[0]
+            u[rows][moves], g[rows][moves] = take(proposed, moves), values[moves]
             accepted += len(moves)
         self._adapt(accepted, len(u))
 
     def _propose(self, u: Array, step: Array) -> Array:
-        proposed = self.rng.standard_normal(u.shape)
-        proposed *= step
-        proposed += np.sqrt(1 - step * step) * u
+        order: Literal["F", "C"] = "F" if len(u) > 8 * len(step) else "C"  # NumPy is slow along a short axis
+        proposed = np.multiply(self.rng.standard_normal(u.shape), step, order=order)
+        proposed += np.multiply(u, np.sqrt(1 - step * step), order=order)
         return proposed
 
     def _adapt(self, accepted: int, proposed: int) -> None:
@@ -67,7 +68,7 @@ class Chains:
         # A handful of chains must not steer their own step.
         gain = proposed / (proposed + 50) / math.sqrt(self._steps)
         self.scale *= math.exp(gain * (accepted / proposed - _TARGET_ACCEPTANCE))
-        self.scale = min(self.scale, self.largest_step / self._spread.min())
+        self.scale = min(self.scale, self.largest_step / min(self._spread.tolist()))
 
 
 class MetropolisChains(Chains):

@@ -72,8 +72,9 @@ def descend(
             descent.stopped = "levels" if level == max_levels else "calls"
             break
         descent.leave(descent.population, np.flatnonzero(g >= threshold), math.log(descent.probability), rng)
+        progress = descent.progress(f"Level {level + 1}")
         for _ in _grow(descent.population, rng.permutation(seeds), threshold, chains):
-            yield descent.progress(f"Level {level + 1}")
+            yield progress
         probability = descent.probability * len(seeds) / samples
         descent.stages.append(Stage(threshold, probability, chains.acceptance, chains.scale))
     return descent

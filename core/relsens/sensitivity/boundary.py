@@ -16,12 +16,11 @@ def inspect_boundary(sample: DomainSample) -> Boundary:
     values in the safe domain suggest, as when a function hides modes in different units.
     """
     model = sample.model
+    if model.limit_state.continuous:  # but g may stay at zero, as max(capacity - load, 0) does
+        zeros, failures = np.count_nonzero(sample.g == 0), np.count_nonzero(sample.g <= 0)
+        return "uneven" if failures < len(sample.g) and zeros > 0.01 * failures + 1 else "regular"
     failed, safe = np.flatnonzero(sample.g <= 0), np.flatnonzero(sample.g > 0)
     if not len(failed) or not len(safe):
-        return "regular"
-    if np.count_nonzero(sample.g == 0) > 0.01 * len(failed) + 1 and model.limit_state.continuous:
-        return "uneven"  # g stays at zero, as max(capacity - load, 0) does
-    if model.limit_state.continuous:
         return "regular"
     count = int(np.clip(sample.count // 100, 3, 48))
     inner, outer = sample.resample(failed, count), safe[np.linspace(0, len(safe) - 1, count).astype(int)]

@@ -12,11 +12,12 @@ from relsens.methods.base import Method
 from relsens.problem.model import Model
 from relsens.result import Estimate, Findings
 from relsens.sensitivity.boundary import inspect_boundary
-from relsens.sensitivity.corrected import Profile, corrected
+from relsens.sensitivity.corrected import corrected
 from relsens.sensitivity.indicator_differences import by_differences
 from relsens.sensitivity.sample import DomainSample
 from relsens.sensitivity.score import ScoreTally
 from relsens.sensitivity.smoothed import by_target_cov, smoothed
+from relsens.sensitivity.windows import Profile
 
 FEW_POINTS = 30
 
@@ -112,8 +113,10 @@ class DomainMethod(Method):
                     f"Too few samples lie within σ of g = 0 to trust the derivative by {listed(few)}. "
                     "Use a larger σ or more samples."
                 )
-        if windows := Profile(sample).windows():
-            biases = {key: windows[0].plain_bias(item.width or 0.0) for key, item in found.items()}
+        if window := next(Profile(sample).windows(), None):
+            biases = {
+                key: window.plain_bias((item.width or 0.0) / sample.spread) for key, item in found.items()
+            }
             if biased := [key for key, item in found.items() if abs(biases[key]) > 0.5 * item.cov]:
                 warnings.append(
                     f"Smoothing biases the derivative by {listed(biased)} by up to about "

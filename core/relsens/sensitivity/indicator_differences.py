@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def _difference(sample: DomainSample, key: str, step: float) -> Estimate:
             break
         step *= 0.8 / steepness  # a minor mode was pushed far before it showed
     rows = np.flatnonzero(rising - falling)
-    return sample.means(rows, (rising - falling)[rows, None] / step, DIFFERENCES)[0]
+    return replace(sample.means(rows, (rising - falling)[rows, None] / step)[0], estimator=DIFFERENCES)
 
 
 def _flow(weight: Array, gained: Mask, lost: Mask) -> tuple[Array, float]:

@@ -7,6 +7,7 @@ from relsens.problem.model import Model
 from relsens.sensitivity.sample import DomainSample
 
 _LARGEST = 1e300
+_PRIORITY, _GROUP, _G, _LOG_WEIGHT, _U = range(5)  # the table's rows; u takes all from the last on
 
 
 class Reservoir:
@@ -19,9 +20,9 @@ class Reservoir:
     def __init__(self, model: Model, rng: np.random.Generator, sizes: Indices | None = None) -> None:
         self.model, self.sizes, self.count = model, sizes, 0
         self._rng = rng
-        self._capacity = max(2**22 // (model.dimension + 4), min(20_000, 2**24 // model.dimension))
+        self._capacity = max(2**22 // (model.dimension + _U), min(20_000, 2**24 // model.dimension))
         self._threshold, self._power = np.inf, 2
-        self._parts: list[tuple[Array, ...]] = []
+        self._table, self._kept = np.empty((model.dimension + _U, 0)), 0
         self._lots = np.empty(0)
 
     def _priority(self, g: Array) -> Array:
@@ -36,32 +37,50 @@ class Reservoir:
             self._power = 4
             self._threshold = np.partition(self._priority(g), rank)[rank] or np.inf
 
-    def add(self, u: Array, g: Array, log_weight: Array, group: int | None = None) -> None:
-        priority, u, kept, log_weight = self._below((self._priority(g), u, g, log_weight))
-        self._parts.append((priority, u, kept, log_weight, np.full(len(kept), group or 0)))
-        self.count += len(g)
-        if sum(len(part[0]) for part in self._parts) > 1.5 * self._capacity:
-            priorities = np.concatenate([part[0] for part in self._parts])
-            self._threshold = np.partition(priorities, self._capacity)[self._capacity]
-            self._parts = [_joined([self._below(part) for part in self._parts])]
-        elif len(self._parts) > 256:
-            self._parts = [_joined(self._parts)]
+    def add(
+        self, u: Array, g: Array, log_weight: Array, group: int | None = None, *, coming: int = 0
+    ) -> None:
+        """`coming` more draws are to follow. Room for them is made at once, since fresh memory is slow."""
+        self.count += (drawn := len(g))
+        priority = None
+        if self._threshold < np.inf:
+            priority = self._priority(g)
+            rows = np.flatnonzero(priority < self._threshold)
+            priority, u, g, log_weight = (take(item, rows) for item in (priority, u, g, log_weight))
+        start, end = self._kept, self._kept + len(g)
+        if end > self._table.shape[1]:
+            expected = max(end + coming * min(1.2 * len(g) / drawn, 1), 1.2 * start)
+            self._move(self._table[:, :start], max(int(min(expected, 1.5 * self._capacity + drawn)), end))
+        new, self._kept = self._table[:, start:end], end
+        new[_G], new[_LOG_WEIGHT], new[_U:] = g, log_weight, u.T
+        if priority is not None:
+            new[_PRIORITY] = priority
+        if self.sizes is not None:
+            new[_GROUP] = group or 0
+        if end > 1.5 * self._capacity:
+            self._thin()
 
-    def _below(self, part: tuple[Array, ...]) -> tuple[Array, ...]:
-        if np.isinf(self._threshold):
-            return part
-        rows = np.flatnonzero(part[0] < self._threshold)
-        return tuple(take(item, rows) for item in part)
+    def _thin(self) -> None:
+        table = self._table[:, : self._kept]
+        if self._threshold == np.inf:
+            table[_PRIORITY], self._lots = self._priority(table[_G]), np.empty(0)
+        self._threshold = np.partition(table[_PRIORITY], self._capacity)[self._capacity]
+        self._move(table, self._table.shape[1], np.flatnonzero(table[_PRIORITY] < self._threshold))
 
-    def sample(self) -> DomainSample:
-        self._parts = [_joined(self._parts)]
-        _, u, g, log_weight, groups = self._parts[0]
+    def _move(self, table: Array, room: int, chosen: Indices | None = None) -> None:
+        """Copy points to a new table. The old one stays as it is, for a sample may still look at it."""
+        self._table = np.empty((len(table), room))
+        self._kept = table.shape[1] if chosen is None else len(chosen)
+        for new, old in zip(self._table[:, : self._kept], table, strict=True) if self._kept else ():
+            new[:] = old if chosen is None else old[chosen]
+
+    def sample(self, *, in_random_order: bool = False) -> DomainSample:
+        table = self._table[:, : self._kept]
+        g, log_weight = table[_G], table[_LOG_WEIGHT]
         if 0 < self._threshold < np.inf:
             distances = np.clip(np.abs(g), self._threshold, _LARGEST)
             log_weight = log_weight + self._power * np.log(distances / self._threshold)
-        in_groups = None if self.sizes is None else groups.astype(int)
-        return DomainSample(self.model, u, g, log_weight, self.count, in_groups, self.sizes)
-
-
-def _joined(parts: list[tuple[Array, ...]]) -> tuple[Array, ...]:
-    return parts[0] if len(parts) == 1 else tuple(np.concatenate(items) for items in zip(*parts, strict=True))
+        groups = None if self.sizes is None else table[_GROUP].astype(int)
+        return DomainSample(
+            self.model, table[_U:].T, g, log_weight, self.count, groups, self.sizes, in_random_order
+        )

@@ -1,12 +1,13 @@
 """Weighted points in the domain: what Monte Carlo, importance sampling and splitting hand to estimators."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from relsens.arrays import Array, Indices, batch_size, take
+from relsens.arrays import Array, Indices, batch_size, gradient_batch_size, take
 from relsens.problem.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.tally import Tally
@@ -25,7 +26,10 @@ class DomainSample:
     groups: Indices | None = None
     """Each point's group, where points are not independent; see `Tally`."""
     sizes: Array | Indices | None = None
+    in_random_order: bool = False
+    """Whether the first points of the sample are a fair sample by themselves."""
     _slopes: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
+    _unfiled: list[tuple[Indices, Sequence[str], Array]] = field(default_factory=list, init=False, repr=False)
 
     @cached_property
     def weight(self) -> Array:
@@ -34,68 +38,89 @@ class DomainSample:
     @cached_property
     def spread(self) -> float:
         """A robust standard deviation of g over the points, unweighted."""
-        g = self.g[:: max(1, len(self.g) // 20_000)]
-        g = g[np.isfinite(g)]
+        g = self.g[:: max(1, len(self.g) // 10_000)]
+        g = np.sort(g[np.isfinite(g)])
         if not len(g):
             return 1.0
-        lower, upper = np.quantile(g, [0.25, 0.75])
-        return float((upper - lower) / 1.349 or np.median(np.abs(g)) or 1.0)
+        return float((g[-1 - len(g) // 4] - g[len(g) // 4]) / 1.349 or np.median(np.abs(g)) or 1.0)
 
-    @cached_property
+    @property
     def raw(self) -> "DomainSample":
         """The same points with g as the user wrote it."""
-        return self if self.model.stated is self.model else self._under(self.model.stated)
+        return self if self.model.stated is self.model else self._other_form
 
-    @cached_property
+    @property
     def balanced(self) -> "DomainSample":
         """The same points with a system's modes brought to a common scale."""
-        return self if self.model.balanced is self.model else self._under(self.model.balanced)
+        return self if self.model.balanced is self.model else self._other_form
 
-    def _under(self, model: Model) -> "DomainSample":
+    @cached_property
+    def _other_form(self) -> "DomainSample":
+        model = self.model.balanced if self.model.stated is self.model else self.model.stated
         # The same modes at the same points, combined differently: no new calls.
         return replace(self, model=model, g=model.limit_state.value(model.inputs(self.u)))
 
+    def head(self, share: float) -> "DomainSample":
+        """The first points of a sample that is `in_random_order`."""
+        rows = slice(math.ceil(share * len(self.g)))
+        count = round(self.count * rows.stop / len(self.g))
+        return DomainSample(self.model, self.u[rows], self.g[rows], self.log_weight[rows], count)
+
     def slopes(self, rows: Indices, keys: Sequence[str]) -> Array:
         """∂G/∂θ at some of the points, shape (rows, keys). Each is evaluated once, when first needed."""
-        unknown = {key: np.isnan(self._slopes[key][rows]) if key in self._slopes else None for key in keys}
-        if wanted := [key for key, gaps in unknown.items() if gaps is None or gaps.any()]:
-            gaps = [unknown[key] for key in wanted]
-            lacking = rows if any(item is None for item in gaps) else rows[np.any(np.array(gaps), axis=0)]
-            found = self.model.derivatives(take(self.u, lacking), wanted)
-            for key, values in zip(wanted, found.T, strict=True):
-                if key not in self._slopes:
-                    self._slopes[key] = np.full(len(self.g), np.nan)
-                self._slopes[key][lacking] = values
-            if lacking is rows and len(wanted) == len(keys):
+        self._file_slopes()
+        gaps = {key: np.isnan(self._slopes[key][rows]) for key in keys if key in self._slopes}
+        if wanted := [key for key in keys if key not in gaps or gaps[key].any()]:
+            is_partial = all(key in gaps for key in wanted)
+            lacking = rows[np.any([gaps[key] for key in wanted], axis=0)] if is_partial else rows
+            found = self._derivatives(lacking, wanted)
+            self._unfiled.append((lacking, wanted, found))
+            if not gaps:  # most samples are asked only once, and need never file anything
                 return found
+            self._file_slopes()
         return np.array([self._slopes[key][rows] for key in keys]).reshape(len(keys), len(rows)).T
 
+    def _derivatives(self, rows: Indices, keys: Sequence[str]) -> Array:
+        found, size = np.empty((len(rows), len(keys)), order="F"), gradient_batch_size(self.model.dimension)
+        for part in (slice(start, start + size) for start in range(0, len(rows), size)):
+            found[part] = self.model.derivatives(take(self.u, rows[part]), keys)
+        found.flags.writeable = False
+        return found
+
+    def _file_slopes(self) -> None:
+        unfiled = list(self._unfiled)
+        for rows, keys, found in unfiled:
+            for key, values in zip(keys, found.T, strict=True):
+                if key not in self._slopes:
+                    self._slopes.setdefault(key, np.full(len(self.g), np.nan))
+                self._slopes[key][rows] = values
+        # Visitors share samples across threads, so only what is filed for certain is dropped.
+        self._unfiled = [item for item in self._unfiled if not any(item is done for done in unfiled)]
+
     def means(
-        self, rows: Indices, values: Array, estimator: str = "", kernels: Array | None = None
+        self, rows: Indices, values: Array, kernels: Callable[[Indices], Array] | None = None
     ) -> list[Estimate]:
         """The weighted mean of each column of `values`, which are given at `rows` and are zero elsewhere.
 
-        With `kernels`, of shape (m, rows), it is the mean of each column under the first, then the second, ….
+        `kernels` gives m factors at any points. Then it is each column's mean under the first, the second, ….
         """
-        factors = self.weight[rows] * (np.ones((1, 1)) if kernels is None else kernels)
-        columns = 1 + len(factors) * values.shape[1]
+        columns = 1 + (1 if kernels is None else len(kernels(rows[:0]))) * values.shape[1]
         tally, failed = Tally(columns, self.sizes), self.g <= 0
         size = batch_size(columns) if self.groups is None else max(len(rows), 1)
         for part in (slice(start, start + size) for start in range(0, len(rows), size)):
             own = rows[part]
-            terms = np.empty((columns, len(own)))
-            terms[0] = self.weight[own] * failed[own]
-            np.multiply(
-                factors[:, None, part], values[part].T, out=terms[1:].reshape(len(factors), -1, len(own))
-            )
+            terms, weight = np.empty((columns, len(own))), self.weight.take(own)
+            factors = weight[None] if kernels is None else weight * kernels(own)
+            np.multiply(weight, failed.take(own), out=terms[0])
+            np.multiply(factors[:, None], values[part].T, out=terms[1:].reshape(len(factors), -1, len(own)))
             # Each part takes its share of the draws that are zero, so that the first has a typical mean.
             draws = self.count * (part.start + len(own)) // len(rows) - tally.count
-            tally.add(terms.T, draws, None if self.groups is None else self.groups[own])
+            tally.add(terms.T, draws, None if self.groups is None else self.groups.take(own))
         failed[rows] = False
         terms = np.zeros((columns, np.count_nonzero(failed)))
         terms[0] = self.weight[failed]
         tally.add(terms.T, self.count - tally.count, None if self.groups is None else self.groups[failed])
-        return tally.estimates(estimator)[1:]
+        return tally.estimates()[1:]
 
     def resample(self, rows: Indices, count: int) -> Indices:
         """`count` of `rows`, evenly spread over their weight."""

@@ -46,7 +46,7 @@ class ScoreTally:
         """Add `count` draws, of which these points are the ones kept; by default they are all."""
         rows = np.flatnonzero(g > 0 if self.complement else g <= 0)
         own_groups = groups[rows] if isinstance(groups, np.ndarray) else np.full(len(rows), groups or 0)
-        self._waiting.append((take(u, rows), log_weight[rows], own_groups))
+        self._waiting.append((take(u, rows), log_weight.take(rows), own_groups))
         self.hits += len(rows)
         self._waiting_hits += len(rows)
         self._waiting_draws += len(g) if count is None else count
@@ -57,23 +57,25 @@ class ScoreTally:
     def _flush(self) -> None:
         if not self._waiting:
             return
-        u, log_weight, groups = (np.concatenate(items) for items in zip(*self._waiting, strict=True))
-        terms = np.ones((len(u), 1 + len(self.keys)), order="F")
-        terms[:, 1:] = self.model.scores(u, self.keys)
-        terms *= np.exp(log_weight)[:, None]
+        u, log_weight, groups = (
+            items[0] if len(items) == 1 else np.concatenate(items)
+            for items in zip(*self._waiting, strict=True)
+        )
+        terms = np.empty((len(u), 1 + len(self.keys)), order="F")
+        np.exp(log_weight, out=terms[:, 0])
+        np.multiply(self.model.scores(u, self.keys), terms[:, :1], out=terms[:, 1:])
         self._tally.add(terms, self._waiting_draws, groups)
         self._waiting, self._waiting_hits, self._waiting_draws = [], 0, 0
         if self.hits and self._tally.sizes is None:
-            self.so_far = self._estimates("")[0]
+            self.so_far = self._as_pf(self._tally.estimates([""])[0])
 
     def finish(self, estimator: str) -> tuple[Estimate, dict[str, Estimate]]:
         """Pf, labelled `estimator`, and the derivatives."""
         self._flush()
-        return self._estimates(estimator)
-
-    def _estimates(self, estimator: str) -> tuple[Estimate, dict[str, Estimate]]:
-        pf, *derivatives = self._tally.estimates([estimator, *[SCORE] * len(self.keys)])
+        rare, *derivatives = self._tally.estimates([estimator, *[SCORE] * len(self.keys)])
         if self.complement:
-            pf = replace(pf, value=1 - pf.value)
             derivatives = [replace(item, value=-item.value) for item in derivatives]
-        return replace(pf, value=min(max(pf.value, 0.0), 1.0)), dict(zip(self.keys, derivatives, strict=True))
+        return self._as_pf(rare), dict(zip(self.keys, derivatives, strict=True))
+
+    def _as_pf(self, rare: Estimate) -> Estimate:
+        return replace(rare, value=min(max(1 - rare.value if self.complement else rare.value, 0.0), 1.0))

@@ -28,8 +28,10 @@ def smoothed(sample: DomainSample, width: float, keys: Sequence[str]) -> dict[st
     rows, kernel = kernel_weights(sample, width)
     if not len(rows):
         return dict.fromkeys(keys, Estimate(math.nan, math.nan, SMOOTHED, width=width))
-    estimates = sample.means(rows, -kernel[:, None] * sample.slopes(rows, keys), SMOOTHED)
-    return {key: replace(item, width=width) for key, item in zip(keys, estimates, strict=True)}
+    estimates = sample.means(rows, -kernel[:, None] * sample.slopes(rows, keys))
+    return {
+        key: replace(item, estimator=SMOOTHED, width=width) for key, item in zip(keys, estimates, strict=True)
+    }
 
 
 def width_grid(sample: DomainSample, per_decade: int = 8) -> Array:

@@ -18,9 +18,10 @@ class Tally:
 
     def __init__(self, columns: int, sizes: Array | Indices | None = None) -> None:
         self.sizes, self.count = sizes, 0
-        self._totals = np.zeros((0 if sizes is None else len(sizes), columns))
-        self._shift = np.zeros(columns)  # sums are taken about the first batch's mean, against cancellation
-        self._sums = np.zeros((4, columns))  # of d, d², d·d₀ and d⁴
+        self._met = np.empty(0, dtype=int)  # the groups with a term; few families of chains have one
+        self._totals = np.zeros((columns, 0))
+        self._shift = np.zeros(columns)
+        self._sums = np.zeros((5, columns))  # see `_power_sums`
 
     def add(self, terms: Array, count: int | None = None, groups: Indices | int | None = None) -> "Tally":
         """Add `count` draws, of which `terms` (rows, columns) holds those that are not zero.
@@ -29,57 +30,103 @@ class Tally:
         """
         count = len(terms) if count is None else count
         if self.sizes is None:
-            if not self.count:
-                self._shift = terms.sum(axis=0) / max(count, 1)
-            self._sums += _power_sums(terms - self._shift) + (count - len(terms)) * _power_sums(
-                -self._shift[None]
-            )
+            self._add_independent(np.ascontiguousarray(terms.T), count)
         elif isinstance(groups, np.ndarray):
-            for total, column in zip(self._totals.T, terms.T, strict=True):
-                total += np.bincount(groups, column, len(total))
+            places = self._places(groups, len(self.sizes))
+            for total, column in zip(self._totals, terms.T, strict=True) if len(terms) else ():
+                total += np.bincount(places, column, len(total))
         else:
-            self._totals[groups] += terms.sum(axis=0)
+            place = self._places(np.array([groups]), len(self.sizes))[0]
+            self._totals[:, place] += terms.sum(axis=0)
         self.count += count
         return self
 
+    def _places(self, groups: Indices, count: int) -> Indices:
+        """Where `_totals` holds each of `groups`, after making room for the new ones."""
+        is_met = np.zeros(count, dtype=bool)
+        is_met[self._met] = is_met[groups] = True
+        met, places = np.flatnonzero(is_met), np.empty(count, dtype=int)
+        places[met] = np.arange(len(met))
+        if len(met) > len(self._met):
+            totals = np.zeros((len(self._totals), len(met)))
+            totals[:, places[self._met]] = self._totals
+            self._met, self._totals = met, totals
+        return places.take(groups)
+
+    def _add_independent(self, columns: Array, count: int) -> None:
+        if not self._shift.any():
+            sums = _power_sums(columns)
+            means = sums[0] / max(count, 1)
+            if self.count or not (means * sums[0] > 0.99 * sums[1]).any():
+                self._sums += sums
+                return
+            self._shift = means  # the terms are nearly equal, so their squares would cancel
+        shift = self._shift[:, None]
+        self._sums += _power_sums(columns - shift) + (count - columns.shape[1]) * _power_sums(-shift)
+
     def estimates(self, estimators: Sequence[str] | str = "") -> list[Estimate]:
-        """One estimate per column. While groups are still being filled, only the means are valid."""
+        """One for each column, or for each label. While groups are still being filled, only means are valid."""
         count = max(self.count, 1)
-        if self.sizes is None:
-            units, (first, second, cross, fourth) = count, self._sums
-            means = self._shift + first / count
-            second, cross = np.maximum(second - first**2 / count, 0), cross - first * first[0] / count
-        else:
-            units, means = len(self.sizes), self._totals.sum(axis=0) / count
-            _, second, cross, fourth = _power_sums(self._totals - self.sizes[:, None] * means)
         with np.errstate(all="ignore"):
+            if self.sizes is None:
+                units, (means, second, fourth, cross) = count, self._sums_over_draws(count)
+            else:
+                units, (means, second, fourth, cross) = (
+                    len(self.sizes),
+                    self._sums_over_groups(self.sizes, count),
+                )
             errors = np.sqrt(second * units / np.float64(units - 1)) / count
-            correlations = np.nan_to_num(cross / np.sqrt(second) / np.sqrt(second[0])).clip(-1, 1)
+            correlations = cross / np.sqrt(second) / np.sqrt(second[0])
             # Satterthwaite: a variance that rests on a few large terms is itself uncertain.
-            dofs = np.nan_to_num(2 / np.maximum(fourth / second**2 - 1 / units, 0), nan=units, posinf=units)
+            dofs = np.maximum(np.fmin(2 / np.maximum(fourth / second**2 - 1 / units, 0), units - 1), 1)
         labels = [estimators] * len(means) if isinstance(estimators, str) else estimators
+        columns = zip(
+            means.tolist(), errors.tolist(), labels, dofs.tolist(), correlations.tolist(), strict=False
+        )
         return [
             Estimate(
-                float(means[i]),
-                float(errors[i]),
-                labels[i],
-                dof=float(max(min(dofs[i], units - 1), 1)),
-                pf_correlation=float(correlations[i]),
-                limits=(0.0, 1.0) if i == 0 else (-math.inf, math.inf),
+                *fields,
+                pf_correlation=0.0 if math.isnan(correlation) else min(max(correlation, -1.0), 1.0),
+                limits=(-math.inf, math.inf) if index else (0.0, 1.0),
             )
-            for i in range(len(means))
+            for index, (*fields, correlation) in enumerate(columns)
         ]
 
+    def _sums_over_draws(self, count: int) -> tuple[Array, Array, Array, Array]:
+        """The means, and the sums of d², d⁴ and d·d₀ about them."""
+        first, second, third, fourth, cross = self._sums
+        mean = first / count
+        return (
+            self._shift + mean,
+            np.maximum(second - mean * first, 0),
+            fourth - mean * (4 * third - mean * (6 * second - 3 * mean * first)),
+            cross - mean * first[0],
+        )
 
-def _power_sums(deviations: Array) -> Array:
-    columns = np.ascontiguousarray(deviations.T)
+    def _sums_over_groups(self, sizes: Array | Indices, count: int) -> tuple[Array, Array, Array, Array]:
+        """The same, where d is by how much a group's total exceeds its share of the whole."""
+        means, squares = self._totals.sum(axis=1) / count, np.square(sizes, dtype=float)
+        _, second, _, fourth, cross = _power_sums(self._totals - means[:, None] * sizes[self._met])
+        squares[self._met] = 0  # what remains are the groups whose total is zero
+        rest, rest_squared = squares.sum(), squares.dot(squares)
+        return (
+            means,
+            second + rest * means**2,
+            fourth + rest_squared * means**4,
+            cross + rest * means * means[0],
+        )
+
+
+def _power_sums(d: Array) -> Array:
+    """The sums of d, d², d³, d⁴ and d·d₀ along each row. Dot products are the quickest way to them."""
     with np.errstate(over="ignore", invalid="ignore"):
-        squares = columns * columns
+        squares = d * d
         return np.array(
             [
-                columns.sum(axis=1),
-                squares.sum(axis=1),
-                columns @ columns[0],
-                np.einsum("kn,kn->k", squares, squares),
+                d @ np.ones(d.shape[1]),
+                np.vecdot(d, d),
+                np.vecdot(squares, d),
+                np.vecdot(squares, squares),
+                d @ d[0],
             ]
         )
