@@ -50,23 +50,14 @@ def scatter(runs: int, samples: int) -> str:
     rows = [["estimator", "quantity", "bias", "CoV", "reported CoV", "CoV target at 200", "95% coverage"]]
     for estimator, targets in COV_TARGETS.items():
         method = rs.FirstExcursion(samples=samples, estimator=estimator)
-        results = [rs.estimate(frame, method, rng=seed) for seed in range(runs)]
-        for key, (true, _) in frame.reference.items():
-            found = [result.pf if key == "pf" else result.sensitivities[key] for result in results]
-            values = np.array([item.value for item in found]) / true
-            cov = values.std(ddof=1)
-            covered = np.mean([item.interval()[0] <= true <= item.interval()[1] for item in found])
-            rows.append(
-                [
-                    estimator,
-                    key,
-                    f"{values.mean() - 1:+.1%} ± {cov / runs**0.5:.1%}",
-                    f"{cov:.3f}",
-                    f"{np.mean([item.stderr for item in found]) / abs(true):.3f}",
-                    targets.get(key, ""),
-                    f"{covered:.1%}",
-                ]
-            )
+        study = rs.calibrate(frame, method, seeds=range(runs))
+        for key, (true, _) in study.truth.items():
+            errors = np.array(study.errors(key)) / true
+            cov = errors.std(ddof=1)
+            bias = f"{errors.mean():+.1%} ± {cov / runs**0.5:.1%}"
+            reported = np.mean([item.stderr for item in study.estimates(key)]) / abs(true)
+            covs = f"{cov:.3f}", f"{reported:.3f}", targets.get(key, "")
+            rows.append([estimator, key, bias, *covs, f"{study.coverage(key):.1%}"])
     return f"{text_table(rows)}\n{runs} runs of {samples} samples. Coverage target for 'surface': 90%."
 
 

@@ -69,10 +69,10 @@ def saving(runs: int) -> str:
             found.append((result.pf.stderr**2, *(own or (result.calls, result.calls))))
         variance, calls, cost = np.mean(found, axis=0)
         cov = variance**0.5 / heat.reference["pf"].value
-        needed[method.key], factor = calls * (cov / 0.1) ** 2, (cov / 0.1) ** 2
-        rows.append(
-            [method.key, f"{cov:.3f}", *(f"{n:,.0f}" for n in (calls, calls * factor, cost * factor))]
-        )
+        factor = (cov / 0.1) ** 2
+        needed[method.key] = calls * factor
+        counts = (f"{count:,.0f}" for count in (calls, calls * factor, cost * factor))
+        rows.append([method.key, f"{cov:.3f}", *counts])
     shares = [needed["multilevel"] / needed[key] for key in ("moving-particles", "subset")]
     return (
         f"{text_table(rows)}\nMultilevel needs {shares[0]:.1%} of the finest calls of moving particles "

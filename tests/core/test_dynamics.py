@@ -18,7 +18,7 @@ from relsens.dynamics import (
     WhiteNoise,
     failing_history,
 )
-from relsens.dynamics.excitation import Clock
+from relsens.dynamics.clock import Clock
 from relsens.dynamics.modes import natural_modes, nelson
 from relsens.dynamics.response import Instants
 from relsens.problem.model import Model
@@ -116,6 +116,8 @@ class TestResponses:
         response, step = history.first_crossing
         assert abs(history.responses[response, step]) >= 0.006 > np.abs(history.responses[:, :step]).max()
         np.testing.assert_allclose(history.responses[2], history.displacements[1], atol=1e-12)
+        with pytest.raises(rs.SettingsError, match="needs a Problem"):
+            failing_history("shear-frame")
 
 
 class TestExcitations:

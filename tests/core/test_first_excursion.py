@@ -68,7 +68,7 @@ def repeated(estimator):
 
 
 def pooled(results, key):
-    found = [result.pf if key == "pf" else result.sensitivities[key] for result in results]
+    found = [result.quantities[key] for result in results]
     stderr = math.sqrt(sum(item.stderr**2 for item in found)) / len(found)
     return rs.Estimate(np.mean([item.value for item in found]), stderr)
 
@@ -124,12 +124,12 @@ def test_the_default_agrees_with_integration_along_rays(name):
     assert not result.warnings
 
 
-@pytest.mark.parametrize("method", ["monte-carlo", "subset"])
+@pytest.mark.parametrize(
+    "method", [rs.MonteCarlo(samples=200_000), rs.SubsetSimulation(samples=20_000)], ids=str
+)
 def test_general_methods_accept_the_same_problem(method):
     problem = CASES["white noise"]
-    result = rs.estimate(
-        problem, rs.METHODS[method](samples=200_000 if method != "subset" else 20_000), rng=0
-    )
+    result = rs.estimate(problem, method, rng=0)
     assert_matches_reference(result, max_cov=0.06, reference=by_rays(problem))
 
 
@@ -139,7 +139,7 @@ def test_reported_errors_agree_with_the_scatter_of_200_runs(estimator):
     method = rs.FirstExcursion(samples=200, estimator=estimator, resamples=100)
     results = [rs.estimate(problem, method, rng=seed) for seed in range(200)]
     for key, (true, _) in by_rays(problem).items():
-        found = [result.pf if key == "pf" else result.sensitivities[key] for result in results]
+        found = [result.quantities[key] for result in results]
         scatter = np.std([item.value for item in found], ddof=1)
         ratio = pooled(results, key).stderr * math.sqrt(200) / scatter
         is_mostly_allowance = (estimator, key) == ("surface", "drift")  # the roof nearly always hides it

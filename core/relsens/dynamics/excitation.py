@@ -4,42 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from functools import lru_cache
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from relsens.arrays import Array
 from relsens.dynamics import limits
+from relsens.dynamics.clock import STEPS_PER_PERIOD, Clock
 from relsens.dynamics.entries import Entries, Given, Stated, Values, one_each, optional, refusal, whole_number
 from relsens.formatting import percent
-
-STEPS_PER_PERIOD = 10
-
-
-class Clock(NamedTuple):
-    """The times 0, Δt, 2Δt and so on."""
-
-    steps: int
-    step: float
-
-    @property
-    def times(self) -> Array:
-        return np.arange(self.steps) * self.step
-
-    def spectrum(self, histories: Array) -> Array:
-        """The FFT along the last axis, padded so that a product of two is a convolution without wrap."""
-        from scipy.fft import next_fast_len, rfft
-
-        return rfft(histories, 2 * next_fast_len(self.steps, real=True))
-
-    def history(self, spectra: Array) -> Array:
-        """The inverse of `spectrum`."""
-        from scipy.fft import irfft
-
-        return irfft(spectra)[..., : self.steps]
-
-    def convolve(self, first: Array, second: Array) -> Array:
-        return self.history(self.spectrum(first) * self.spectrum(second))
 
 
 class Excitation(Stated, ABC):

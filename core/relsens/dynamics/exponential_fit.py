@@ -10,7 +10,8 @@ from relsens.arrays import Array
 from relsens.methods.base import Progress
 from relsens.result import Estimate
 
-_LEVELS = 21
+LEVELS = 21
+"""Thresholds from 1 − ε to 1 + ε at which P[D ≥ b] is estimated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class DemandSample:
     """Samples from the regions at level 1 − ε. `weights` are in units of the regions' total probability."""
 
     def __init__(self, epsilon: float, demands: Array, weights: Array, slopes: Array) -> None:
-        self.offsets = np.linspace(-epsilon, epsilon, _LEVELS)
+        self.offsets = np.linspace(-epsilon, epsilon, LEVELS)
         exceeds = demands[:, None] >= 1 + self.offsets
         exceeds[:, 0] = True  # by construction, whatever the rounding
         self.terms = np.hstack([weights[:, None] * exceeds, slopes])
@@ -47,8 +48,8 @@ class DemandSample:
 
     def _line(self, means: Array) -> tuple[Array, Array]:
         """ψ₀ and ψ₁ by least squares on the logarithm, over the levels that some sample reaches."""
-        reached = means[:, :_LEVELS] > 0
-        logs = np.log(np.where(reached, means[:, :_LEVELS], 1.0))
+        reached = means[:, :LEVELS] > 0
+        logs = np.log(np.where(reached, means[:, :LEVELS], 1.0))
         count = reached.sum(axis=1)
         centre = reached @ self.offsets / count
         spread = reached * (self.offsets - centre[:, None])
@@ -57,8 +58,8 @@ class DemandSample:
 
     def _statistics(self, means: Array) -> Array:
         """Pf and the derivatives (eq. 24), for each row of means of the terms."""
-        pf = means[:, [_LEVELS // 2]]
-        return np.hstack([pf, -self._line(means)[1][:, None] * means[:, _LEVELS:] * pf])
+        pf = means[:, [LEVELS // 2]]
+        return np.hstack([pf, -self._line(means)[1][:, None] * means[:, LEVELS:] * pf])
 
     def bootstrap(self, resamples: int, rng: np.random.Generator) -> Generator[Progress, None, Array]:
         """The statistics of samples drawn with replacement from this one (section 7)."""
@@ -88,10 +89,10 @@ class DemandSample:
         intercept, slope = self._line(means)
         return ExponentialFit(
             levels=1 + self.offsets,
-            probabilities=total * means[0, :_LEVELS],
-            stderrs=total * self.terms[:, :_LEVELS].std(axis=0, ddof=1) / math.sqrt(len(self.terms)),
+            probabilities=total * means[0, :LEVELS],
+            stderrs=total * self.terms[:, :LEVELS].std(axis=0, ddof=1) / math.sqrt(len(self.terms)),
             intercept=float(intercept[0]) + log_total,
             slope=float(slope[0]),
-            demand_slopes=dict(zip(keys, means[0, _LEVELS:].tolist(), strict=True)),
+            demand_slopes=dict(zip(keys, means[0, LEVELS:].tolist(), strict=True)),
             replicates=dict(zip(keys, total * replicates[:, 1:].T, strict=True)),
         )

@@ -14,14 +14,15 @@ from relsens.problem.problem import Problem
 
 _MODELS = {item.model: item for item in (ShearBuilding, LinearSystem)}
 _KINDS = {item.kind: item for item in (WhiteNoise, KanaiTajimi, KarhunenLoeve)}
-_OWN_KEYS = ("excitation", "duration", "time_step", "noise")
+_REQUIRED_KEYS = ("excitation", "duration", "time_step")
+_OWN_KEYS = (*_REQUIRED_KEYS, "noise")
 _MOMENT_KEYS = {"noise_mean": "mean", "noise_std": "std"}
 
 
 def problem_arguments(table: Any, parameters: Mapping[str, float]) -> dict[str, Any]:
     """`variables` and `limit_state` for `Problem`, from the table and the file's `[parameters]`."""
     structure = _build(table, "dynamics", "model", _MODELS, (*_OWN_KEYS, *_MOMENT_KEYS))
-    toml.table(table, "dynamics", required=_OWN_KEYS[:3])
+    toml.table(table, "dynamics", required=_REQUIRED_KEYS)
     own = {key: table[key] for key in _OWN_KEYS if key in table}
     inputs = own["excitation"] if isinstance(own["excitation"], list) else [own["excitation"]]
     own["excitation"] = [_build(item, "dynamics.excitation", "kind", _KINDS) for item in inputs]
@@ -40,7 +41,7 @@ def to_table(problem: Problem) -> dict[str, Any]:
         raise ProblemError(
             "A [dynamics] table holds an Excursion whose only variable is a vector of independent normals."
         )
-    own = {key: value for key, value in excursion.arguments.items() if key in _OWN_KEYS[1:]}
+    own = {key: value for key, value in excursion.arguments.items() if key not in ("structure", "excitation")}
     noise, standard = problem.variables[excursion.noise], excursion.variables[excursion.noise]
     for key, name in _MOMENT_KEYS.items():
         if getattr(noise, name) != getattr(standard, name):

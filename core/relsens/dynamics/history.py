@@ -6,6 +6,7 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.dynamics.regions import Regions
+from relsens.errors import SettingsError
 from relsens.problem.problem import Problem
 
 _CANDIDATES = 32
@@ -35,6 +36,8 @@ def failing_history(problem: Problem, *, rng: int | np.random.Generator | None =
     """A typical failure: one of a few importance samples, chosen by their weights."""
     from relsens.running import seeded  # which imports the methods, and so this package
 
+    if not isinstance(problem, Problem):
+        raise SettingsError(f"failing_history needs a Problem, not a {type(problem).__name__}.")
     regions, generator = Regions(problem), seeded(rng)[1]
     batches = [regions.failures(draws) for draws in regions.draws(_CANDIDATES, generator)]
     weights = 1 / np.concatenate([batch.counts for batch in batches])

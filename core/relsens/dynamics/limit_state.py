@@ -8,8 +8,9 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.dynamics import limits
+from relsens.dynamics.clock import Clock
 from relsens.dynamics.entries import Entries, Stated, Values, refusal
-from relsens.dynamics.excitation import Clock, Excitation, KarhunenLoeve
+from relsens.dynamics.excitation import Excitation, KarhunenLoeve
 from relsens.dynamics.response import Response, peaks
 from relsens.dynamics.structure import Structure
 from relsens.errors import ProblemError
@@ -61,7 +62,7 @@ class Excursion(Stated, LimitState):
         self.structure, self.noise = structure, noise
         self.excitations: tuple[Any, ...] = inputs
         duration, time_step = _fixed(duration, "duration"), _fixed(time_step, "time_step")
-        self.clock = _clock(duration, time_step)
+        self.clock = Clock.over(duration, time_step)
         self.size = sum(item.size(self.clock) for item in self.excitations)
         self._state(
             structure=structure,
@@ -149,13 +150,3 @@ def _fixed(value: Any, name: str) -> float:
     if isinstance(value, str) or callable(value):
         raise refusal(name, f"{name} must be a plain number, since it sets the number of random variables.")
     return Entries(value, name).positive({})
-
-
-def _clock(duration: float, time_step: float) -> Clock:
-    intervals = duration / time_step + 1e-9
-    if not 2 <= intervals < limits.STEPS:
-        raise refusal(
-            "time_step",
-            f"duration / time_step must lie between 2 and {limits.STEPS - 1:,}, not {intervals:.6g}.",
-        )
-    return Clock(int(intervals) + 1, time_step)

@@ -56,7 +56,9 @@ def nelson(mass: Array, stiffness: Array, modes: Modes, by_mass: Array, by_stiff
 
 
 def _refuse_repeated(eigenvalues: Array) -> None:
-    for mode in np.flatnonzero(np.diff(eigenvalues) < _REPEATED * eigenvalues[1:]):
+    is_repeated = np.diff(eigenvalues) < _REPEATED * eigenvalues[1:]
+    if is_repeated.any():
+        mode = int(is_repeated.argmax())
         raise refusal(
             "stiffness",
             f"Modes {mode + 1} and {mode + 2} have a repeated eigenvalue, {eigenvalues[mode]:.6g}, "

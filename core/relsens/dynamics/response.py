@@ -11,8 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from relsens.arrays import Array, Indices
 from relsens.dynamics import limits
+from relsens.dynamics.clock import STEPS_PER_PERIOD, Clock
 from relsens.dynamics.entries import Values, central_difference, one_each, refusal
-from relsens.dynamics.excitation import STEPS_PER_PERIOD, Clock, Excitation
+from relsens.dynamics.excitation import Excitation
 from relsens.dynamics.modes import impulse_responses, natural_modes, nelson
 from relsens.dynamics.structure import Structure
 
@@ -109,7 +110,9 @@ class Response:
     @cached_property
     def _modal(self) -> Array:
         """Δt q and its derivatives by ω and ζ; the factor Δt is the rectangle rule."""
-        return self.clock.step * impulse_responses(*self.factors[2:], self.clock.times)
+        return self.clock.step * impulse_responses(
+            self.factors.frequencies, self.factors.ratios, self.clock.times
+        )
 
     def _impulses_of(self, outputs: Array) -> Array:
         return (self.factors.inputs[:, None] * outputs) @ self._modal[0]
@@ -181,12 +184,14 @@ class Response:
         own, by = self.factors, self._factor_slopes
         q, by_omega, by_zeta = _backwards(self.forces(noise), at.step) @ self._modal.mT[:, None]
         outputs, inputs = own.outputs[at.response], own.inputs[:, None]
+        # The product rule over the four factors. Indices: parameter, sample n, mode, input j.
         slopes = (
             np.einsum("pnm,nm->np", by.outputs[:, at.response], (inputs * q).sum(axis=0))
             + np.einsum("pjm,jnm->np", by.inputs, outputs * q)
             + (outputs * inputs * by_omega).sum(axis=0) @ by.frequencies.T
             + (outputs * inputs * by_zeta).sum(axis=0) @ by.ratios.T
         )
+        # A parameter of an excitation changes the forces as well.
         for column, name in zip(slopes.T, self.values, strict=True):
             if name in self._excitation_parameters:
                 change = central_difference(lambda values: self.forces(noise, values), self.values, name)

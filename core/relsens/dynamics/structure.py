@@ -210,7 +210,8 @@ class ShearBuilding(Structure):
             limited.append((floors[-1:], one_each(read(self.roof_limit), 1, "roof_limit", "roof")))
         rows, thresholds = (np.concatenate(parts) for parts in zip(*limited, strict=True))
         mass, ratios = np.diag(by_storey(self.mass)), self._ratios(read, self.storeys)
-        return Matrices(mass, stiffness, ratios, read(Entries(rows, "responses")), thresholds)
+        responses = read(Entries(rows, "responses"))  # through `read`, so that their slope is zero
+        return Matrices(mass, stiffness, ratios, responses, thresholds)
 
     def response_names(self, count: int) -> tuple[str, ...]:
         drifts = [f"drift {storey + 1}" for storey in range(self.storeys)] if self.drift_limit else []

@@ -54,16 +54,18 @@ class Surface:
         histories = [regions.response.histories(regions.std * item) for item in vectors]
         lines = _Lines(regions, index, *histories)
 
+        # Pf: a line at a random depth within the region.
         depths = regions.depths(index, draws.depth)
         lower, upper = lines.visible(depths, 1 + stds * (depths - betas))
         failure = (ndtr(upper) - ndtr(lower)).mean(axis=0) * regions.shares[index] / self._shares[index]
 
+        # The derivatives: the same line, on the region's plane.
         lower, upper = lines.visible(betas, np.ones(len(index)))
         masses, moments = ndtr(upper) - ndtr(lower), normal_pdf(lower) - normal_pdf(upper)
         mass = masses.mean(axis=0)
         # The integrals of u over the visible parts of the line and of its mirror image, averaged.
-        weights = mass * betas, moments.mean(axis=0), (masses[0] - masses[1]) / 2
-        u = weights[0][:, None] * alpha + weights[1][:, None] * velocity + weights[2][:, None] * rest
+        depth, along, across = mass * betas, moments.mean(axis=0), (masses[0] - masses[1]) / 2
+        u = depth[:, None] * alpha + along[:, None] * velocity + across[:, None] * rest
         self._tally.add(np.column_stack([failure, self._derivative_terms(index, u, mass)]))
 
         self.hits += int(np.count_nonzero(failure))

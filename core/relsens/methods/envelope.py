@@ -40,9 +40,8 @@ class Relation:
         with np.errstate(all="ignore"):
             normal = ndtr(gap / self.residuals.std())
         # One residual may lie far out by chance; it takes two to show a heavy tail.
-        return np.fmax(
-            normal, (np.searchsorted(self.residuals, gap, "right") - 1) / len(self.residuals)
-        ).clip(0)
+        observed = (np.searchsorted(self.residuals, gap, "right") - 1) / len(self.residuals)
+        return np.fmax(normal, observed).clip(0)
 
 
 def envelope_for(coarse: DomainSample, relations: list[Relation], reach: float) -> float:
@@ -70,7 +69,7 @@ def missed_probability(
     outside = np.flatnonzero(coarse.g > envelope)
     weight, chance = coarse.weight[outside], relation.chance_below(0.0, coarse.g[outside])
     probed = rng.choice(len(outside), min(len(outside), probes), replace=False)
-    surprises = probed[(finest.model.values(coarse.u[outside[probed]]) <= 0) & (chance[probed] < _SURPRISING)]
-    return (
-        float(weight @ chance + weight[surprises].sum() * len(outside) / max(len(probed), 1)) / coarse.count
-    )
+    fails = finest.model.values(coarse.u[outside[probed]]) <= 0
+    surprises = probed[fails & (chance[probed] < _SURPRISING)]
+    unforeseen = weight[surprises].sum() * len(outside) / max(len(probed), 1)
+    return float(weight @ chance + unforeseen) / coarse.count

@@ -3,27 +3,25 @@
 import math
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 import param
 
 from relsens import limits
 from relsens.arrays import Array, effective_count
-from relsens.dynamics.exponential_fit import DemandSample, ExponentialFit
+from relsens.dynamics.exponential_fit import LEVELS, DemandSample, ExponentialFit
 from relsens.dynamics.limit_state import Excursion
 from relsens.dynamics.limits import ARRAY
 from relsens.dynamics.regions import Draws, Regions, objection
 from relsens.dynamics.surface import Surface
 from relsens.errors import SettingsError
 from relsens.formatting import listed
-from relsens.methods.base import Method, Progress, Steps
+from relsens.methods.base import Method, Progress, Steps, T
 from relsens.problem.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings
 from relsens.sensitivity.tally import Tally
 
-T = TypeVar("T")
 Run = Generator[Progress, None, T]
 
 _REGIONS = "elementary regions"
@@ -89,7 +87,7 @@ class FirstExcursion(Method):
             findings = Findings(Estimate.bounded_by(_SMALLEST_PF, _REGIONS), {}, (warning,))
         elif self.estimator == "surface":
             findings = yield from self._by_surface(model, regions, rng)
-        elif self.samples * (len(regions.keys) + 21) > ARRAY:
+        elif self.samples * (len(regions.keys) + LEVELS) > ARRAY:
             raise SettingsError("That is too many samples to keep. Use estimator='surface'.", "samples")
         elif self.estimator == "differences":
             findings = yield from self._by_differences(model, regions, rng)
@@ -123,11 +121,12 @@ class FirstExcursion(Method):
 
         table = yield from self._collect(model, regions, columns, rng)
         model.counter.gradient_calls += self.samples
-        sample = DemandSample(self.epsilon, table[:, 0], table[:, 1], table[:, 2:])
+        demands = table[:, 0]
+        sample = DemandSample(self.epsilon, demands, weights=table[:, 1], slopes=table[:, 2:])
         replicates = yield from sample.bootstrap(self.resamples, rng)
         estimates = sample.estimates(replicates, [_REGIONS, *["exponential fit"] * len(regions.keys)])
         support = np.full(len(estimates), min(sample.highest, self.samples - sample.highest))
-        support[0] = np.count_nonzero(table[:, 0] >= 1)
+        support[0] = np.count_nonzero(demands >= 1)
         remedy = f"Use more samples, or a {'smaller' if 2 * sample.highest < self.samples else 'larger'} ε."
         findings = _findings(regions, estimates, support, remedy)
         note = "The exponential fit and the averaged demand gradient are approximations, outside the errors."
@@ -155,11 +154,10 @@ class FirstExcursion(Method):
             step = self.step * (abs(value) or 1.0)
             for move in (step, -step):
                 moved = yield from _regions(problem.with_values({key: value + move}), done / total)
+                column += (yield from terms(moved, done)) / (2 * move)
                 done += 1
-                column += (yield from terms(moved, done - 1)) / (2 * move)
-        estimates = (
-            Tally(table.shape[1]).add(table).estimates([_REGIONS, *["differences"] * len(regions.keys)])
-        )
+        labels = [_REGIONS, *["differences"] * len(regions.keys)]
+        estimates = Tally(table.shape[1]).add(table).estimates(labels)
         support = [effective_count(np.abs(column)) for column in table.T]
         return _findings(regions, estimates, support, "Use more samples or a larger step.")
 
@@ -183,6 +181,7 @@ class FirstExcursion(Method):
 
 
 def _regions(problem: Problem, fraction: float) -> Run[Regions]:
+    """`Regions(problem)`, with progress while the responses' variances are worked out."""
     assert isinstance(problem.limit_state, Excursion)
     for share in problem.limit_state.response(problem.parameters).preparing():
         yield Progress(fraction, f"Reliability indices, {share:.0%}")
@@ -205,7 +204,10 @@ def _probability(estimate: Estimate, regions: Regions) -> Estimate:
 
 
 def _findings(regions: Regions, estimates: list[Estimate], support: Iterable[float], remedy: str) -> Findings:
-    """From estimates of Pf and `regions.keys` in units of the regions' total probability."""
+    """From estimates of Pf and `regions.keys` in units of the regions' total probability.
+
+    `support` is the number of samples that bear on each, and `remedy` the advice where those are few.
+    """
     pf, even = _probability(estimates[0], regions), _even_keys(regions)
     derivatives = {key: _scaled(item, regions) for key, item in zip(regions.keys, estimates[1:], strict=True)}
     derivatives |= dict.fromkeys(even, Estimate(0.0, 0.0, "symmetry"))

@@ -65,6 +65,7 @@ class Hierarchy:
 class _Plan(NamedTuple):
     envelope: float
     reach: float
+    """The kernel's half-width in the units of g; 0 if no key needs it."""
     disagreement: Array
     """The probability that each level's verdict differs from the last; for the coarsest, that it fails."""
 
@@ -148,7 +149,7 @@ class Multilevel(ParticleMethod):
         rows = rng.choice(near, self.pilot_samples, replace=False)
         values = [sample.g[rows], *(level.values(sample.u[rows]) for level in levels[1:])]
         relations = [Relation.fitted(values[0], fine) for fine in values[1:]]
-        depth = -float(np.median(pilot.population.g)) / math.log(2)
+        depth = -float(np.median(pilot.population.g)) / math.log(2)  # the mean, for an exponential tail
         needs_kernel = sample.model.score_keys != sample.model.keys and math.isfinite(depth)
         reach = _REACH * depth * abs(relations[-1].slope) if needs_kernel else 0.0
         differs = np.diff(np.array(values) <= 0, axis=0, prepend=False)
@@ -191,9 +192,8 @@ class Multilevel(ParticleMethod):
                 f"On the finest level {failed:,} of {finest.count:,} samples failed, so "
                 f"{'the errors are rough' if failed else 'Pf has only an upper bound'}. Use more samples."
             )
-        if (keys := telescope.kernel_keys) and not (
-            telescope.reach and inspect_boundary(finest) == "regular"
-        ):
+        keys = telescope.kernel_keys
+        if keys and not (telescope.reach and inspect_boundary(finest) == "regular"):
             found = {key: item for key, item in found.items() if key not in keys}
             warnings.append(
                 f"g does not pass evenly through zero, so the derivative by {listed(keys)} is unknown. "

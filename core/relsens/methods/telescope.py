@@ -79,6 +79,5 @@ class Telescope:
     def _estimates(self, values: Array) -> dict[str, Estimate]:
         tally = Tally(len(self._keys), self.descent.sizes).add(values, groups=self.descent.population.family)
         estimates = dict(zip(self._keys, tally.estimates(self._labels), strict=True))
-        return estimates | {
-            "pf": replace(estimates["pf"], limits=(-1.0, 1.0))
-        }  # a difference has either sign
+        estimates["pf"] = replace(estimates["pf"], limits=(-1.0, 1.0))  # a difference has either sign
+        return estimates
