@@ -8,8 +8,9 @@ from scipy import integrate
 from scipy.stats import norm
 
 import relsens as rs
-from relsens.studies.lines import sweep, turning
+from relsens.studies.line_sweep import sweep
 from relsens.studies.point_sets import compare_sets
+from relsens.studies.turning import turning
 from truth import assert_close
 
 PLANE = rs.example("hyperplane").with_values({"beta": 2.0})

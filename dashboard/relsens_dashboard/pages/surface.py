@@ -15,8 +15,9 @@ from relsens.methods.base import Method
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
-from relsens.studies.lines import Sweep, Turning, direction_at, sweep, turning
+from relsens.studies.line_sweep import Sweep, sweep
 from relsens.studies.true_values import true_values
+from relsens.studies.turning import Turning, direction_at, turning
 from relsens_dashboard import text
 from relsens_dashboard.anatomy import Question
 from relsens_dashboard.fields import Choice, Derivative

@@ -7,7 +7,8 @@ from bokeh import plotting
 from bokeh.models import ColumnDataSource
 
 from relsens.result import Result
-from relsens.studies.lines import Sweep, Turning
+from relsens.studies.line_sweep import Sweep
+from relsens.studies.turning import Turning
 from relsens.surface.integral import SurfaceSample
 from relsens.surface.lines import Segments
 from relsens_dashboard import colours
