@@ -70,7 +70,9 @@ def _detected(content: bytes) -> str:
     except UnicodeDecodeError as error:
         if _SURELY_UTF8.search(content[: error.start] + b" " + content[error.end :]):
             line = content.count(b"\n", 0, error.start) + 1
-            raise ProblemError(f"The file is UTF-8, but line {line} is not. Retype that line.") from None
+            raise ProblemError(
+                f"The file looks like UTF-8, but line {line} is not. Retype that line, or save it as UTF-8."
+            ) from None
         text = content.decode("cp1252")
     if "\x00" not in text and (odd_word := _NOT_WESTERN.search(text)):
         line = text.count("\n", 0, odd_word.start()) + 1
