@@ -9,6 +9,7 @@ import sqlite3
 import sys
 import threading
 import time
+import types
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -195,10 +196,17 @@ def test_the_store_keeps_gradients_and_tells_models_apart(tmp_path):
     assert "other models" in other.notes[0]
 
 
-def model_in(path, source):
-    path.write_text(source)
-    exec(compile(source, path, "exec"), scope := {"__name__": "model"})
-    return rs.Function(scope["g"])
+@pytest.fixture
+def model_in(monkeypatch):
+    """Runs a source as the module `model`, which pickle can then find, and gives its function g."""
+
+    def run(path, source):
+        path.write_text(source)
+        monkeypatch.setitem(sys.modules, "model", module := types.ModuleType("model"))
+        exec(compile(source, path, "exec"), vars(module))
+        return rs.Function(module.g)
+
+    return run
 
 
 SOURCE = """
@@ -231,27 +239,42 @@ def g(x, power=2):
         ("x / self", "x * self", False),
     ],
 )
-def test_a_models_identity_follows_its_code_and_data_but_not_its_tallies(tmp_path, old, new, is_same):
+def test_a_models_identity_follows_its_code_and_data_but_not_its_tallies(
+    model_in, tmp_path, old, new, is_same
+):
     first, second = model_in(tmp_path / "a.py", SOURCE), model_in(tmp_path / "b.py", SOURCE.replace(old, new))
     second.value({"x": np.ones(1)})
     assert (identify(first) == identify(second)) == is_same
 
 
+METHOD_IN = "class Beam({}):\n {}\n def margin(self, x): return 3 - x\nbeam = Beam()\n"
 HIDDEN = {
-    "slots": "class Beam:\n __slots__ = ()\n def margin(self, x): return 3 - x",
-    "named tuple": "from collections import namedtuple\n"
-    "class Beam(namedtuple('Beam', '')):\n def margin(self, x): return 3 - x",
-    "dict": "class Beam(dict):\n def margin(self, x): return 3 - x",
-    "local sum": "class Beam:\n def __init__(self): self.load = 3\n"
-    " def margin(self, x):\n  load = self.load\n  load += x\n  return load",
-    "attribute sum": "import types\nload = 3\nclass Beam:\n def margin(self, x):\n"
-    "  state = types.SimpleNamespace(load=x)\n  state.load += load\n  return state.load",
+    "slots": METHOD_IN.format("", "__slots__ = ()"),
+    "named tuple": "import collections\n" + METHOD_IN.format("collections.namedtuple('Beam', '')", "pass"),
+    "dict": METHOD_IN.format("dict", "pass"),
+    "local sum": """
+class Beam:
+    def margin(self, x):
+        load = self.load
+        load += x
+        return load
+beam = Beam()
+beam.load = 3
+""",
+    "attribute sum": """
+load = 3
+class Beam:
+    def margin(self, state):
+        state.load += load
+        return state.load
+beam = Beam()
+""",
 }
 
 
 @pytest.mark.parametrize("source", HIDDEN.values(), ids=HIDDEN)
-def test_a_change_is_seen_in_any_kind_of_class_and_is_not_taken_for_a_tally(tmp_path, source):
-    source += "\nbeam = Beam()\ndef g(x): return beam.margin(x)\n"
+def test_a_change_is_seen_in_any_kind_of_class_and_is_not_taken_for_a_tally(model_in, tmp_path, source):
+    source += "def g(x): return beam.margin(x)\n"
     first, again, changed = (
         identify(model_in(tmp_path / f"{number}.py", text))
         for number, text in enumerate([source, source, source.replace("3", "4")])
