@@ -43,17 +43,20 @@ class Chains:
     def advance(self, u: Array, g: Array, threshold: Array | float) -> None:
         """One step of every chain, in place. `threshold` is common to all, or one for each."""
         step = np.minimum(self.scale * self._spread, self.largest_step)
-        size, accepted = batch_size(u.shape[1]), 0
-        for start in range(0, len(u), size):
-            rows = slice(start, start + size)
-            proposed = self._propose(u[rows], step)
-            values = self.model.values(proposed)
-            moves = (
-                values < (threshold[rows] if isinstance(threshold, np.ndarray) else threshold)
-            ).nonzero()[0]
-            u[rows][moves], g[rows][moves] = take(proposed, moves), values[moves]
-            accepted += len(moves)
+        if len(u) <= (size := batch_size(len(step))):
+            accepted = self._move(u, g, threshold, step)
+        else:
+            parts = [slice(start, start + size) for start in range(0, len(u), size)]
+            thresholds = np.broadcast_to(threshold, len(u))
+            accepted = sum(self._move(u[rows], g[rows], thresholds[rows], step) for rows in parts)
         self._adapt(accepted, len(u))
+
+    def _move(self, u: Array, g: Array, threshold: Array | float, step: Array) -> int:
+        proposed = self._propose(u, step)
+        values = self.model.values(proposed)
+        moves = (values < threshold).nonzero()[0]
+        u[moves], g[moves] = take(proposed, moves), values[moves]
+        return len(moves)
 
     def _propose(self, u: Array, step: Array) -> Array:
         order: Literal["F", "C"] = "F" if len(u) > 8 * len(step) else "C"  # NumPy is slow along a short axis

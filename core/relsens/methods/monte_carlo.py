@@ -54,14 +54,13 @@ class Sampling:
         self.model = model.balanced if method.smoothing == "corrected" and model.limit_state.modes else model
         sizes = method.group_sizes()
         self.scores = ScoreTally(self.model, method.score_keys(model), sizes, complement=complement)
-        self._is_random, self._undefined_weight = True, 0.0
+        self._undefined_weight = 0.0
         self._likeliest_undefined: Array | None = None
         self.kept = Reservoir(self.model, np.random.default_rng(rng.integers(2**63)), sizes)
 
     def draw(self, points: PointMethod) -> Generator[Progress, None, None]:
         """Add `points.samples` draws."""
         density, total = self.density, self.kept.count + points.samples
-        self._is_random &= points.points == "random"
         for z, group in points.normal_batches(density.inputs if density else self.model.dimension, self.rng):
             u = density.place(z, rotate=points.rotates) if density else z
             log_weight = density.log_weight(u) if density else np.zeros(len(u))
@@ -104,7 +103,7 @@ class Sampling:
         hits, count = self.scores.hits, self.kept.count
         if hits == 0 or (hits == count and self.density is None):
             return self._one_sided(label)
-        findings = self.method.findings(self.kept.sample(in_random_order=self._is_random), label, self.scores)
+        findings = self.method.findings(self.kept.sample(), label, self.scores)
         if self.density is None and (rare := min(hits, count - hits)) < FEW_POINTS:
             side = "failed" if (rare == hits) != self.scores.complement else "were safe"
             warning = f"Only {rare} samples {side}, so the errors are rough. Use more, or the method 'auto'."

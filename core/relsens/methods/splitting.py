@@ -165,8 +165,8 @@ class Descent:
         )
         # The points span every level, but a kernel gains nothing from reaching far beyond the last: the
         # error of the levels' probability is shared by all, and it would only risk bias.
-        if len(depths := -self.population.g[self.population.g < 0]):
-            sample.spread = float(np.clip(1.2 * np.median(depths), sample.spread / 20, sample.spread))
+        if len(depths := np.sort(-self.population.g[self.population.g < 0])):
+            sample.spread = min(max(1.2 * float(depths[len(depths) // 2]), sample.spread / 20), sample.spread)
         return sample
 
     def curve(self, count: int = 80) -> Curve:

@@ -84,9 +84,9 @@ def _grow(points: Points, seeds: Indices, threshold: float, chains: Chains) -> G
     """Refill `points` with a chain from each seed, all chains a step at a time, yielding after each."""
     count = len(points.g)
     width = len(seeds) * math.ceil(count / _LONGEST_CHAIN / len(seeds))  # very few seeds start several chains
-    first = points.take(np.resize(seeds, width))
+    first = points.take(np.tile(seeds, width // len(seeds)))
     points.u[:width], points.g[:width] = first.u, first.g
-    points.family[:] = np.resize(first.family, count)
+    points.family[:] = np.tile(first.family, -(-count // width))[:count]
     points.born[:width], points.born[width:] = first.born, threshold
     chains.tune(first.u)
     for start in range(width, count, width):

@@ -112,7 +112,8 @@ class Normal(Family):
         return Native((), stated["mean"], stated["std"])
 
     def from_normal(self, z: Array) -> Array:
-        return z if self.native[1:] == (0, 1) else self.native.scale * z + self.native.loc
+        _, mean, std = self.native
+        return z if mean == 0 and std == 1 else z * std + mean
 
     def slope(self, z: Array, x: Array) -> float:
         return self.native.scale
@@ -121,7 +122,7 @@ class Normal(Family):
         return 1.0 if name == "mean" else z
 
     def score(self, name: str, z: Array, x: Array) -> Array:
-        return (z if name == "mean" else z * z - 1) / self.native.scale
+        return (z if name == "mean" else z * z - 1) * (1 / self.native.scale)
 
     def support_moves(self, name: str) -> bool:
         return False

@@ -107,7 +107,10 @@ class Formula(LimitState):
 
     def _slices(self, inputs: Inputs) -> list[Inputs]:
         """The points in parts, if a value for every node at every point would take too much memory."""
-        largest = max([value.size for value in inputs.values() if isinstance(value, np.ndarray)], default=0)
+        largest = 0
+        for value in inputs.values():
+            if isinstance(value, np.ndarray) and value.size > largest:
+                largest = value.size
         if (parts := 1 + len(self._order) * largest // _VALUES) == 1:
             return []
         count = point_count(inputs)

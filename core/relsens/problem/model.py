@@ -115,7 +115,11 @@ class Model:
     def inputs(self, u: Array) -> Inputs:
         """The variables and parameters by name."""
         transform = self.problem.transform
-        return {**self.problem.parameters, **transform.physical(transform.correlated(u))}
+        return self._parameters | transform.physical(transform.correlated(u))
+
+    @cached_property
+    def _parameters(self) -> dict[str, Any]:
+        return dict(self.problem.parameters)
 
     def values(self, u: Array, *, allow_nan: bool = False) -> Array:
         """G at each point. NaN is an error, unless a search that can step back allows it."""
@@ -154,7 +158,7 @@ class Model:
         return self.problem.transform.scores(self.score_keys if keys is None else keys, u)
 
     def _differentiate(self, u: Array, keys: Sequence[str], *, by_u: bool) -> tuple[Array, Array]:
-        transform, parameters = self.problem.transform, self.problem.parameters
+        transform, parameters = self.problem.transform, self._parameters
         of_marginals = [key for key in keys if key not in parameters]
         names = {key for key in keys if key in parameters}
         names.update(*([transform.variables] if by_u else map(transform.variables_behind, of_marginals)))
@@ -165,7 +169,7 @@ class Model:
             rows = slice(start, start + size)
             z = transform.correlated(u[rows])
             x = transform.physical(z)
-            inputs: Inputs = {**parameters, **x}
+            inputs: Inputs = parameters | x
             slopes = self._by_name(inputs, names, len(z))
             with np.errstate(invalid="ignore", over="ignore"):
                 if by_u:

@@ -42,8 +42,10 @@ class Tape:
             (index, operation.apply, arguments, [item for item in set(arguments) if last_use[item] == index])
             for index, operation, arguments in self._operations
         ]
+        self._nodes = frozenset(order)
         self._edges: dict[frozenset[str], _Edges] = {}
 
+    @np.errstate(all="ignore")
     def forward(self, inputs: Inputs, keep: Container[int] = ()) -> Values:
         """The values of the root and of the nodes in `keep`. The others are freed early, to stay in cache."""
         values = self._numbers.copy()
@@ -53,39 +55,41 @@ class Tape:
                 values[index] = np.float64(value)
             else:  # searches ask for one point at a time, and scalars are ten times quicker than arrays
                 values[index] = value[0] if value.shape == (1,) else value.T
-        with np.errstate(all="ignore"):
-            for index, apply, arguments, spent in self._steps:
-                if len(arguments) == 2:
-                    values[index] = apply(values[arguments[0]], values[arguments[1]])
-                else:
-                    values[index] = apply(*map(values.__getitem__, arguments))
-                for argument in spent:
-                    if argument not in keep:
-                        values[argument] = None
+        for index, apply, arguments, spent in self._steps:
+            match arguments:
+                case first, second:
+                    values[index] = apply(values[first], values[second])
+                case (only,):
+                    values[index] = apply(values[only])
+                case _:
+                    values[index] = apply(*[values[argument] for argument in arguments])
+            for argument in spent:
+                if argument not in keep:
+                    values[argument] = None
         return values
 
     def gradient(self, inputs: Inputs, names: Collection[str]) -> dict[str, Any]:
         """The root's derivative by each of `names`."""
-        values = self.forward(inputs, range(self.root))
+        values = self.forward(inputs, self._nodes)
         gradient = self._backward(values, names, guarded=False)
         is_undefined = any(map(has_nan, gradient.values()))
         return self._backward(values, names, guarded=True) if is_undefined else gradient
 
+    @np.errstate(all="ignore")
     def _backward(self, values: Values, names: Collection[str], *, guarded: bool) -> dict[str, Any]:
         """The chain rule from the root down. `guarded` is slower, and lets 0 times NaN be 0."""
         adjoints: dict[int, Any] = {self.root: np.float64(1)}
-        with np.errstate(all="ignore"):
-            for index, arguments, partials in self._edges_to(frozenset(names)):
-                adjoint, result = adjoints.pop(index), values[index]
-                operands = [values[argument] for argument in arguments]
-                for argument, partial in partials:
-                    slope = partial(result, *operands)
-                    term = adjoint if isinstance(slope, float) and slope == 1 else adjoint * slope
-                    if guarded:  # a branch not taken counts for nothing, even where it is undefined
-                        term = np.where((adjoint == 0) | (slope == 0), 0.0, term)
-                    if result.ndim == 2 and values[argument].ndim < 2:
-                        term = np.broadcast_to(term, result.shape).sum(axis=0)
-                    adjoints[argument] = adjoints[argument] + term if argument in adjoints else term
+        for index, arguments, partials in self._edges_to(frozenset(names)):
+            adjoint, result = adjoints.pop(index), values[index]
+            operands = [values[argument] for argument in arguments]
+            for argument, partial in partials:
+                slope = partial(result, *operands)
+                term = adjoint if type(slope) is float and slope == 1 else adjoint * slope
+                if guarded:  # a branch not taken counts for nothing, even where it is undefined
+                    term = np.where((adjoint == 0) | (slope == 0), 0.0, term)
+                if result.ndim == 2 and values[argument].ndim < 2:
+                    term = np.broadcast_to(term, result.shape).sum(axis=0)
+                adjoints[argument] = adjoints[argument] + term if argument in adjoints else term
         return {
             name: adjoints[index].T if (index := self._names.get(name)) in adjoints else 0.0 for name in names
         }

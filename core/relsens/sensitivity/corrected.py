@@ -20,6 +20,7 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.result import Estimate
 from relsens.sensitivity.sample import DomainSample
+from relsens.sensitivity.tally import Tally
 from relsens.sensitivity.two_phase import kernel_means
 from relsens.sensitivity.windows import NEIGHBOURS, Profile, Window
 
@@ -33,7 +34,8 @@ def corrected(sample: DomainSample, keys: Sequence[str]) -> tuple[dict[str, Esti
     pending, points = list(keys), 0.0
     for window, kernels in _trusted(profile):
         points = window.points
-        for key, (estimate, bias) in kernel_means(profile, kernels / -sample.spread, points, pending).items():
+        rows, at_points = profile.reach(kernels), profile.look_up(-kernels)
+        for key, (estimate, bias) in kernel_means(sample, rows, at_points, points, pending).items():
             labelled = replace(estimate, estimator=CORRECTED, width=window.width * sample.spread)
             found[key] = allowing_for(labelled, bias)
             # Even point sets can have almost no noise, which no window's bias could match.
@@ -76,7 +78,7 @@ def _is_unbiased(
 ) -> bool:
     def excess(functions: Array, errors: float) -> Array:
         """By how much the mean of each function lies beyond so many of its standard errors."""
-        return np.abs(functions @ profile.mass) - errors * dependence * np.sqrt(functions**2 @ profile.square)
+        return np.abs(functions @ profile.mass) - errors * dependence * profile.noise(functions)
 
     # The last terms can pass through zero by chance, so the next and all wider windows have a say.
     whole, stds = kernels[0], np.array([window.std for window in windows[: index + 3]])
@@ -87,7 +89,7 @@ def _is_unbiased(
         evident[:-1], excess(whole[1 : len(stds)] - whole[: len(removed)], 2.5) / removed
     )
     bias = (evident * np.minimum(stds[index] / stds, 1) ** 4)[: index + 2].max()
-    if not bias <= 0.5 * dependence * math.sqrt(whole[index] ** 2 @ profile.square):
+    if not bias <= 0.5 * dependence * profile.noise(whole[index]):
         return False
     # Lepski's test: a kink or an edge near 0 shows as disagreement between widths.
     return bool(np.all(excess(whole[index + 2 :: 2] - whole[index], 3.5) <= 0))
@@ -95,9 +97,9 @@ def _is_unbiased(
 
 def _dependence(profile: Profile, kernels: Array) -> float:
     """By what factor chains raise the error. Point sets lower it, but hardly under a narrow window."""
-    if profile.sample.sizes is None:
+    if (sample := profile.sample).groups is None:
         return 1.0
     rows = profile.reach(kernels)
-    density = profile.sample.means(rows, profile.look_up(kernels[:1])(rows).T)[0]
-    independent = math.sqrt(kernels[0] ** 2 @ profile.square) / abs(kernels[0] @ profile.mass)
-    return max(1.0, float(density.cov / independent))
+    terms = sample.weight.take(rows) * profile.look_up(kernels[:1])(rows)
+    density = Tally(1, sample.sizes).add(terms.T, sample.count, sample.groups.take(rows)).estimates()[0]
+    return max(1.0, float(density.cov * abs(kernels[0] @ profile.mass) / profile.noise(kernels[0])))

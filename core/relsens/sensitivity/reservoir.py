@@ -74,13 +74,11 @@ class Reservoir:
         for new, old in zip(self._table[:, : self._kept], table, strict=True) if self._kept else ():
             new[:] = old if chosen is None else old[chosen]
 
-    def sample(self, *, in_random_order: bool = False) -> DomainSample:
+    def sample(self) -> DomainSample:
         table = self._table[:, : self._kept]
         g, log_weight = table[_G], table[_LOG_WEIGHT]
         if 0 < self._threshold < np.inf:
             distances = np.clip(np.abs(g), self._threshold, _LARGEST)
             log_weight = log_weight + self._power * np.log(distances / self._threshold)
         groups = None if self.sizes is None else table[_GROUP].astype(int)
-        return DomainSample(
-            self.model, table[_U:].T, g, log_weight, self.count, groups, self.sizes, in_random_order
-        )
+        return DomainSample(self.model, table[_U:].T, g, log_weight, self.count, groups, self.sizes)

@@ -1,13 +1,12 @@
 """Weighted points in the domain: what Monte Carlo, importance sampling and splitting hand to estimators."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from relsens.arrays import Array, Indices, batch_size, gradient_batch_size, take
+from relsens.arrays import Array, Indices, Mask, batch_size, gradient_batch_size, take
 from relsens.problem.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.tally import Tally
@@ -26,8 +25,6 @@ class DomainSample:
     groups: Indices | None = None
     """Each point's group, where points are not independent; see `Tally`."""
     sizes: Array | Indices | None = None
-    in_random_order: bool = False
-    """Whether the first points of the sample are a fair sample by themselves."""
     _slopes: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
     _unfiled: list[tuple[Indices, Sequence[str], Array]] = field(default_factory=list, init=False, repr=False)
 
@@ -38,7 +35,7 @@ class DomainSample:
     @cached_property
     def spread(self) -> float:
         """A robust standard deviation of g over the points, unweighted."""
-        g = self.g[:: max(1, len(self.g) // 10_000)]
+        g = self.g[:: max(1, len(self.g) // 4000)]
         g = np.sort(g[np.isfinite(g)])
         if not len(g):
             return 1.0
@@ -59,12 +56,6 @@ class DomainSample:
         model = self.model.balanced if self.model.stated is self.model else self.model.stated
         # The same modes at the same points, combined differently: no new calls.
         return replace(self, model=model, g=model.limit_state.value(model.inputs(self.u)))
-
-    def head(self, share: float) -> "DomainSample":
-        """The first points of a sample that is `in_random_order`."""
-        rows = slice(math.ceil(share * len(self.g)))
-        count = round(self.count * rows.stop / len(self.g))
-        return DomainSample(self.model, self.u[rows], self.g[rows], self.log_weight[rows], count)
 
     def slopes(self, rows: Indices, keys: Sequence[str]) -> Array:
         """∂G/∂θ at some of the points, shape (rows, keys). Each is evaluated once, when first needed."""
@@ -98,29 +89,46 @@ class DomainSample:
         self._unfiled = [item for item in self._unfiled if not any(item is done for done in unfiled)]
 
     def means(
-        self, rows: Indices, values: Array, kernels: Callable[[Indices], Array] | None = None
+        self,
+        rows: Indices,
+        values: Array,
+        kernels: Callable[[Indices], Array] | None = None,
+        constant: tuple[Indices, Array] | None = None,
     ) -> list[Estimate]:
         """The weighted mean of each column of `values`, which are given at `rows` and are zero elsewhere.
 
         `kernels` gives m factors at any points. Then it is each column's mean under the first, the second, ….
+        `constant` holds further rows, and the one value that each column has at all of them.
         """
-        columns = 1 + (1 if kernels is None else len(kernels(rows[:0]))) * values.shape[1]
-        tally, failed = Tally(columns, self.sizes), self.g <= 0
-        size = batch_size(columns) if self.groups is None else max(len(rows), 1)
+        others, constants = constant or (rows[:0], np.zeros(values.shape[1]))
+        factors, failed = 1 if kernels is None else len(kernels(rows[:0])), self.g <= 0
+        tally = Tally(1 + factors * values.shape[1], self.sizes, centred=False)
+        unscaled = Tally(1 + factors, self.sizes, centred=False)
+        self._add(tally, rows, failed, kernels, values)
+        self._add(unscaled, others, failed, kernels, np.broadcast_to(1.0, (len(others), 1)))
+        failed[rows] = failed[others] = False
+        rest = np.flatnonzero(failed)  # they count for Pf alone, whose correlation with the means is wanted
+        self._add(unscaled, rest, failed, lambda own: np.zeros((factors, 1)), np.zeros((len(rest), 1)))
+        columns = np.arange(1 + factors).repeat([1, *[len(constants)] * factors])
+        tally.merge(unscaled, columns, np.concatenate([[1.0], *[constants] * factors]), self.count)
+        return tally.estimates()[1:]
+
+    def _add(
+        self,
+        tally: Tally,
+        rows: Indices,
+        failed: Mask,
+        kernels: Callable[[Indices], Array] | None,
+        values: Array,
+    ) -> None:
+        size = batch_size(tally.columns) if self.groups is None else max(len(rows), 1)
         for part in (slice(start, start + size) for start in range(0, len(rows), size)):
             own = rows[part]
-            terms, weight = np.empty((columns, len(own))), self.weight.take(own)
+            terms, weight = np.empty((tally.columns, len(own))), self.weight.take(own)
             factors = weight[None] if kernels is None else weight * kernels(own)
             np.multiply(weight, failed.take(own), out=terms[0])
             np.multiply(factors[:, None], values[part].T, out=terms[1:].reshape(len(factors), -1, len(own)))
-            # Each part takes its share of the draws that are zero, so that the first has a typical mean.
-            draws = self.count * (part.start + len(own)) // len(rows) - tally.count
-            tally.add(terms.T, draws, None if self.groups is None else self.groups.take(own))
-        failed[rows] = False
-        terms = np.zeros((columns, np.count_nonzero(failed)))
-        terms[0] = self.weight[failed]
-        tally.add(terms.T, self.count - tally.count, None if self.groups is None else self.groups[failed])
-        return tally.estimates()[1:]
+            tally.add(terms.T, groups=None if self.groups is None else self.groups.take(own))
 
     def resample(self, rows: Indices, count: int) -> Indices:
         """`count` of `rows`, evenly spread over their weight."""

@@ -14,10 +14,11 @@ class Tally:
 
     Without `sizes` the draws are independent. With it they fall into independent groups of those sizes
     (replicates of a point set, families of Markov chains), and the error comes from the groups' scatter.
+    `centred` takes sums about the first batch's mean where they would cancel otherwise.
     """
 
-    def __init__(self, columns: int, sizes: Array | Indices | None = None) -> None:
-        self.sizes, self.count = sizes, 0
+    def __init__(self, columns: int, sizes: Array | Indices | None = None, *, centred: bool = True) -> None:
+        self.columns, self.sizes, self.count, self._is_centred = columns, sizes, 0, centred
         self._met = np.empty(0, dtype=int)  # the groups with a term; few families of chains have one
         self._totals = np.zeros((columns, 0))
         self._shift = np.zeros(columns)
@@ -31,15 +32,27 @@ class Tally:
         count = len(terms) if count is None else count
         if self.sizes is None:
             self._add_independent(np.ascontiguousarray(terms.T), count)
-        elif isinstance(groups, np.ndarray):
+        elif len(terms) and isinstance(groups, np.ndarray):
             places = self._places(groups, len(self.sizes))
-            for total, column in zip(self._totals, terms.T, strict=True) if len(terms) else ():
+            for total, column in zip(self._totals, terms.T, strict=True):
                 total += np.bincount(places, column, len(total))
-        else:
+        elif len(terms):
             place = self._places(np.array([groups]), len(self.sizes))[0]
             self._totals[:, place] += terms.sum(axis=0)
         self.count += count
         return self
+
+    def merge(self, other: "Tally", columns: Indices, factors: Array, count: int) -> None:
+        """Add the draws of `other`, taking its `columns` times `factors`, and zeros up to `count` in all.
+
+        Neither may be centred, and column 0 must stay as it is.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._sums += other._sums[:, columns] * factors ** np.array([[1], [2], [3], [4], [1]])
+        if self.sizes is not None and len(other._met):
+            places = self._places(other._met, len(self.sizes))
+            self._totals[:, places] += other._totals[columns] * factors[:, None]
+        self.count = count
 
     def _places(self, groups: Indices, count: int) -> Indices:
         """Where `_totals` holds each of `groups`, after making room for the new ones."""
@@ -57,7 +70,7 @@ class Tally:
         if not self._shift.any():
             sums = _power_sums(columns)
             means = sums[0] / max(count, 1)
-            if self.count or not (means * sums[0] > 0.99 * sums[1]).any():
+            if self.count or not self._is_centred or not (means * sums[0] > 0.99 * sums[1]).any():
                 self._sums += sums
                 return
             self._shift = means  # the terms are nearly equal, so their squares would cancel

@@ -48,13 +48,14 @@ class Profile:
     def __init__(self, sample: DomainSample) -> None:
         self.sample = sample
         self.bins = np.empty(len(sample.g), dtype=np.int16)
-        self._heaviest = max(float(sample.weight.max()), 1e-300)
+        heaviest = max(float(sample.weight.max()), 1e-300)
         sums, size = np.zeros((3, 2 * _HALF + 1)), batch_size(4)
         for rows in (slice(start, start + size) for start in range(0, len(sample.g), size)):
-            g = sample.g[rows].clip(-_FARTHEST * sample.spread, _FARTHEST * sample.spread)
-            g *= 1 / sample.spread
+            with np.errstate(over="ignore"):
+                g = (sample.g[rows] * (1 / sample.spread)).astype(np.float32)  # it has the quicker logarithm
+            g.clip(-_FARTHEST, _FARTHEST, out=g)
             self.bins[rows] = bins = _bins(g)
-            weight = sample.weight[rows] * (1 / self._heaviest)
+            weight = sample.weight[rows] * (1 / heaviest)
             for total, values in zip(sums, (weight, weight * weight, weight * g), strict=True):
                 total += np.bincount(bins, values, len(total))
         self._filled = np.flatnonzero(sums[0])
@@ -119,20 +120,17 @@ class Profile:
         last = third * z * (square - 3) + fourth * (square * (square - 6) + 3)
         return np.array([scale * (leading + last), scale * last])
 
-    def mean(self, function: Array) -> tuple[float, float]:
-        """The weighted mean of a function of the bins, and its standard error if the draws are independent."""
-        count, scale = self.sample.count, float(np.abs(function).max()) or 1.0
-        total, squares = function / scale @ self.mass, (function / scale) ** 2 @ self.square
-        scale *= self._heaviest / count
-        return scale * float(total), scale * math.sqrt(max(squares - total**2 / count, 0))
+    def noise(self, functions: Array) -> Array:
+        """The standard error of each function's sum under `mass`, if the draws are independent."""
+        return np.sqrt(functions**2 @ self.square)
 
-    def reach(self, kernels: Array, among: int | None = None) -> Indices:
-        """The points at which one window's `kernels` are not negligible, `among` the first so many."""
+    def reach(self, kernels: Array) -> Indices:
+        """The points at which one window's `kernels` are not negligible."""
         cumulative = np.cumsum(np.abs(kernels).sum(axis=0) * self.mass)
         first, last = self._filled[
             cumulative.searchsorted(cumulative[-1] * np.array([2e-5, 1 - 2e-5]))
         ].tolist()
-        return np.flatnonzero((self.bins[:among] >= first) & (self.bins[:among] <= last))
+        return np.flatnonzero((self.bins >= first) & (self.bins <= last))
 
     def look_up(self, functions: Array) -> Callable[[Indices], Array]:
         """Turn functions of the bins, shape (m, bins), into functions of points."""
@@ -142,6 +140,5 @@ class Profile:
 
 
 def _bins(g: Array) -> Indices:
-    scaled = g.astype(np.float32) * (1 / _FINEST)  # single precision has the quicker logarithm
-    levels = np.log(np.abs(scaled) + 1) * (1 / _BIN)
-    return (_HALF + np.copysign(levels, scaled)).astype(np.intp)
+    levels = np.log(np.abs(g) + _FINEST) * (1 / _BIN) - math.log(_FINEST) / _BIN
+    return (_HALF + np.copysign(levels, g)).astype(np.intp)
