@@ -46,8 +46,13 @@ class LineSampling(SurfaceMethod):
     samples = param.Integer(2000, bounds=(2, limits.SAMPLES), doc="Lines; each takes about ten calls of g.")
     direction = Direction(
         objects=["form", "pilot"],
-        doc="Where the lines point: at the design points, as a pilot run suggests, or, from Python, along a "
-        "vector in standard normal space.",
+        doc="Where the lines point: at the design points, as a pilot run suggests, or along a vector "
+        "in standard normal space.",
+    )
+    widen = param.Boolean(
+        True,
+        doc="Spread the lines farther where the surface bends towards the origin at a lone design point, and "
+        "weight them to match.",
     )
     pilot_samples = param.Integer(100, bounds=(10, 10**6), doc="Points of the pilot run.")
 
@@ -58,7 +63,7 @@ class LineSampling(SurfaceMethod):
         def weighting(u: Array, gradient: Array, _: Array) -> Array:
             # φ(b)/|∇G·α| for one direction. Several share each crossing by how often they would meet it.
             meetings = np.abs(gradient @ fan.directions.T) / normal_pdf((u @ fan.directions.T).clip(-30, 30))
-            return 1 / (meetings @ fan.shares)
+            return fan.weight(u) / (meetings @ fan.shares)
 
         remedy = "importance sampling" if self.direction == "form" else "direction='form'"
         scan = Scan(model, NormalLaw(), origin_fails, self.scan_step)
@@ -88,7 +93,7 @@ class LineSampling(SurfaceMethod):
             except SearchError:
                 pass
             else:
-                fan = Fan.through(points)
+                fan = Fan.widened(points[0]) if self.widen and len(points) == 1 else Fan.through(points)
                 ways = "one direction" if len(fan.shares) == 1 else f"{len(fan.shares)} directions"
                 return fan, f"The lines run in {ways}, from a design point at β = {points[0].beta:.3f}."
         try:

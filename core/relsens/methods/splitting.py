@@ -210,7 +210,7 @@ class Descent:
         return min(1.0, self.probability * math.exp(2 * cov) * share)
 
     def _families(self, target: float) -> int:
-        return np.count_nonzero(np.bincount(self.population.family[self.population.g <= target]))
+        return int(np.count_nonzero(np.bincount(self.population.family[self.population.g <= target])))
 
     def roughness(self, pf: Estimate, target: float = 0.0) -> tuple[str, ...]:
         """A warning if the errors rest on too few independent families to be believed."""

@@ -190,7 +190,7 @@ class Model:
         if self.limit_state.exact_gradient:
             self.counter.gradient_calls += count
             exact = self.limit_state.gradient(inputs, names)
-        gradient = {}
+        gradient: dict[str, Any] = {}
         for name in sorted(names):
             shape = getattr(inputs[name], "shape", ()) or (count,)
             found = exact[name] if name in exact else self._difference(inputs, name)

@@ -90,9 +90,8 @@ class Tape:
                 if result.ndim == 2 and values[argument].ndim < 2:
                     term = np.broadcast_to(term, result.shape).sum(axis=0)
                 adjoints[argument] = adjoints[argument] + term if argument in adjoints else term
-        return {
-            name: adjoints[index].T if (index := self._names.get(name)) in adjoints else 0.0 for name in names
-        }
+        by_name = {name: adjoints[index].T for name, index in self._names.items() if index in adjoints}
+        return {name: by_name.get(name, 0.0) for name in names}
 
     def _edges_to(self, names: frozenset[str]) -> _Edges:
         if (known := self._edges.get(names)) is not None:

@@ -93,16 +93,19 @@ class Tally:
             # Satterthwaite: a variance that rests on a few large terms is itself uncertain.
             dofs = np.maximum(np.fmin(2 / np.maximum(fourth / second**2 - 1 / units, 0), units - 1), 1)
         labels = [estimators] * len(means) if isinstance(estimators, str) else estimators
-        columns = zip(
-            means.tolist(), errors.tolist(), labels, dofs.tolist(), correlations.tolist(), strict=False
-        )
+        numbers = np.array([means, errors, dofs, correlations]).T.tolist()
         return [
             Estimate(
-                *fields,
-                pf_correlation=0.0 if math.isnan(correlation) else min(max(correlation, -1.0), 1.0),
+                mean,
+                error,
+                label,
+                dof,
+                0.0 if math.isnan(correlation) else min(max(correlation, -1.0), 1.0),
                 limits=(-math.inf, math.inf) if index else (0.0, 1.0),
             )
-            for index, (*fields, correlation) in enumerate(columns)
+            for index, (label, (mean, error, dof, correlation)) in enumerate(
+                zip(labels, numbers, strict=False)
+            )
         ]
 
     def _sums_over_draws(self, count: int) -> tuple[Array, Array, Array, Array]:

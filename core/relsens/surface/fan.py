@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from relsens.arrays import Array
 from relsens.search.design_points import DesignPoint
-from relsens.search.mixture import turned
+from relsens.search.mixture import Component, turned
 from relsens.surface.lines import Lines
 
 _ALIKE = 0.9  # design points at a larger cosine share a direction
+_WIDEST = 2.0
+_RISKED_VARIANCE = 2.0  # the factor by which widening may raise the second moment, if the bend misleads
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Fan:
     directions: Array
     distances: Array
     shares: Array
+    across: Component | None = None
+    """With one direction: the density across it, where that is not the standard normal."""
 
     @classmethod
     def along(cls, vector: Array) -> "Fan":
@@ -49,6 +53,23 @@ class Fan:
         directions = np.array(sums) / np.linalg.norm(sums, axis=1, keepdims=True)
         return cls(directions, np.array(distances), 0.8 * np.array(shares) / sum(shares) + 0.2 / len(shares))
 
+    @classmethod
+    def widened(cls, point: DesignPoint) -> "Fan":
+        """Towards a lone design point, with the lines spread farther where the surface bends to the origin.
+
+        On the paraboloid that fits there, lines drawn with the variance 1/(1 + βκ) all count about the same.
+        """
+        fan, bending = cls.through([point]), point.curvature
+        bends = 1 + abs(point.beta) * bending.values
+        scales = np.where(bends < 0.98, np.maximum(bends, _WIDEST**-2) ** -0.5, 1.0)
+        scales[np.cumprod(scales**2 / np.sqrt(2 * scales**2 - 1)) > _RISKED_VARIANCE] = 1
+        if not point.verified or point.is_corner or np.all(scales == 1):
+            return fan
+        order = np.argsort(
+            -np.abs(bending.values), kind="stable"
+        )  # a point set's first coordinates are its best
+        return replace(fan, across=Component(np.zeros(len(point.u)), bending.axes[order], scales[order]))
+
     @property
     def inputs(self) -> int:
         """The standard normals that one line takes: d − 1 across it, and one to pick among directions."""
@@ -57,22 +78,33 @@ class Fan:
     def lines(self, z: Array) -> Lines:
         """One line for each row of z, through a standard normal point of the plane across its direction."""
         count, dimension = len(z), self.directions.shape[1]
-        base = np.zeros((count, dimension), order="F")
+        base: Array = np.zeros((count, dimension), order="F")
         base[:, 1:] = z[:, self.inputs - dimension + 1 :]
+        if len(self.shares) == 1:
+            direction = np.asfortranarray(self.directions.repeat(count, axis=0))
+            if self.across is None:
+                return Lines(direction, np.asfortranarray(turned(base, self.directions[0])))
+            is_complete = len(self.across.axes) == dimension - 1
+            base = self.across.place(
+                z @ self.across.axes if is_complete else turned(base, self.directions[0])
+            )
+            return Lines(direction, np.asfortranarray(base), weight=self.weight(base))
         picks = np.searchsorted(np.cumsum(self.shares)[:-1], ndtr(z[:, 0]))
         for index, direction in enumerate(self.directions):
             base[picks == index] = turned(base[picks == index], direction)
         direction = np.asfortranarray(self.directions[picks])
-        if len(self.shares) == 1:
-            return Lines(direction, base)
         # A line enters its cell where t − βₖ has overtaken αⱼ·(base + t αₖ) − βⱼ for every other j.
         lead = base @ self.directions.T - self.distances + self.distances[picks, None]
         overtaken = lead / np.maximum(1 - direction @ self.directions.T, 1e-12)
         overtaken[np.arange(count), picks] = -np.inf
         return Lines(direction, base, overtaken.max(axis=1), 1 / self.shares[picks])
 
+    def weight(self, u: Array) -> Array:
+        """What makes up for `across`, on the lines through these points."""
+        return np.ones(len(u)) if self.across is None else np.exp(-self.across.log_ratio(u))
+
     def terms(self, u: Array) -> Array:
         """About what a line adds to Pf if it begins to fail at each of these points."""
         along = u @ self.directions.T
         cells = np.argmax(along - self.distances, axis=1)
-        return ndtr(-np.abs(along[np.arange(len(u)), cells])) / self.shares[cells]
+        return ndtr(-np.abs(along[np.arange(len(u)), cells])) * self.weight(u) / self.shares[cells]

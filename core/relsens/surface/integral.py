@@ -11,6 +11,7 @@ from relsens.arrays import Array, Indices
 from relsens.errors import UndefinedError
 from relsens.formatting import listed, percent
 from relsens.result import Estimate, Findings
+from relsens.sensitivity.bounds import unseen_share
 from relsens.sensitivity.domain import FEW_POINTS
 from relsens.sensitivity.score import SCORE
 from relsens.sensitivity.tally import Tally
@@ -82,10 +83,12 @@ class SurfaceIntegral:
     def _owned(self, lines: Lines, segments: Segments) -> tuple[Segments, Array]:
         """The part of each segment that its line answers for, and its weighted probability."""
         rows, lower, upper = segments
-        if lines.start is None or lines.weight is None:
-            return segments, self.scan.law.mass(segments)
-        segments = Segments(rows, np.maximum(lower, lines.start[rows]), np.maximum(upper, lines.start[rows]))
-        return segments, self.scan.law.mass(segments) * lines.weight[rows]
+        if lines.start is not None:
+            segments = Segments(
+                rows, np.maximum(lower, lines.start[rows]), np.maximum(upper, lines.start[rows])
+            )
+        mass = self.scan.law.mass(segments)
+        return segments, mass if lines.weight is None else mass * lines.weight[rows]
 
     def _surface_terms(self, crossings: Crossings) -> tuple[Indices, Array, Array]:
         """The line, the point and the derivatives' terms of every crossing that has a slope."""
@@ -155,7 +158,7 @@ class SurfaceIntegral:
         # A shift δ of a root changes its term by a share t·δ; far out, derivatives are larger beside Pf.
         shares = np.full(self.columns, reach * TOLERANCE + left_out)
         shares[1:] += reach * left_out + self._sums["jumps"] / (self._sums["crossings"] or 1.0)
-        if self.model.limit_state.modes or (self.sample and self.sample.lines.weight is not None):
+        if self.model.limit_state.modes or (self.sample and self.sample.lines.start is not None):
             shares += 1 / count  # a system's lines can all agree, while a rare one through an overlap differs
         for column, floor in enumerate(shares * self._sizes / count):
             item = found[column]
@@ -225,7 +228,7 @@ class SurfaceIntegral:
     def _one_sided(self, label: str) -> Findings:
         """No line left the origin's side. Each holds a random point, so Monte Carlo's bound applies."""
         count = self.tally.count
-        bound = -math.expm1(math.log(0.05) / count)
+        bound = unseen_share(count)
         pf, limit = Estimate.bounded_by(bound, label), f"has only an upper bound, {bound:.2g}"
         if self.scan.origin_fails:
             pf, limit = replace(pf, value=1.0, upper_bound=None), f"is above 1 − {bound:.2g}"

@@ -17,9 +17,9 @@ class Lines:
     direction: Array
     base: Array | None = None
     start: Array | None = None
-    """Where several families of lines share the space, each line answers only for t ≥ start …"""
+    """Where several families of lines share the space, each line answers only for t ≥ start."""
     weight: Array | None = None
-    """… and counts this many times."""
+    """How many times each line counts, where not once."""
 
     def __len__(self) -> int:
         return len(self.direction)

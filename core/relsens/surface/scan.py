@@ -35,6 +35,12 @@ class Crossings:
     undefined: Segments
     """Where g is NaN."""
 
+    @property
+    def counts(self) -> Indices:
+        """The roots, rare stretches and undefined stretches of each line, shape (3, lines)."""
+        rows = self.rows, self.rare.rows, self.undefined.rows
+        return np.array([np.bincount(item, minlength=len(self.lines)) for item in rows])
+
 
 @dataclass(frozen=True)
 class Scan:
@@ -61,33 +67,41 @@ class Scan:
         """Reach far enough for the size of Pf, with a step that finds on `lines` all that finer ones do."""
         for tail in _TAILS:
             fine = replace(self, step=self.step / 4, tail=tail)
-            if (expected := fine._masses(lines)).any():
+            if (masses := self._masses(rough := fine.crossings(lines, rough=True))).any():
                 break
         else:
             return replace(self, tail=_TAILS[1])
-        scan = replace(self, tail=max(_TRUNCATION * float(expected.mean()), _TAILS[-1]))
+        scan = replace(self, tail=max(_TRUNCATION * float(masses.mean()), _TAILS[-1]))
         ends = 2 * len(lines) * max(tail, scan.tail)  # the two scans stop at different places
+        # Usually both find the same roots, and then these need not be placed exactly.
+        coarse = scan.crossings(lines, rough=True)
+        is_disputed = (coarse.counts != rough.counts).any(axis=0) | (rough.counts[2] > 0)
+        if (masses + self._masses(coarse)) @ is_disputed <= ends + _TRUNCATION * masses.sum():
+            return scan
         for refinement in range(_REFINEMENTS + 1):
             if refinement:
                 scan = replace(scan, step=scan.step / 4)
-                expected = replace(scan, step=scan.step / 4)._masses(lines)
-            difference = max(np.abs(scan._masses(lines) - expected).sum() - ends, 0)
+                fine = replace(scan, step=scan.step / 4)
+            expected = self._masses(fine.crossings(lines))
+            difference = max(np.abs(self._masses(scan.crossings(lines)) - expected).sum() - ends, 0)
             scan = replace(scan, overlooked=float(difference / max(expected.sum(), ends)))
             if scan.is_resolved:
                 break
         return scan
 
-    def _masses(self, lines: Lines) -> Array:
-        rare = self.crossings(lines).rare
-        return np.bincount(rare.rows, self.law.mass(rare), len(lines)).astype(float)
+    def _masses(self, crossings: Crossings) -> Array:
+        return np.bincount(crossings.rare.rows, self.law.mass(crossings.rare), len(crossings.lines)).astype(
+            float
+        )
 
-    def crossings(self, lines: Lines) -> Crossings:
+    def crossings(self, lines: Lines, *, rough: bool = False) -> Crossings:
+        """`rough` places each root by the secant between two knots, and does not look for jumps."""
         along, knots = partial(self._along, lines), self.knots
         g = self._at_knots(lines, knots)
         edges, last_stretches = _edges(along, knots, g)
         first = Brackets.joined(sign_changes(knots, g), dips(along, knots, g), last_stretches)
         defined = partial(_defined, along)
-        last = narrow(defined, first, TOLERANCE)
+        last = first if rough else narrow(defined, first, TOLERANCE)
         t = last.a + last.secant * (last.b - last.a)
 
         # Undefined stretches count as the origin's side; `SurfaceIntegral` judges whether that matters.
@@ -101,7 +115,7 @@ class Scan:
             lines,
             last.rows,
             t,
-            self._jumps(defined, first, last),
+            np.zeros(len(t), dtype=bool) if rough else self._jumps(defined, first, last),
             self._segments(is_rare(g, 0), *ends),
             Segments(*map(np.concatenate, zip(undefined, within, strict=True))),
         )
@@ -133,7 +147,8 @@ class Scan:
     def _jumps(self, along: Along, first: Brackets, last: Brackets) -> np.ndarray:
         """Where the gap in g is still open, and a far narrower bracket does not close it."""
         jumps = last.gap > max(1e-3, self.model.limit_state.step) * first.gap
-        jumps[jumps] = narrow(along, last.take(jumps), 1e-3 * TOLERANCE).gap > 0.5 * last.gap[jumps]
+        if jumps.any():
+            jumps[jumps] = narrow(along, last.take(jumps), 1e-3 * TOLERANCE).gap > 0.5 * last.gap[jumps]
         was_zero, is_zero = (np.minimum(item.g_a, item.g_b) == 0 for item in (first, last))
         moved = np.where(first.g_a == 0, first.a, first.b) - np.where(last.g_a == 0, last.a, last.b)
         return jumps | (was_zero & is_zero & (np.abs(moved) > TOLERANCE))
