@@ -10,10 +10,10 @@ from relsens import limits
 from relsens.errors import BudgetSpent, SearchError
 from relsens.formatting import percent
 from relsens.methods.base import Method, Progress, Steps
+from relsens.methods.descent import Descent
 from relsens.methods.first_excursion import FirstExcursion
 from relsens.methods.importance import ImportanceSampling, checked_findings
 from relsens.methods.monte_carlo import MonteCarlo, Sampling
-from relsens.methods.splitting import Descent
 from relsens.methods.subset import SubsetSimulation, descend
 from relsens.problem.model import Model
 from relsens.result import Findings

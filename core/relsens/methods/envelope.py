@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from relsens.arrays import Array
-from relsens.methods.splitting import Descent
+from relsens.methods.descent import Descent
 from relsens.sensitivity.sample import DomainSample
 
 _MISSED = 0.003  # the share of a level's failures that may lie outside

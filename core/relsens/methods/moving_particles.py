@@ -16,15 +16,8 @@ import param
 from relsens.arrays import Array, Indices
 from relsens.methods.base import Progress, Steps
 from relsens.methods.chains import KERNELS
-from relsens.methods.splitting import (
-    MOST_POINTS,
-    ChainMethod,
-    Descent,
-    Points,
-    SplittingMethod,
-    Stage,
-    next_threshold,
-)
+from relsens.methods.descent import Descent, Points, Stage, next_threshold
+from relsens.methods.splitting import MOST_POINTS, ChainMethod, SplittingMethod
 from relsens.problem.model import Model
 from relsens.sensitivity.sample import DomainSample
 

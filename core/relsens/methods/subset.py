@@ -9,7 +9,8 @@ import param
 from relsens.arrays import Indices
 from relsens.methods.base import Progress, Steps
 from relsens.methods.chains import KERNELS, Chains
-from relsens.methods.splitting import MOST_POINTS, Descent, Points, SplittingMethod, Stage, next_threshold
+from relsens.methods.descent import Descent, Points, Stage, next_threshold
+from relsens.methods.splitting import MOST_POINTS, SplittingMethod
 from relsens.problem.model import Model
 
 _LONGEST_CHAIN = 200

@@ -10,7 +10,7 @@ import numpy as np
 from relsens.arrays import Array, effective_count
 from relsens.errors import BudgetSpent, SearchError
 from relsens.methods.base import Progress
-from relsens.methods.splitting import Descent
+from relsens.methods.descent import Descent
 from relsens.problem.model import Model
 from relsens.search.design_points import DesignPoint, find_design_points, unexplained
 from relsens.search.fitting import FEW_DIMENSIONS, Cloud, best_shares, fit_component, fit_mixture, widened

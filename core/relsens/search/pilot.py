@@ -4,7 +4,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from relsens.arrays import Array
+from relsens.arrays import Array, norm
 from relsens.errors import SearchError
 from relsens.methods.base import Progress
 from relsens.problem.model import Model
@@ -27,9 +27,8 @@ def pilot_point(
         if best is None:
             u = _SPREADS[min(misses, len(_SPREADS) - 1)] * z
         else:
-            u = 0.9 * best + 0.25 * max(float(np.linalg.norm(best)), 1) * z / np.sqrt(
-                max(model.dimension / 3, 1)
-            )
+            step = 0.25 * max(norm(best), 1) / np.sqrt(max(model.dimension / 3, 1))
+            u = 0.9 * best + step * z
         g = model.values(u, allow_nan=True)
         beyond = u[g > 0 if origin_fails else g <= 0]
         candidates = beyond if best is None else np.vstack([beyond, best])

@@ -1,0 +1,246 @@
+"""A population that descends through thresholds of g: the record of subset simulation and moving particles."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from relsens.arrays import Array, Indices, batch_size
+from relsens.errors import SettingsError
+from relsens.formatting import percent
+from relsens.methods.base import Progress
+from relsens.problem.model import Model
+from relsens.result import Estimate
+from relsens.sensitivity.domain import FEW_POINTS
+from relsens.sensitivity.sample import DomainSample
+from relsens.sensitivity.tally import Tally
+
+Stop = Literal["levels", "calls", "flat"]
+
+_MOST_COORDINATES = 2**28  # of one population: 2 GB
+_KEPT_COORDINATES = 2**23  # of the points left behind
+_LOWEST_ACCEPTANCE, _SHORTEST_STEP = 0.05, 0.01
+_ROUGH = 0.3  # CoV of Pf
+
+
+class Points(NamedTuple):
+    """Points with their history, one to a row."""
+
+    u: Array
+    g: Array
+    family: Indices
+    """The point of the first, independent draw from which each descends."""
+    born: Array
+    """The threshold below which each was drawn."""
+    row: Indices
+    """Its place in the population: for moving particles, the particle."""
+
+    @classmethod
+    def draw(cls, model: Model, count: int, rng: np.random.Generator) -> "Points":
+        """Independent standard normal points, each the first of its family."""
+        if count * model.dimension > _MOST_COORDINATES:
+            raise SettingsError(
+                f"{count:,} samples of {model.dimension:,} variables do not fit in memory together. "
+                f"Use at most {_MOST_COORDINATES // model.dimension:,}.",
+                "samples",
+            )
+        u, size = rng.standard_normal((count, model.dimension)), batch_size(model.dimension)
+        g = np.concatenate([model.values(u[start : start + size]) for start in range(0, count, size)])
+        return cls(u, g, np.arange(count), np.full(count, np.inf), np.arange(count))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Points"]) -> "Points":
+        return cls(*(np.concatenate(items) for items in zip(*parts, strict=True)))
+
+    def take(self, rows: Indices) -> "Points":
+        return Points._make(item.take(rows, axis=0) for item in self)
+
+
+class Stage(NamedTuple):
+    """One threshold that the population passed, with P(g < threshold) and how the chains fared."""
+
+    threshold: float
+    probability: float
+    acceptance: float
+    step: float
+
+
+class Curve(NamedTuple):
+    """P(g ≤ threshold) with its 95% interval, at each of `thresholds`."""
+
+    thresholds: Array
+    probability: Array
+    lower: Array
+    upper: Array
+
+
+@dataclass(eq=False)
+class Descent:
+    """The record of a splitting run, and its result's `details`.
+
+    `population` holds equally weighted points below the last threshold, whose probability is `probability`.
+    With the points left behind on the way, which keep the weight they had, they cover the whole space.
+    """
+
+    model: Model
+    population: Points
+    sizes: Array
+    """Each family's expected share of the population, in points."""
+    stages: list[Stage] = field(default_factory=list)
+    stopped: Stop | None = None
+    """Why it ended short of failure: the cap on levels, the cap on calls, or a flat g."""
+    _left: list[tuple[Points, Array]] = field(default_factory=list, repr=False)
+    _fraction: float = field(default=0.0, repr=False)
+
+    @property
+    def count(self) -> int:
+        return len(self.population.g)
+
+    @property
+    def probability(self) -> float:
+        return self.stages[-1].probability if self.stages else 1.0
+
+    @property
+    def reached(self) -> bool:
+        """Whether the population arrived at the failure domain."""
+        return self.stopped is None
+
+    @property
+    def failed(self) -> Array:
+        """The failed points of the last population, shape (n, dimension), with repeats."""
+        return self.population.u[self.population.g <= 0]
+
+    @property
+    def pf(self) -> Estimate:
+        """Pf, with its error from the scatter between families."""
+        return self._mean((self.population.g <= 0).astype(float))
+
+    def _mean(self, values: Array) -> Estimate:
+        tally = Tally(1, self.sizes).add(self.probability * values[:, None], groups=self.population.family)
+        return tally.estimates()[0]
+
+    def leave(
+        self, points: Points, rows: Indices, log_weight: Array | float, rng: np.random.Generator
+    ) -> None:
+        """Record `rows` of `points` as left behind. Where memory is short, a random part stands for them."""
+        room = max(_KEPT_COORDINATES // (self.model.dimension + 5), 200)
+        weights = np.broadcast_to(log_weight, len(rows))
+        if len(rows) > room // 2:
+            chosen, gain = _part(len(rows), room // 2, rng)
+            rows, weights = rows[chosen], weights[chosen] + gain
+        self._left.append((points.take(rows), weights))
+        # The newest are spared: the derivatives rest on the points near g = 0.
+        counts = np.array([len(part.g) for part, _ in self._left[:-1]], dtype=int)
+        while counts.sum() + len(rows) > room and counts.max() > 1:
+            index = int(counts.argmax())
+            old, weights = self._left[index]
+            chosen, gain = _part(len(old.g), len(old.g) // 2, rng)
+            self._left[index], counts[index] = (old.take(chosen), weights[chosen] + gain), len(chosen)
+
+    @cached_property
+    def _weighted(self) -> tuple[Points, Array]:
+        parts = [*self._left, (self.population, np.full(self.count, math.log(self.probability)))]
+        self._left = []
+        return Points.joined([points for points, _ in parts]), np.concatenate([item for _, item in parts])
+
+    @property
+    def points(self) -> Points:
+        """All points, the last population at the end. Each lived while born ≥ threshold > g."""
+        return self._weighted[0]
+
+    @cached_property
+    def sample(self) -> DomainSample:
+        """`points` with their weights, for the estimators."""
+        points, log_weight = self._weighted
+        sample = DomainSample(
+            self.model, points.u, points.g, log_weight, self.count, points.family, self.sizes
+        )
+        # The points span every level, but a kernel gains nothing from reaching far beyond the last: the
+        # error of the levels' probability is shared by all, and it would only risk bias.
+        if len(depths := np.sort(-self.population.g[self.population.g < 0])):
+            sample.spread = min(max(1.2 * float(depths[len(depths) // 2]), sample.spread / 20), sample.spread)
+        return sample
+
+    def curve(self, count: int = 80) -> Curve:
+        """P(g ≤ threshold) over the range of the run, in the units in which g was stated."""
+        sample = self.sample.raw
+        finite = np.sort(sample.g[np.isfinite(sample.g)])
+        edge = min(10, len(finite) // 4)  # the lowest few points give no usable error
+        thresholds = (
+            np.linspace(finite[edge], finite[-1 - min(10, self.count // 200)], count)
+            if len(finite)
+            else np.zeros(1)
+        )
+        found = np.array([self._share_below(sample, threshold) for threshold in thresholds])
+        probability, factor = np.minimum(found[:, 0], 1), np.exp(1.96 * found[:, 1])
+        return Curve(thresholds, probability, probability / factor, np.minimum(probability * factor, 1))
+
+    def _share_below(self, sample: DomainSample, threshold: float) -> tuple[float, float]:
+        """P(g ≤ threshold) and its CoV."""
+        terms = (sample.weight * (sample.g <= threshold))[:, None]
+        estimate = Tally(1, self.sizes).add(terms, self.count, sample.groups).estimates()[0]
+        return estimate.value, estimate.cov
+
+    def progress(self, stage: str) -> Progress:
+        """How far the thresholds have come towards g = 0, in log probability, if they keep their pace."""
+        recent = [item for item in self.stages[-4:] if math.isfinite(item.threshold)]
+        if len(recent) > 1:
+            pace = math.log(recent[0].probability / recent[-1].probability)
+            ahead = pace * max(recent[-1].threshold, 0) / (recent[0].threshold - recent[-1].threshold)
+            done = -math.log(self.probability)
+            self._fraction = max(self._fraction, done / (done + ahead))
+        return Progress(self._fraction, stage)
+
+    def upper_bound(self, target: float = 0.0) -> float:
+        """A bound on P(g ≤ `target`) at 95% confidence, counting each surviving family as a single trial."""
+        families, hits = self._families(math.inf), self._families(target)
+        share = float(betaincinv(hits + 1, families - hits, 0.95)) if hits < families else 1.0
+        # Few families understate the error, so allow at least three times that of independent points.
+        cov = max(
+            self._mean(np.ones(self.count)).cov, 3 * math.sqrt(-math.log(self.probability) / self.count)
+        )
+        return min(1.0, self.probability * math.exp(2 * cov) * share)
+
+    def _families(self, target: float) -> int:
+        return int(np.count_nonzero(np.bincount(self.population.family[self.population.g <= target])))
+
+    def roughness(self, pf: Estimate, target: float = 0.0) -> tuple[str, ...]:
+        """A warning if the errors rest on too few independent families to be believed."""
+        families = self._families(target)
+        if self.count * (1 - pf.value) < FEW_POINTS <= families:
+            return ("Only a few samples were safe, so the errors are rough. Use more samples.",)
+        if families < FEW_POINTS or pf.cov > _ROUGH:
+            return (
+                f"The last points descend from only {families:,} of the first samples, and Pf has a CoV of "
+                f"{percent(pf.cov)}, so the errors are rough and may be too small. Use more samples.",
+            )
+        return ()
+
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings about the chains."""
+        for stage in self.stages:
+            if stage.acceptance < _LOWEST_ACCEPTANCE or stage.step < _SHORTEST_STEP:
+                return (
+                    f"The Markov chains almost stopped moving at a probability of {stage.probability:.1g} "
+                    f"(they accepted {percent(stage.acceptance)} of steps of size {stage.step:.1g}), so the "
+                    "result and its errors may be far off. Use more samples, or another method.",
+                )
+        return ()
+
+
+def _part(count: int, wanted: int, rng: np.random.Generator) -> tuple[Indices, float]:
+    """A random choice of rows, and the log of the factor by which their weights rise."""
+    return np.sort(rng.choice(count, wanted, replace=False)), math.log(count / wanted)
+
+
+def next_threshold(g: Array, survivors: int) -> float | None:
+    """The value that `survivors` points lie strictly below, or as near as ties allow; None if all tie."""
+    threshold = np.partition(g, survivors)[survivors]
+    if threshold > g.min():
+        return float(threshold)
+    above = g[g > threshold]
+    return float(above.min()) if len(above) else None
