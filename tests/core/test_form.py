@@ -126,3 +126,12 @@ def test_no_failure_region_is_an_error(formula):
 def test_nan_in_the_bulk_is_warned_of():
     problem = rs.Problem(variables={"a": rs.Normal(mean=1, std=1)}, limit_state="2 - sqrt(a)")
     assert "undefined (NaN)" in rs.estimate(problem, rs.FORM()).warnings[0]
+
+
+def test_a_plane_needs_no_further_starts():
+    plane, lognormal = (
+        rs.Problem(variables={"r": law(mean=5, std=0.5), "s": law(mean=2, std=0.5)}, limit_state="r - s")
+        for law in (rs.Normal, rs.Lognormal)
+    )
+    assert rs.estimate(plane, rs.FORM()).calls == rs.estimate(plane, rs.FORM(starts=1)).calls
+    assert rs.estimate(lognormal, rs.FORM()).calls > rs.estimate(lognormal, rs.FORM(starts=1)).calls

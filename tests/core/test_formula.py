@@ -1,6 +1,7 @@
 """The formula language against NumPy, SymPy and finite differences, and at its limits."""
 
 import operator
+import pickle
 import re
 from typing import Any, NamedTuple
 
@@ -226,3 +227,35 @@ def test_latex_names():
 def test_latex_is_balanced(term):
     latex = to_latex(term.text).replace(r"\{", "")
     assert (latex.count("{"), latex.count(r"\left")) == (latex.count("}"), latex.count(r"\right"))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("exp(k)*a - (b + 2)/k^2 + sum(-x)", True),
+        ("a*b", False),
+        ("k/a", False),
+        ("a^2", False),
+        ("min(a, b)", False),
+        ("where(a > 0, a, 2*a)", False),
+    ],
+)
+def test_a_formula_knows_whether_it_is_linear(text, expected):
+    assert rs.Formula(text).is_affine({"a", "b", "x"}) is expected
+
+
+def test_one_point_alone_gives_what_it_gives_among_many():
+    formula = rs.Formula("where(a > 1, sqrt(a - 1), a^3) * sum(x^2/a) - k^4*max(x) + min(a, k)")
+    inputs = {"a": POINTS["E"], "x": np.column_stack([POINTS["lambda"], POINTS["β"]]), "k": 0.9}
+    values, gradient = formula.value(inputs), formula.gradient(inputs, list(inputs))
+    for row in range(len(values)):
+        alone = {"a": inputs["a"][row : row + 1], "x": inputs["x"][row : row + 1], "k": 0.9}
+        assert formula.value(alone) == pytest.approx(values[row : row + 1])
+        for name, slope in formula.gradient(alone, list(inputs)).items():
+            assert np.ravel(slope) == pytest.approx(np.ravel(gradient[name][row]))
+
+
+def test_a_formula_still_pickles_once_it_has_run():
+    formula = rs.Formula("min(E^2, sin(β))")
+    values = formula.value(POINTS)
+    assert np.array_equal(pickle.loads(pickle.dumps(formula)).value(POINTS), values)

@@ -54,6 +54,63 @@ def test_the_gradient_is_evaluated_only_near_the_surface(smoothing, share):
     assert 0 < result.gradient_calls < share * method.samples
 
 
+def curved(text):
+    variables = {"a": gallery.normal(), "b": gallery.normal()}
+    return rs.Problem(variables=variables, parameters={"c": 3, "k": 0}, limit_state=text)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        rs.ImportanceSampling(samples=20_000),
+        rs.SubsetSimulation(samples=10_000),
+    ],
+    ids=repr,
+)
+def test_slopes_that_vary_little_are_taken_at_a_share_of_the_points(method):
+    study = rs.calibrate(rs.example("cantilever-displacement"), method, seeds=range(60))
+    assert max(result.gradient_calls for result in study.results) < 0.55 * method.samples
+    for key in ("w", "t"):
+        errors = np.array(study.errors(key))
+        assert abs(errors.mean()) < 4 * errors.std() / math.sqrt(60) + 0.002 * abs(study.truth[key].value)
+        assert study.coverage(key) > 0.95 - 4 * math.sqrt(0.95 * 0.05 / 60)
+        assert study.rmse(key) < (0.15 if method.key == "subset" else 0.015)
+
+
+def test_a_slope_that_varies_much_is_taken_at_every_point():
+    result = rs.estimate(curved("c - a - k*b^2"), rs.ImportanceSampling(samples=50_000), rng=0)
+    assert result.gradient_calls > 0.9 * 50_000
+    assert_close(result.sensitivities["c"], -stats.norm.pdf(3), max_cov=0.01)
+    assert_close(result.sensitivities["k"], stats.norm.pdf(3), max_cov=0.02)
+
+
+def test_a_point_set_keeps_its_precision():
+    method = rs.ImportanceSampling(samples=20_000, points="lattice", replicates=16)
+    result = rs.estimate(rs.example("cantilever-displacement"), method, rng=0)
+    assert result.gradient_calls > 0.9 * method.samples
+    assert_close(result.sensitivities["w"], *result.problem.reference["w"], max_cov=0.005)
+
+
+def test_a_black_box_pays_for_differences_at_a_share_of_the_points():
+    problem = rs.example("cantilever-displacement")
+    hidden = problem.replace(limit_state=lambda **inputs: problem.limit_state.value(inputs))
+    result = rs.estimate(hidden, rs.ImportanceSampling(samples=20_000), rng=0)
+    assert result.calls < 2.5 * 20_000  # differences at every point would make it nine times
+    assert_matches_reference(result, max_cov=0.02, reference=problem.reference)
+
+
+@pytest.mark.parametrize("scale", ["1e-200", "1e200"])
+@pytest.mark.parametrize("method", [rs.ImportanceSampling, rs.SubsetSimulation])
+def test_the_scale_of_g_does_not_matter(method, scale):
+    plain, scaled = (
+        rs.estimate(curved(f"{factor}*(c - a - k*b^2)"), method(), rng=0) for factor in ("1", scale)
+    )
+    assert not scaled.warnings
+    for key, item in plain.quantities.items():
+        assert scaled.quantities[key].value == pytest.approx(item.value, abs=0.01 * item.stderr)
+        assert scaled.quantities[key].stderr == pytest.approx(item.stderr, rel=0.01)
+
+
 def test_other_widths_cost_no_calls_of_g():
     sample = rs.estimate(rs.example("cantilever-displacement"), rs.ImportanceSampling(), rng=0).details
     before = sample.model.calls

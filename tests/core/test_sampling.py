@@ -10,6 +10,7 @@ import gallery
 import relsens as rs
 from relsens.problem.model import Model
 from relsens.sensitivity.reservoir import Reservoir
+from relsens.sensitivity.sample import DomainSample
 from relsens.sensitivity.tally import Tally
 from truth import assert_close, assert_matches_reference
 
@@ -110,6 +111,40 @@ def test_a_full_reservoir_stays_bounded_and_unbiased():
     total, mean = sample.means(rows, np.column_stack([np.ones(len(rows)), sample.g]))
     assert_close(total, 1, max_cov=0.02)
     assert_close(mean, 2, max_cov=0.03)
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+def test_constant_rows_count_as_if_they_were_written_out(grouped):
+    rng, count = np.random.default_rng(0), 3000
+    g, groups = rng.standard_normal(count), rng.integers(400, size=count)
+    in_groups = (groups, np.bincount(groups, minlength=500)) if grouped else ()
+    sample = DomainSample(Model.of(rs.example("linear")), g[:, None], g, 0.3 * g, count, *in_groups)
+    rows, constants = rng.permutation(count)[:900], np.array([2.0, -0.5])
+    values = np.vstack([rng.standard_normal((300, 2)), np.tile(constants, (600, 1))])
+
+    def kernels(own):
+        return np.array([np.cos(g[own]), g[own]])
+
+    short = sample.means(rows[:300], values[:300], kernels, (rows[300:], constants))
+    terms = np.zeros((count, 4))
+    terms[rows] = (sample.weight[rows] * kernels(rows)[:, None] * values.T).reshape(4, -1).T
+    terms = np.column_stack([sample.weight * (g <= 0), terms])
+    deviations = terms - terms.mean(axis=0)
+    if grouped:
+        deviations = np.array([np.bincount(groups, column, 500) for column in deviations.T]).T
+    units, squares = len(deviations), np.sum(deviations**2, axis=0)
+    for column, item in enumerate(short, 1):
+        assert item.value == pytest.approx(terms[:, column].mean())
+        assert item.stderr == pytest.approx(math.sqrt(squares[column] * units / (units - 1)) / count)
+        assert item.pf_correlation == pytest.approx(np.corrcoef(deviations.T)[0, column])
+        excess = np.sum(deviations[:, column] ** 4) / squares[column] ** 2 - 1 / units
+        assert item.dof == pytest.approx(min(2 / excess, units - 1))
+
+
+def test_a_tally_of_nearly_equal_terms_keeps_their_scatter():
+    terms = 1e9 + np.random.default_rng(0).standard_normal((1000, 1))
+    found = Tally(1).add(terms[:400]).add(terms[400:]).estimates()[0]
+    assert found.stderr == pytest.approx(terms.std(ddof=1) / math.sqrt(1000))
 
 
 def test_a_tally_in_sparse_batches_equals_numpy():

@@ -44,6 +44,34 @@ def test_rays_match_the_reference(name):
     assert not result.warnings
 
 
+def test_widened_lines_cut_the_error_where_the_surface_bends_to_the_origin():
+    widened, plain = (
+        rs.calibrate(rs.example("roof-truss"), rs.LineSampling(samples=200, widen=widen), seeds=range(30))
+        for widen in (True, False)
+    )
+    assert widened.rmse("pf") < 0.4 * plain.rmse("pf")
+    assert widened.rmse("Ac.std") < plain.rmse("Ac.std")
+
+
+@pytest.mark.parametrize("others", [1, 150])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_widened_lines_on_a_paraboloid(sign, others):
+    variables = {
+        name: rs.Normal(mean=0, std=1, size=size) for name, size in (("a", None), ("b", None), ("x", others))
+    }
+    formula = f"{sign}*(c - a - 0.08*b^2 + 0*sum(x))"
+    result = rs.estimate(
+        rs.Problem(variables=variables, parameters={"c": 3}, limit_state=formula), rs.LineSampling(), rng=0
+    )
+    rare, density = (
+        integrate.quad(lambda b, law=law: law(0.08 * b * b - 3) * norm.pdf(b), -12, 12)[0]
+        for law in (norm.cdf, norm.pdf)
+    )
+    assert result.details.lines.weight is not None
+    assert abs(result.pf.value - (rare if sign > 0 else 1 - rare)) < 4 * result.pf.stderr < 0.015 * rare
+    assert_close(result.sensitivities["c"], -sign * density, max_cov=0.005)
+
+
 def test_lines_through_a_narrow_region():
     result = rs.estimate(rs.example("narrow"), rs.LineSampling(samples=40_000), rng=0)
     assert_matches_reference(result, max_cov=0.04)

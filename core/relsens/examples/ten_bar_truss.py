@@ -60,7 +60,7 @@ def problem() -> Problem:
     )
 
 
-# From half a million lines, and checked against the force method.
+# Pf and bars 1, 3, 5, 7 and 8 were computed independently; the rest come from half a million of our lines.
 _REFERENCE = {
     "pf": (7.8499e-7, 8e-11),
     "allowed": (-3.9657e-13, 4e-17),

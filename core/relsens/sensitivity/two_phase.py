@@ -5,7 +5,6 @@ far less than t. So take s at a random share p of the points. With a typical slo
 b + (s − b)/p, and all others with b. The mean stays the same, and the standard error holds what noise it adds.
 """
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -35,9 +34,13 @@ def kernel_means(
     """
     found: dict[str, list[Estimate]] = {}
     # A system's rare mode can hold all of one derivative, so none of its points is passed over.
-    for share in () if sample.model.limit_state.modes else _SHARES:
-        if share * points >= _FEWEST_POINTS and (pending := [key for key in keys if key not in found]):
-            found |= _from_share(sample, rows, kernels, share, pending)
+    needed = dict.fromkeys(keys, 1.0 if sample.model.limit_state.modes else _FEWEST_POINTS / points)
+    for share in _SHARES:
+        if hopeful := [key for key in keys if key not in found and needed[key] <= share]:
+            for key, (means, least) in _from_share(sample, rows, kernels, share, hopeful).items():
+                needed[key] = least
+                if least <= share:
+                    found[key] = means
     if pending := [key for key in keys if key not in found]:
         means = sample.means(rows, sample.slopes(rows, pending) / sample.spread, kernels)
         found |= {key: means[index :: len(pending)] for index, key in enumerate(pending)}
@@ -50,8 +53,8 @@ def _from_share(
     kernels: Callable[[Indices], Array],
     share: float,
     keys: Sequence[str],
-) -> dict[str, list[Estimate]]:
-    """The means of those keys for which this share is enough."""
+) -> dict[str, tuple[list[Estimate], float]]:
+    """For each key, its means from this share, and the share that it seems to need."""
     is_chosen = (share > _LOTS).take(rows & (len(_LOTS) - 1))
     chosen, others = rows.compress(is_chosen), rows.compress(~is_chosen)
     slopes = sample.slopes(chosen, keys).T / sample.spread
@@ -60,10 +63,10 @@ def _from_share(
     typical = slopes @ squares / squares.sum()
     excess = (slopes - typical[:, None]) * (1 / share)
     means = sample.means(chosen, (typical[:, None] + excess).T, kernels, (others, typical))
-    excess *= terms * (1 / sample.count)
-    added = (1 - share) * np.vecdot(excess, excess)
-    return {
-        key: means[index :: len(keys)]
-        for index, key in enumerate(keys)
-        if math.sqrt(added[index] / _ADDED_VARIANCE) < means[index].stderr
-    }
+    errors = np.array([item.stderr for item in means[: len(keys)]])
+    with np.errstate(all="ignore"):
+        excess *= terms / (sample.count * errors[:, None])
+        # A share p adds (1/p − 1) times this to the variance, in parts of it.
+        rest = share * np.vecdot(excess, excess)
+        needed = np.fmin(rest / (rest + _ADDED_VARIANCE), 1)
+    return {key: (means[index :: len(keys)], needed[index]) for index, key in enumerate(keys)}
