@@ -95,7 +95,7 @@ def simulate(algorithm, samples, block):
     return algorithm.getResult().getProbabilityEstimate()
 
 
-def best_times(*tasks, repeats=7):
+def best_times(*tasks, repeats=15):
     times = np.empty((repeats, len(tasks)))
     for repeat, (column, task) in ((repeat, item) for repeat in range(repeats) for item in enumerate(tasks)):
         started = time.perf_counter()

@@ -1,5 +1,6 @@
 """Array types and the standard normal density, shared by the whole library."""
 
+import functools
 import math
 from typing import Any
 
@@ -40,6 +41,7 @@ def gradient_batch_size(columns: int) -> int:
     return min(batch_size(columns), 12_000)
 
 
+@functools.cache
 def reuse_freed_memory() -> None:
     """Keep glibc from returning each batch's arrays to the system, only to fault them in again.
 
