@@ -1,83 +1,81 @@
-"""The first plot against an empty page of the same shell, and the first result after sampling again."""
+"""Each page's first plot, and the whole page, against an empty page of the same shell.
+
+Every visit is a new visitor's, with an empty browser cache. Arguments name the pages; the default is all.
+"""
 
 import statistics
+import sys
 
 from painting import browsing, report, tab
 
-ROUNDS = 3
+from relsens_dashboard.pages import NAMES
+
+ROUNDS = 5
 EMPTY = """
-import panel as pn
-from relsens_dashboard.shell import frame
-origin = "127.0.0.1:{port}"
-pn.serve(lambda: frame([], []), port={port}, address="127.0.0.1", websocket_origin=origin, show=False)
+from relsens_dashboard import server, shell
+server.Shell = lambda *arguments: type("Empty", (), {{"view": shell.frame([], [])}})
+server.serve(port={port}, show=False)
 """
 SHELL = """async () => {
   const header = (root) => root.shadow_el?.querySelector(".header")
   while (!window.Bokeh?.index.roots.some(header)) await frame()
-  await frame()
-  return performance.now()
+  return await shown()
 }"""
-PLOT = """async () => {
-  const hasData = () => named("widths")?.data.width.length
-  while (!(hasData() && plots().some((view) => view?.el.isConnected && view.has_finished()))) await frame()
-  await frame()
-  return performance.now()
-}"""
-WATCH = """() => {
-  const table = named("widths"), before = table.data
-  window.result = new Promise((resolve) => addEventListener("keydown", resolve, {once: true, capture: true}))
-    .then(async (event) => {
-      while (table.data === before) await frame()
-      await painted(plots())
-      return performance.now() - event.timeStamp
-    })
+# A plot counts once it has painted the page's result within the window, with nothing laid over it.
+PAGE = """async () => {
+  const all = (selector) => views((view) => view.model.class_name).flatMap(
+    (view) => [...view.shadow_el.querySelectorAll(selector)].filter((el) => el.checkVisibility()))
+  const top = (view) => view.el.getBoundingClientRect().top
+  const isDrawn = (view) => view._render_count > 0 && view.has_finished()
+  const isShown = (view) => isDrawn(view) && top(view) < innerHeight
+  const isCovered = () => document.querySelector("#loader").checkVisibility({visibilityProperty: true})
+  const hasResult = () => !isCovered() && all(".finding p").length
+  while (!(plots().some(isShown) && hasResult())) await frame()
+  const first = plots().find(isShown), before = top(first)
+  const plot = await shown()
+  const isWhole = () => Bokeh.documents[0].is_idle && !all(".waiting, .tex:not(.set)").length
+  while (!(isWhole() && plots().every(isDrawn))) await frame()
+  return [plot, await painted(plots()), Math.abs(top(first) - before)]
 }"""
 
 
-def first_visit(browser, url, script):
+def visit(browser, url, script):
     visitor = tab(browser)
     visitor.page.goto(url)
-    elapsed = visitor.page.evaluate(script)
-    visitor.close()
-    return elapsed
-
-
-def resampling(visitor, label, values):
-    times = []
-    for value in values:
-        box = visitor.page.get_by_role("textbox", name=label).first
-        box.fill(str(value))
-        visitor.page.evaluate(WATCH)
-        box.press("Enter")
-        times.append(visitor.page.evaluate("window.result"))
+    found = visitor.page.evaluate(script)
+    if script == PAGE:
         visitor.settle()
-    return statistics.median(times)
+    visitor.close()
+    return found
 
 
-def main():
+def measure(browser, empty, url):
+    """The two kinds of visit take turns. The first round, in which the result is computed, is kept apart."""
+    cold, *rounds = [(visit(browser, empty, SHELL), *visit(browser, url, PAGE)) for _ in range(ROUNDS + 1)]
+    shell, plot, whole, jump = map(statistics.median, zip(*rounds, strict=True))
+    times = (f"{time:.0f} ms" for time in (shell, plot, whole, cold[1]))
+    return f"{plot / shell:.2f}", *times, f"{jump:.0f} px"
+
+
+def main(names):
     port = browsing.free_port()
     with (
         browsing.running(["-c", EMPTY.format(port=port)], port) as empty,
         browsing.dashboard() as server,
         browsing.chromium() as browser,
     ):
-        pages = ((empty.url, SHELL), (f"{server.url}/?page=smoothing", PLOT))
-        rounds = [[first_visit(browser, *page) for page in pages] for _ in range(ROUNDS + 1)]
-        shell, plot = map(statistics.median, zip(*rounds[1:], strict=True))
-        visitor = tab(browser, server.url)
-        visitor.open("smoothing")
-        visitor.press("More")
-        seed = resampling(visitor, "Seed", range(1, ROUNDS + 1))
-        design = resampling(visitor, "D0", [2.4 + step / 70 for step in range(ROUNDS)])
-    report(
-        ("empty shell", f"{shell:.0f} ms", ""),
-        ("first plot", f"{plot:.0f} ms", ""),
-        ("ratio", f"{plot / shell:.2f}", "≤ 1.5"),
-        ("first plot for a server's first visitor", f"{rounds[0][1]:.0f} ms", ""),
-        ("new seed to painted result", f"{seed:.0f} ms", "≤ 500 ms"),
-        ("new parameter, so a new truth too", f"{design:.0f} ms", "≤ 500 ms"),
+        rows = [(name, *measure(browser, empty.url, f"{server.url}/?page={name}")) for name in names]
+    header = (
+        "page",
+        "ratio (≤ 1.5)",
+        "empty shell",
+        "first plot",
+        "whole page",
+        "first visitor",
+        "plot moved",
     )
+    report(*rows, header=header)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or NAMES)

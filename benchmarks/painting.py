@@ -16,11 +16,19 @@ window.frame = () => {
   if (performance.now() > 300e3) throw new Error("The benchmark has stalled.")
   return new Promise(requestAnimationFrame)
 }
-window.plots = () => models().filter((m) => m.type == "Figure").map((m) => Bokeh.index.find_one(m))
+window.shown = () => new Promise((resolve) => {  // within a frame: the time at which it has been rendered
+  const {port1, port2} = new MessageChannel()
+  port1.onmessage = () => resolve(performance.now())
+  port2.postMessage(null)
+})
+window.views = (test) => [...window.Bokeh?.index.query(test) ?? []]
+window.plots = () => views((view) => view.model.type == "Figure" && view.is_displayed)
 window.painted = async (views) => {
-  await frame()
-  await Promise.all(views.map((view) => view.ready))
-  await frame()
+  const counts = views.map((view) => view._render_count)
+  const isStale = (view) => view._invalidate_all || view._invalidated_painters.size
+  do await frame()
+  while (views.some((view, i) => isStale(view) && view._render_count == counts[i]))
+  return await shown()
 }
 """
 
@@ -32,5 +40,5 @@ def tab(browser, url=""):
     return opened
 
 
-def report(*rows):
-    print(text_table([("measure", "found", "target"), *rows]))
+def report(*rows, header=("measure", "found", "target")):
+    print(text_table([header, *rows]))

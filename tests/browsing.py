@@ -16,7 +16,7 @@ PATIENCE = 60_000  # ms
 
 _MODELS = "[...Bokeh.documents.at(-1).all_models]"
 _PICTURES = f"""async () => {{
-  const views = {_MODELS}.filter((m) => m.type == "Figure").map((m) => Bokeh.index.find_one(m))
+  const views = {_MODELS}.filter((m) => m.type == "Figure").flatMap((m) => Bokeh.index.find_all(m))
   const stalled = new Promise((_, fail) => setTimeout(fail, {PATIENCE}, new Error("Painting stalled.")))
   stalled.catch(() => null)
   for (let frame = 0; frame < 3; frame++) {{
@@ -113,6 +113,7 @@ class Tab:
         self.page.locator(".progress").wait_for(state="detached")
         self.page.wait_for_function("Bokeh.documents.at(-1).is_idle")
         self.page.locator("#loader").wait_for(state="hidden")
+        self.page.locator(".waiting:visible").first.wait_for(state="detached")
 
     @contextmanager
     def changing(self):
@@ -140,6 +141,9 @@ class Tab:
         box.press("Enter")
 
     def link(self):
+        """The address bar's fields, once it has caught up with the page."""
+        address = f"{_MODELS}.find((m) => m.class_name == 'Address').data.query"
+        self.page.wait_for_function(f"location.search == '?' + {address}")
         return dict(parse_qsl(urlsplit(self.page.evaluate("location.href")).query))
 
     def column(self, source, name):

@@ -10,6 +10,7 @@ import panel as pn
 
 from relsens.methods.base import Progress
 from relsens_dashboard import text
+from relsens_dashboard.staging import later
 
 if TYPE_CHECKING:
     from relsens_dashboard.lesson import Lesson
@@ -116,7 +117,8 @@ def arrange(top: Any, side: Sequence[Any], main: Sequence[Any]) -> pn.Column:
     body = [pn.Column(*main, sizing_mode="stretch_width", margin=0, styles={"min-width": "0"})]
     if side:
         in_view = {"position": "sticky", "top": "8px"}  # while the plots scroll past
-        body.insert(0, pn.Column(*side, width=236, margin=(0, 20, 0, 0), align="start", styles=in_view))
+        controls = pn.Column(*side, sizing_mode="stretch_width", margin=0)
+        body.insert(0, later(controls, width=236, margin=(0, 20, 0, 0), align="start", styles=in_view))
     return pn.Column(
         top,
         pn.Row(*body, sizing_mode="stretch_width", margin=0),

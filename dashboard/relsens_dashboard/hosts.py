@@ -2,6 +2,7 @@
 
 import asyncio
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -10,7 +11,10 @@ from typing import Any
 import panel as pn
 from packaging.version import Version
 from panel.io.resources import get_dist_path
+from panel.io.state import set_curdoc
 from panel.util import edit_readonly
+
+from relsens_dashboard import shortcuts
 
 # Before 1.11 a notebook fetches scripts from outside, and misses changes made directly to Bokeh models.
 _OLDER_PANEL = Version(pn.__version__) < Version("1.11")
@@ -27,6 +31,9 @@ Object.defineProperty(window, "MathJax", {
   },
 })
 """
+
+_SCRIPTS_SECONDS = 0.15
+"""About how long a browser takes to fetch the scripts from a server nearby."""
 
 Post = Callable[[Callable[[], None]], Any]
 
@@ -47,7 +54,9 @@ def prepare() -> None:
         _prepare_notebook()
     else:
         pn.extension("mathjax")
-    if is_served():  # a process that got the websocket but not the page would fetch style sheets from outside
+    if is_served():
+        shortcuts.install()
+        # A process that got the websocket but not the page would fetch style sheets from outside.
         pn.state.curdoc.template_variables.setdefault("dist_url", get_dist_path(cdn=False))
 
 
@@ -64,6 +73,32 @@ def release(page: Any) -> None:
     """Before panel-material-ui 0.17, a `Page` follows the process-wide busy flag, and so is never freed."""
     with edit_readonly(page):
         page.busy = False
+
+
+def while_loading(slow: Callable[[], Any], build: Callable[[], None]) -> None:
+    """Call `slow` in a thread and then `build`, while the browser loads its scripts; at once if not served.
+
+    The browser's request for the document waits for both, so it gets the page complete.
+    """
+    if not is_served():
+        build()
+        return
+    document = pn.state.curdoc
+
+    async def load() -> None:  # Bokeh holds the document's lock until this returns
+        session, due = document.session_context.session, time.monotonic() + _SCRIPTS_SECONDS
+        await asyncio.to_thread(slow)
+        while time.monotonic() < due and not session.connection_count:  # building would hold the scripts up
+            await asyncio.sleep(0.01)
+        # Panel would put the changes off until the browser has connected, and then send them a second time.
+        with set_curdoc(document), pn.io.hold():
+            pn.state._connected[document] = True
+            try:
+                build()
+            finally:
+                del pn.state._connected[document]
+
+    document.add_next_tick_callback(load)
 
 
 def poster() -> Post | None:

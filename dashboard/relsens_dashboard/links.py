@@ -1,11 +1,13 @@
 """A page's state in an address, and back."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
 from relsens_dashboard.fields import VALUE, as_text, own_fields, problem_fields, read_number
-from relsens_dashboard.visitor import OWN, pack, unpack
+from relsens_dashboard.visitor import OWN, Visitor, pack
 
 if TYPE_CHECKING:
     from relsens_dashboard.lesson import Lesson
@@ -38,13 +40,20 @@ def is_stock(page: "Lesson") -> bool:
     return page.preset is not None or not changed & {"p", *page.inputs()}
 
 
+def read_ahead(link: Mapping[str, str], visitor: Visitor) -> None:
+    """Read a link's problem, which can take seconds, so that opening the page need not."""
+    if FILE in link:
+        with suppress(RelsensError):  # the page will say so
+            visitor.unpacked(link[FILE])
+
+
 def take_problem(page: "Lesson", values: dict[str, Any]) -> Problem:
     """The problem that `values` ask for. Their entries are removed, and faults go to the page's errors."""
     given = {name: values.pop(name) for name in list(values) if is_problem_field(name)}
     problem = page.problem
     try:
         if FILE in given:
-            problem = unpack(given[FILE])
+            problem = page.visitor.unpacked(given[FILE])
         elif "problem" in given:
             named = given["problem"]
             problem = named if isinstance(named, Problem) else page.visitor.named(str(named))

@@ -88,7 +88,7 @@ def serve(
 
 def _tune() -> None:
     """Keep the event loop responsive beside runs and garbage collections, and hand freed memory back."""
-    pages.load(pages.NAMES[0])
+    pages.load_all()
     gc.collect()
     gc.freeze()  # a full collection then skips the libraries' objects
     gc.set_threshold(20_000)

@@ -7,15 +7,14 @@ from urllib.parse import urlencode
 import panel as pn
 import panel_material_ui as pmui
 import param
-from panel.custom import JSComponent
 
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
-from relsens_dashboard import hosts, links, pages
+from relsens_dashboard import hosts, links, pages, staging
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.runs import Limits
 from relsens_dashboard.visitor import Visitor
-from relsens_dashboard.widgets import THEMES, Html, static
+from relsens_dashboard.widgets import THEMES, Html, Script, static
 
 _HEADER = {
     "& .header": {
@@ -31,7 +30,7 @@ _HEADER = {
 _MOST_ENTRIES = 200
 
 
-class Address(JSComponent):
+class Address(Script):
     query = param.String()
     _esm = static("address.js")
 
@@ -57,6 +56,7 @@ class Shell:
     """One visitor's dashboard. `problem` is what its pages open on."""
 
     def __init__(self, problem: Problem | None = None, limits: Limits | None = None) -> None:
+        pages.load_all()
         self.visitor = Visitor(problem=problem, served=problem, limits=limits or Limits(), open=self.open)
         self.page: Lesson | None = None
         self._name = ""
@@ -69,7 +69,8 @@ class Shell:
         link = {
             name: value for name, value in link.items() if name != "theme" and not name.startswith("bokeh-")
         }
-        self.open(link.pop("page", pages.NAMES[0]), link)
+        name = link.pop("page", pages.NAMES[0])
+        hosts.while_loading(lambda: links.read_ahead(link, self.visitor), lambda: self.open(name, link))
         self.view.param.watch(self._write_address, "dark_theme")
         if hosts.is_served():
             pn.state.on_session_destroyed(lambda context: self.close())
@@ -89,6 +90,8 @@ class Shell:
             page.errors["page"] = unknown
             page.frame.update(redrawn=False)
         page.frame.param.watch(self._write_address, "link")
+        if hosts.is_served() and not pn.state.loaded:
+            staging.hold_back(page.frame.view)
         with hosts.updating():
             self._main.objects = [page.frame.view]
             self._menu.content = _menu(name)

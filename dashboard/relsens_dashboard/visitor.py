@@ -29,6 +29,19 @@ class Visitor(param.Parameterized):
     open = param.Callable(doc="Opens a page by name, with a link or None. None outside the served shell.")
     links = param.Dict({}, doc="Each page's controls, as the visitor left them.")
 
+    _unpacked: tuple[str, Problem | str] | None = None
+
+    def unpacked(self, packed: str) -> Problem:
+        """`unpack`, which remembers its last answer or refusal."""
+        if self._unpacked is None or self._unpacked[0] != packed:
+            try:
+                self._unpacked = packed, unpack(packed)
+            except RelsensError as error:
+                self._unpacked = packed, str(error)
+        if isinstance(found := self._unpacked[1], str):
+            raise ProblemError(found, "problem")
+        return found
+
     def problems(self) -> dict[str, Problem]:
         """All that the menu offers, by name."""
         extra = {OWN: self.own, SERVED: self.served}

@@ -10,6 +10,7 @@ import panel_material_ui as pmui
 import param
 from panel.custom import JSComponent
 
+from relsens.version import __version__
 from relsens_dashboard.fields import Field, as_text
 
 _THEME = {"typography": {"fontSize": 12.5}, "chart_style": "minimal", "shape": {"borderRadius": 8}}
@@ -25,7 +26,14 @@ def static(name: str) -> str:
     return (Path(__file__).parent / "static" / name).read_text(encoding="utf-8")
 
 
-class Html(JSComponent):
+class Script(JSComponent):
+    """A component in plain JavaScript, which Panel would otherwise compile in the browser for each copy."""
+
+    def _get_properties(self, doc: Any) -> dict[str, Any]:
+        return super()._get_properties(doc) | {"bundle": f"relsens-{__version__}-{type(self).__name__}"}
+
+
+class Html(Script):
     """Trusted HTML, whose changes cost no new layout. A click on `data-action="x"` calls `on_action("x")`."""
 
     content = param.String()

@@ -1,4 +1,4 @@
-"""The pages, in teaching order. Each is imported when it is first opened."""
+"""The pages, in teaching order."""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -28,3 +28,9 @@ def load(name: str) -> "type[Lesson]":
         hint = suggestion(name, NAMES) or f" The pages are: {', '.join(NAMES)}."
         raise RelsensError(f"There is no page {name[:40]!r}.{hint}", "page")
     return getattr(importlib.import_module(f"{__name__}.{name}"), name.capitalize())
+
+
+def load_all() -> None:
+    """Import every page. A browser learns the kinds of component only once, when it connects."""
+    for name in NAMES:
+        load(name)

@@ -23,6 +23,7 @@ from relsens_dashboard.anatomy import Question
 from relsens_dashboard.fields import Choice
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.plots.design import DesignPlane, SearchPlot, SectionPlot
+from relsens_dashboard.plots.figures import pane
 from relsens_dashboard.plots.tornado import Tornado
 from relsens_dashboard.runs import Run
 
@@ -263,12 +264,10 @@ class Design(Lesson):
         self._map, self._search, self._section = DesignPlane(), SearchPlot(), SectionPlot()
         self._bars = Tornado("What moves Pf most, at the result", most=6, height=255)
         self._map.figure.on_event(Tap, self._clicked)
-        self._panes = [
-            pn.pane.Bokeh(plot.figure, margin=0) for plot in (self._section, self._bars, self._search)
-        ]
+        self._panes = [pane(plot.figure) for plot in (self._section, self._bars, self._search)]
         self._panes[1].visible = False
         beside = pn.Column(*self._panes, sizing_mode="stretch_width", margin=0, styles={"flex": "1 1 300px"})
-        return pn.FlexBox(pn.pane.Bokeh(self._map.figure, margin=0), beside, gap="4px 8px", margin=0)
+        return pn.FlexBox(pane(self._map.figure, width=520), beside, gap="4px 8px", margin=0)
 
     def _clicked(self, event: Tap) -> None:
         if self.outcome is not None and self.outcome.map.keys == (self.x, self.y):

@@ -7,7 +7,6 @@ import numpy as np
 import param
 from bokeh import plotting
 from bokeh.models import Arrow, ColumnDataSource, Span, VeeHead
-from panel.custom import JSComponent
 
 from relsens.dynamics import History
 from relsens.dynamics.exponential_fit import ExponentialFit
@@ -15,7 +14,7 @@ from relsens.errors import RelsensError
 from relsens.result import Estimate, Result
 from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import SCENERY, figure, hover, positive
-from relsens_dashboard.widgets import static
+from relsens_dashboard.widgets import Script, static
 
 HEIGHT = 272
 FIT, SURFACE_INTEGRAL = colours.KERNEL, colours.CORRECTED
@@ -24,7 +23,7 @@ _RESPONSES = (colours.SAFE, colours.DESIGN_POINT, colours.TOTAL)
 Gradient = tuple[Estimate, Estimate]
 
 
-class Sway(JSComponent):
+class Sway(Script):
     """A shear building in motion, drawn in the browser. A cursor follows it on the figure `follower`."""
 
     scene = param.Dict({})

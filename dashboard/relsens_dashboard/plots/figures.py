@@ -23,6 +23,7 @@ from bokeh.models import (
 from numpy.typing import ArrayLike
 
 from relsens.arrays import Array
+from relsens_dashboard.staging import later
 from relsens_dashboard.widgets import static
 
 MOST_POINTS = 3000
@@ -37,11 +38,12 @@ _TABLE_ICON = "data:image/svg+xml;base64," + (
         b'stroke-width="1.5"><path d="M3 4h14v12H3zM3 8h14M3 12h14M8 4v12"/></svg>'
     ).decode()
 )
-_TICKS = """
+_TICKS = r"""
 const value = Number((percent ? 100 * tick : tick).toPrecision(10))
 const sizes = ticks.map((t) => Math.abs(percent ? 100 * t : t)).filter((t) => t > 0)
 const largest = Math.max(...sizes), smallest = log ? Math.min(...sizes) : largest
-let label = value.toLocaleString("en-US", {maximumSignificantDigits: 8})
+// By hand, since toLocaleString takes as long as drawing the plot.
+let label = String(Number(value.toPrecision(8))).replace(/^-?\d{4,}/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","))
 if (value != 0 && (smallest < 0.000999 || largest >= 1e6)) {
   const [digits, power] = value.toExponential().split("e")
   const raised = [...String(Number(power))].map((c) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] ?? "⁻").join("")
@@ -123,6 +125,8 @@ def figure(
         **shape,
     )
     plot.add_layout(legend, "above")
+    for part in (plot, plot.title, plot.toolbar, legend, *plot.axis, *plot.grid):
+        part.syncable = False  # or the browser reports every colour of its theme, and every new size
     return plot
 
 
@@ -144,17 +148,20 @@ def positive(values: ArrayLike) -> Array:
     return np.where((array > 0) & np.isfinite(array), array, np.nan)
 
 
+def pane(plot: plotting.figure, **layout: Any) -> pn.viewable.Viewable:
+    """A figure as a component. To hide or place it, set `visible` or `styles` here and not on the figure."""
+    for renderer in plot.renderers:
+        if isinstance(renderer, GlyphRenderer):  # nothing is selected or muted, and each copy slows loading
+            renderer.update(nonselection_glyph=None, muted_glyph=None)
+    place = {"sizing_mode": plot.sizing_mode, "min_height": plot.frame_height or plot.height, "margin": 0}
+    return later(pn.pane.Bokeh(plot, margin=0), **place | layout)
+
+
 def grid(*items: Any, min_width: int = 380, columns: int = 2) -> pn.Column:
     """Figures or other components in up to `columns` columns, fewer where they would be too narrow."""
-    for plot in (item for item in items if isinstance(item, plotting.figure)):
-        for renderer in plot.renderers:
-            if isinstance(
-                renderer, GlyphRenderer
-            ):  # nothing is selected or muted, and each copy slows loading
-                renderer.update(nonselection_glyph=None, muted_glyph=None)
     width = f"max(min({min_width}px, 100%), {100 / (columns + 1) + 1:.0f}%)"
     return pn.Column(
-        *(pn.pane.Bokeh(item, margin=0) if isinstance(item, plotting.figure) else item for item in items),
+        *(pane(item) if isinstance(item, plotting.figure) else item for item in items),
         sizing_mode="stretch_width",
         margin=0,
         styles={

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from relsens.arrays import Array
+from relsens.methods.descent import Curve, Descent, Points
 from relsens.methods.moving_particles import ParticleDescent
-from relsens.methods.splitting import Curve, Descent, Points
 from relsens.problem.model import Model
 from relsens_dashboard.plots.figures import MOST_POINTS
 from relsens_dashboard.plots.plane import Plane

@@ -10,8 +10,8 @@ from bokeh.models import Button, ColumnDataSource, CustomJS, CustomJSTickFormatt
 from bokeh.transform import linear_cmap
 
 from relsens.errors import RelsensError
+from relsens.methods.descent import Curve, Descent
 from relsens.methods.moving_particles import ParticleDescent
-from relsens.methods.splitting import Curve, Descent
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens_dashboard import colours
@@ -152,7 +152,7 @@ class DescentPlots:
             button.js_on_event(ButtonClick, script)
         self._slider.js_on_change("value", script)
         self._frames.js_on_change("data", script)
-        self.planes[0].figure.js_on_change("inner_width", script)  # starts it when the plots first appear
+        self.curve.figure.js_on_change("inner_width", script)  # starts it when the last of its plots appears
         row = layouts.row(*buttons.values(), spacing=5, sizing_mode="stretch_width")
         return layouts.column(self._slider, row, sizing_mode="stretch_width")
 

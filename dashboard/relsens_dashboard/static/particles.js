@@ -48,7 +48,7 @@ class Player {
 
   showFrame() {
     const data = this.frames.data, row = Math.round(this.clock * (data.probability.length - 1))
-    if (row == this.row || row < 0) return
+    if (row == this.row || !data.probability.length) return
     this.row = row
     try {
       this.slider.value = row

@@ -11,7 +11,7 @@ from relsens.dynamics import Excursion, KanaiTajimi, KarhunenLoeve, ShearBuildin
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.dynamics.outcome import QUESTIONS, Outcome, gradient
 from relsens_dashboard.plots import dynamics as plots
-from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.plots.figures import grid, pane
 from relsens_dashboard.runs import Run
 
 _MEGA = 1e6
@@ -166,11 +166,10 @@ class Dynamics(Lesson):
         self._sway = plots.Sway(
             lambda: self.set({"motion": self.motion + 1}), follower=self._responses.figure.ref["id"]
         )
-        self._responses.figure.stylesheets.append(_OWN_ROW)
         in_time = pn.Column(
             self._sway,
-            pn.pane.Bokeh(self._responses.figure, margin=0),
-            pn.pane.Bokeh(self._indices.figure, margin=0),
+            pane(self._responses.figure, stylesheets=[_OWN_ROW]),
+            pane(self._indices.figure),
             sizing_mode="stretch_width",
             margin=(0, 0, 6, 0),
             stylesheets=[_ONE_ROW],

@@ -8,7 +8,7 @@ import numpy as np
 import relsens as rs
 from relsens.arrays import Indices
 from relsens.formatting import percent
-from relsens.methods.splitting import Curve
+from relsens.methods.descent import Curve
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens_dashboard import text

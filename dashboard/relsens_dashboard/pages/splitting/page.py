@@ -158,12 +158,12 @@ class Splitting(Lesson):
         self._player = pn.Column(
             pn.pane.Bokeh(self._descent.player, margin=0), sizing_mode="stretch_width", margin=(0, 0, 8, 0)
         )
-        planes = grid(*(plane.figure for plane in self._descent.planes))
+        self._planes = grid(*(plane.figure for plane in self._descent.planes))
         below = [self._descent.moves.figure, self._descent.curve.figure, self._bars.figure]
         # Both views stay on the page: a figure that is taken off and put back keeps its old ranges.
         whole = {"sizing_mode": "stretch_width", "margin": 0}
         self._views = {
-            Particles: pn.Column(planes, grid(*below, min_width=270, columns=3), **whole),
+            Particles: pn.Column(self._planes, grid(*below, min_width=270, columns=3), **whole),
             Levels: pn.Column(grid(*self._levels.figures), **whole),
         }
         self._drawn: Particles | Levels | None = None
@@ -184,7 +184,7 @@ class Splitting(Lesson):
         if isinstance(outcome, Levels):
             self._levels.show(outcome.result, self.quantity, outcome.wide)
         elif outcome is not self._drawn:
-            first, second = (plane.figure for plane in self._descent.planes)
+            first, second = self._planes
             second.visible = outcome.subset is not None
             first.styles = {"grid-column": "auto" if second.visible else "1 / -1"}
             self._descent.curve.show(outcome.curves, outcome.result.problem)

@@ -12,7 +12,6 @@ from itertools import combinations
 from typing import Any
 
 import param
-from panel.custom import JSComponent
 
 import relsens as rs
 from relsens import limits
@@ -24,13 +23,13 @@ from relsens_dashboard.pages.workbench import sheet
 from relsens_dashboard.pages.workbench.draft import SECTIONS, Cells, Draft, Reading, blank_cells, cells_of
 from relsens_dashboard.pages.workbench.variables import cell_text, new_row, restated, row_of
 from relsens_dashboard.visitor import Visitor
-from relsens_dashboard.widgets import static
+from relsens_dashboard.widgets import Script, static
 
 _UNDO_STEPS = 30
 _CELLS_IN_A_ROW = 30
 
 
-class Form(JSComponent):
+class Form(Script):
     """Trusted HTML with inputs, patched in place so that typing goes on. It also sends and receives files."""
 
     content = param.String()

@@ -1,0 +1,89 @@
+"""From a change that samples again to the first painted result, and to the last, at each page's defaults.
+
+Arguments name the pages; the default is all.
+"""
+
+import statistics
+import sys
+
+from painting import browsing, report, tab
+
+ROUNDS = 5
+# A result is a message from the server with new data for a plot, and it counts once that is painted.
+WATCH = """() => {
+  const doc = Bokeh.documents[0], apply = Object.getPrototypeOf(doc).apply_json_patch
+  const hasData = (event) => event.kind == "ColumnDataChanged" || event.attr == "data"
+  window.results = []
+  let start
+  for (const kind of ["keydown", "click"]) {
+    addEventListener(kind, (event) => (start ??= event.timeStamp), {once: true, capture: true})
+  }
+  doc.apply_json_patch = (patch, buffers) => {
+    apply.call(doc, patch, buffers)
+    if (patch.events.some(hasData)) results.push(painted(plots()).then((time) => time - start))
+  }
+}"""
+
+
+def typed(label, first, step):
+    def change(visitor, turn):
+        box = visitor.page.get_by_role("textbox", name=label, exact=True).first
+        box.fill(f"{first + step * turn:g}")
+        return lambda: box.press("Enter")
+
+    return change
+
+
+def slid(index):
+    return lambda visitor, turn: lambda: visitor.page.get_by_role("slider").nth(index).press("ArrowRight")
+
+
+def pressed(label):
+    return lambda visitor, turn: lambda: visitor.press(label)
+
+
+SEED = typed("Seed", 1000, 1000)
+CHANGES = {
+    # A new seed, and a change to the model, for which all that was known is worked out again.
+    "start": (pressed("Test 2,000 other bars"),),
+    "smoothing": (SEED, typed("D0", 2.4, 0.01)),
+    "surface": (SEED, typed("c", 201, 1)),
+    "points": (SEED, typed("c", 201, 1)),
+    "convergence": (SEED, typed("c", 201, 1)),
+    "splitting": (SEED, typed("w", 2.41, 0.01)),
+    "dynamics": (SEED, slid(1)),
+    "compare": (SEED, typed("D0", 2.4, 0.01)),
+    "design": (SEED, typed("X.mean", 501, 1)),
+    "workbench": (SEED, typed("value of w", 2.41, 0.01)),
+}
+
+
+def measure(visitor, change):
+    times = []
+    for turn in range(ROUNDS):
+        act = change(visitor, turn)
+        visitor.page.wait_for_timeout(50)
+        visitor.page.evaluate(WATCH)
+        act()
+        visitor.page.wait_for_function("results.length")
+        visitor.settle()
+        results = visitor.page.evaluate("Promise.all(results)")
+        times.append((results[0], results[-1]))
+    return "{:.0f} ms ({:.0f})".format(*map(statistics.median, zip(*times, strict=True)))
+
+
+def main(names):
+    rows = []
+    with browsing.dashboard() as server, browsing.chromium() as browser:
+        for name in names:
+            visitor = tab(browser, server.url)
+            visitor.open(name)
+            if name != "start":
+                visitor.press("More")
+            rows.append((name, *[measure(visitor, change) for change in CHANGES[name]], "")[:3])
+            visitor.close()
+    report(*rows, header=("page", "new seed: first ≤ 500 ms (last)", "new model"))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or CHANGES)

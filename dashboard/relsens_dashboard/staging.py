@@ -1,0 +1,42 @@
+"""A served page comes in stages: its words, its first plot, and then its controls and the other plots."""
+
+from typing import Any
+
+import panel as pn
+from panel.custom import Child
+
+from relsens_dashboard import hosts
+from relsens_dashboard.widgets import Script, static
+
+
+class Later(Script):
+    content = Child(allow_None=True)
+    _esm = static("later.js")
+    _stylesheets = [".waiting { min-height: 1px; }"]
+
+    def _get_model(self, *arguments: Any, **named: Any) -> Any:
+        model = super()._get_model(*arguments, **named)
+        if self.content is not None:
+            model.children = []  # or Panel builds the content's view together with the page's
+        return model
+
+
+def later(content: Any, **layout: Any) -> pn.viewable.Viewable:
+    """A place for a figure or for controls, which the browser fills in its turn."""
+    return Later(content=content, **layout) if hosts.is_served() else pn.Column(content, **layout)
+
+
+def hold_back(view: pn.viewable.Viewable) -> None:
+    """Send only the first plot with the document, and the rest once the browser has it."""
+    places = view.select(Later)
+    first = next((place for place in places if isinstance(place.content, pn.pane.Bokeh)), None)
+    held = {place: place.content for place in places if place is not first}
+    for place in held:
+        place.content = None
+
+    def send() -> None:
+        with pn.io.hold(freeze=True):
+            for place, content in held.items():
+                place.content = content
+
+    pn.state.onload(send)
