@@ -3,6 +3,7 @@
 Arguments name the pages; the default is all.
 """
 
+import re
 import statistics
 import sys
 
@@ -27,7 +28,7 @@ WATCH = """() => {
 
 def typed(label, first, step):
     def change(visitor, turn):
-        box = visitor.page.get_by_role("textbox", name=label, exact=True).first
+        box = visitor.page.get_by_role("textbox", name=re.compile(rf"^{label}\b")).first
         box.fill(f"{first + step * turn:g}")
         return lambda: box.press("Enter")
 
@@ -81,6 +82,7 @@ def main(names):
             if name != "start":
                 visitor.press("More")
             rows.append((name, *[measure(visitor, change) for change in CHANGES[name]], "")[:3])
+            print(*rows[-1], file=sys.stderr)
             visitor.close()
     report(*rows, header=("page", "new seed: first ≤ 500 ms (last)", "new model"))
 

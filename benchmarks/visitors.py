@@ -1,7 +1,7 @@
 """Thirty visitors on one server on loopback, each speaking Bokeh's protocol as a browser tab would.
 
 A response runs from releasing the σ slider to the server's answer with the visitor's new link.
-An argument sets another number of visitors.
+A second class follows the first, to show whether memory grows. An argument sets another number of visitors.
 """
 
 import asyncio
@@ -102,12 +102,14 @@ async def measure(server):
     (await Visitor().arrive(server.url, "")).socket.close()
     before = memory()
     arrival, quiet, busy, full, after = await lesson(server.url, 1, memory)
+    again = (await lesson(server.url, 1 + VISITORS, memory))[-1]
     report(
         (f"{VISITORS} arrive at once, each with a run of their own", f"{arrival:.1f} s", ""),
         ("response: median, 95th percentile", quiet, ""),
         ("the same beside a run of 2e8 samples", busy, "no stall"),
         ("memory per visitor", f"{(full - before) / VISITORS:.1f} MB", ""),
         ("memory before, with the class, after", f"{before:.0f}, {full:.0f}, {after:.0f} MB", "returns"),
+        ("memory after a second class", f"{again:.0f} MB", "no growth"),
         ("server's CPU after they left", f"{process.cpu_percent(1):.0f}%", "idle"),
     )
 

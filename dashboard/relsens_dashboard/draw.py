@@ -19,29 +19,35 @@ from relsens_dashboard import colours, hosts
 from relsens_dashboard.plots.comparison import forest, repeats
 from relsens_dashboard.plots.convergence import error_curves
 from relsens_dashboard.plots.design import design_plane
-from relsens_dashboard.plots.dynamics import indices, responses
+from relsens_dashboard.plots.dynamics import bootstrap, exponential_fit, indices, responses, sway
 from relsens_dashboard.plots.figures import positive
 from relsens_dashboard.plots.multilevel import levels
 from relsens_dashboard.plots.plane import Plane, samples
+from relsens_dashboard.plots.points import point_sets
 from relsens_dashboard.plots.smoothing import lab as smoothing
-from relsens_dashboard.plots.splitting import moves, thresholds
+from relsens_dashboard.plots.splitting import descent, moves, thresholds
 from relsens_dashboard.plots.surface import crossings
 from relsens_dashboard.plots.tornado import tornado
 from relsens_dashboard.widgets import themed
 
 __all__ = [
+    "bootstrap",
     "crossings",
+    "descent",
     "design_plane",
     "error_curves",
+    "exponential_fit",
     "forest",
     "indices",
     "levels",
     "limit_state",
     "moves",
+    "point_sets",
     "repeats",
     "responses",
     "samples",
     "smoothing",
+    "sway",
     "sweep",
     "thresholds",
     "tornado",

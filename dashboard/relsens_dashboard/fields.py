@@ -14,6 +14,7 @@ import param
 from relsens.errors import SettingsError, suggestion
 from relsens.methods.base import Method
 from relsens.methods.registry import METHODS
+from relsens.problem.problem import Problem
 
 if TYPE_CHECKING:
     from relsens_dashboard.lesson import Lesson
@@ -38,14 +39,26 @@ class Derivative(Choice):
     """A key of the current problem on which g depends."""
 
     def __init__(self, **params: Any) -> None:
-        super().__init__(_derivatives, **{"label": "Derivative", **params})
+        super().__init__(lambda page: derivatives(page.problem), **{"label": "Derivative", **params})
 
 
-def _derivatives(page: "Lesson") -> dict[str, str]:
-    problem = page.problem
-    return {
-        key: f"dPf / d {key}" for key in problem.keys if key in problem.used or problem.transform.has(key)
-    }
+def effective_keys(problem: Problem) -> list[str]:
+    """Those on which g depends."""
+    return [key for key in problem.keys if key in problem.used or problem.transform.has(key)]
+
+
+def derivatives(problem: Problem) -> dict[str, str]:
+    """Labels by key, for a menu."""
+    return {key: f"dPf / d {key}" for key in effective_keys(problem)}
+
+
+class Quantity(Choice):
+    """Pf itself, or a `Derivative`."""
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(
+            lambda page: {"pf": "Pf", **derivatives(page.problem)}, **{"label": "Quantity", **params}
+        )
 
 
 class MethodChoice(param.Parameter):

@@ -80,7 +80,7 @@ class Frame(param.Parameterized):
             [*filter(None, [page.notice]), *warnings],
             list(errors.values())[:5],
             page.step,
-            stale=not redrawn and (page.step is not None or page.failure is not None),
+            stale=page.is_stale,
             page=page.name,
         )
         self.more.content = anatomy.more(self._more_is_open) if page.more else ""

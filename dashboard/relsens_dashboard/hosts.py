@@ -32,8 +32,8 @@ Object.defineProperty(window, "MathJax", {
 })
 """
 
-_SCRIPTS_SECONDS = 0.15
-"""About how long a browser takes to fetch the scripts from a server nearby."""
+_SCRIPTS_SECONDS = 0.2
+"""About how long a browser takes to fetch the page and the scripts from a server nearby."""
 
 Post = Callable[[Callable[[], None]], Any]
 
@@ -75,30 +75,48 @@ def release(page: Any) -> None:
         page.busy = False
 
 
-def while_loading(slow: Callable[[], Any], build: Callable[[], None]) -> None:
-    """Call `slow` in a thread and then `build`, while the browser loads its scripts; at once if not served.
+def off_loop(slow: Callable[[], Any], then: Callable[[], None]) -> None:
+    """Call `slow` in a thread, and `then` where it may change the page; both at once if not served.
 
-    The browser's request for the document waits for both, so it gets the page complete.
+    Meanwhile the server attends to other visitors, and this visitor's messages wait.
     """
     if not is_served():
-        build()
+        slow()
+        then()
         return
     document = pn.state.curdoc
 
-    async def load() -> None:  # Bokeh holds the document's lock until this returns
-        session, due = document.session_context.session, time.monotonic() + _SCRIPTS_SECONDS
+    async def both() -> None:  # Bokeh holds the document's lock until this returns
         await asyncio.to_thread(slow)
-        while time.monotonic() < due and not session.connection_count:  # building would hold the scripts up
-            await asyncio.sleep(0.01)
+        with set_curdoc(document):
+            then()
+
+    document.add_next_tick_callback(both)
+
+
+def while_loading(slow: Callable[[], Any], build: Callable[[], None]) -> None:
+    """`off_loop` for a new visitor, whose browser loads its scripts meanwhile, and gets the page complete."""
+    if not is_served():
+        build()
+        return
+    document, due = pn.state.curdoc, time.monotonic() + _SCRIPTS_SECONDS
+
+    def wait() -> None:
+        slow()
+        # Building occupies the event loop, so the scripts go first.
+        while time.monotonic() < due and not document.session_context.session.connection_count:
+            time.sleep(0.01)
+
+    def build_unsent() -> None:
         # Panel would put the changes off until the browser has connected, and then send them a second time.
-        with set_curdoc(document), pn.io.hold():
+        with pn.io.hold():
             pn.state._connected[document] = True
             try:
                 build()
             finally:
                 del pn.state._connected[document]
 
-    document.add_next_tick_callback(load)
+    off_loop(wait, build_unsent)
 
 
 def poster() -> Post | None:

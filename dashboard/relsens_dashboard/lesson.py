@@ -1,6 +1,7 @@
 """The base class of every page. `docs/dashboard.md` says how to add one."""
 
 import inspect
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
@@ -28,6 +29,8 @@ class Lesson(pn.viewable.Viewer):
     derivation: ClassVar[str] = ""
     example: ClassVar[str | None] = "cantilever-displacement"
     """What the page opens on until the visitor picks a problem; None for a page with a model of its own."""
+    dimensions: ClassVar[tuple[int, float]] = (1, math.inf)
+    """The fewest and the most variables that the page can draw."""
     controls: ClassVar[Sequence[str]] = ("problem",)
     more: ClassVar[Sequence[str]] = ()
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
@@ -48,6 +51,8 @@ class Lesson(pn.viewable.Viewer):
         self.failure: RelsensError | None = None
         self.step: Progress | None = None
         """How far the current run is; None when there is none."""
+        self.is_stale = False
+        """Whether `outcome` belongs to earlier controls, or to a run that failed."""
         self.preset: str | None = None
         self.problem_name = ""
         self.notice = ""
@@ -98,7 +103,11 @@ class Lesson(pn.viewable.Viewer):
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
         """Why the page cannot show `problem`, as a sentence; None if it can."""
-        return None
+        fewest, most = cls.dimensions
+        if fewest <= problem.dimension <= most:
+            return None
+        limit = f"at least {fewest}" if problem.dimension < fewest else f"up to {most:,}"
+        return f"This lesson takes {limit} variables, not {problem.dimension:,}."
 
     # What a page, a notebook or a test may call.
 
@@ -227,6 +236,7 @@ class Lesson(pn.viewable.Viewer):
             return
         is_common = self.preset is not None or self._requested is None
         self._requested, self.failure, self.step = request, None, Progress(0.0, "Starting")
+        self.is_stale = True
         is_shared = is_common and hosts.is_served() and links.is_stock(self)
         compute = partial(type(self).compute, **arguments)
         self._runner.start(compute, None if at_once else hosts.poster(), request if is_shared else None)
@@ -237,13 +247,14 @@ class Lesson(pn.viewable.Viewer):
         if kind == "progress":
             self.step = content
         elif kind == "failed":
-            self.step, self.failure = None, content
+            self.step, self.failure, self.is_stale = None, content, True
         else:
             self.outcome, self.step = content, self.step if kind == "partial" else None
+            self.is_stale = False
         try:
             self._show(redraw=kind in ("partial", "done"))
         except Exception as error:  # say so, or the page would show progress for ever
-            self.step = None
+            self.step, self.is_stale = None, True
             self.failure = RelsensError(f"Drawing failed with {type(error).__name__}; the log has more.")
             self._show(redraw=False)
             raise

@@ -19,7 +19,7 @@ from relsens.result import Result
 from relsens.running import Seed, as_method, estimate
 from relsens_dashboard.hosts import Post
 
-_REPORT_EVERY = 0.25  # seconds
+_REPORT_EVERY, _SHOW_EVERY = 0.25, 0.6  # seconds
 _AT_ONCE, _LONGEST_WAIT = 2, 3.0
 T = TypeVar("T")
 
@@ -44,6 +44,7 @@ class Run:
         self.limits, self.cancelled = limits, False
         self._send = send or (lambda kind, content: None)
         self._started = self._reported = time.monotonic()
+        self._shown = -math.inf
 
     def estimate(self, problem: Problem, method: Method | str, seed: Seed = 0) -> Result:
         """`relsens.estimate`, within the limits."""
@@ -87,8 +88,10 @@ class Run:
         return _PARTS.get(key, lambda run: make(), self)
 
     def show(self, outcome: Any) -> None:
-        """Have the page draw a partial outcome while the run goes on."""
-        self._send("partial", outcome)
+        """Have the page draw a partial outcome while the run goes on. One soon after another is left out."""
+        if time.monotonic() - self._shown > _SHOW_EVERY:
+            self._send("partial", outcome)
+            self._shown = time.monotonic()
 
 
 class _Turns:

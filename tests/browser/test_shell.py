@@ -46,3 +46,11 @@ def test_a_run_that_ends_while_the_browser_is_still_loading_is_shown(tab):
     """)
     tab.open("smoothing", {"problem": "linear", "sampler": "monte-carlo", "samples": "5e7"})
     assert "σ" in tab.finding()
+
+
+def test_plots_that_come_later_take_the_theme_and_leave_with_their_page(tab):
+    page = tab.open("points", {"theme": "dark", "count": 20})
+    plots = "[...Bokeh.index.query((view) => view.model.type == 'Figure')]"
+    assert set(page.evaluate(f"{plots}.map((view) => view.model.title.text_color)")) == {"#fff"}
+    page.get_by_role("link", name="Start").click()
+    page.wait_for_function(f"{plots}.map((view) => view.model.title.text[0]).join('') == 'ET'")

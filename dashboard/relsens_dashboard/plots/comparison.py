@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from bokeh import plotting
-from bokeh.models import ColumnDataSource, FactorRange, Range1d, Span
+from bokeh.models import FactorRange, Range1d, Span
 
 from relsens.methods.registry import METHODS
 from relsens.result import Estimate, Result
 from relsens.studies.calibration import Calibration
 from relsens_dashboard import colours, text
-from relsens_dashboard.plots.figures import figure, hover
-from relsens_dashboard.quantities import quantity_name
+from relsens_dashboard.plots.figures import empty_source, figure, hover
+from relsens_dashboard.text import quantity_name
 
 
 def _table(rows: Sequence[Mapping[str, object]], columns: Sequence[str]) -> dict[str, list[object]]:
@@ -36,7 +36,7 @@ class Forest:
     _COLUMNS = ("method", "value", "drawn", "lower", "upper", "shown", "colour", "marker", "note", "side")
 
     def __init__(self, name: str, height: int = 255) -> None:
-        self.source = source = ColumnDataSource(_table([], self._COLUMNS), name=name)
+        self.source = source = empty_source(self._COLUMNS, name)
         self.figure = plot = figure(name, "", "", x_range=Range1d(), y_range=FactorRange(), height=height)
         self._truth = Span(dimension="height", line_color=colours.TRUTH, line_dash="dashed", line_width=1.5)
         plot.add_layout(self._truth)
@@ -104,7 +104,7 @@ class Repeats:
             (True, "holds the truth", colours.SAFE),
             (False, "misses it", colours.FAILED),
         ):
-            source = ColumnDataSource(_table([], self._COLUMNS), name="covering" if covers else "missing")
+            source = empty_source(self._COLUMNS, "covering" if covers else "missing")
             style = {"color": colour, "source": source, "legend_label": label}
             plot.segment("seed", "lower", "seed", "upper", line_width=2, alpha=0.55 if covers else 1, **style)
             dots = plot.scatter(

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource, DataRange1d, Span
+from bokeh.models import DataRange1d, Span
 
 from relsens.studies.convergence import Convergence, Curve
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, grid, hover, positive
+from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, grid, hover, positive
 from relsens_dashboard.plots.intervals import Intervals
 from relsens_dashboard.plots.points import SET_COLOURS
-from relsens_dashboard.quantities import quantity_name
+from relsens_dashboard.text import quantity_name
 
 _SET_MARKERS = dict(zip(SET_COLOURS, ("circle", "square", "diamond", "triangle", "hex", "plus"), strict=True))
 _POINT_COLUMNS = ("x", "y", "samples", "calls", "rmse", "observed_cov", "reported_cov", "repeats")
@@ -48,10 +48,8 @@ class _Curves:
 
     def __init__(self, title: str, x_label: str, y_label: str, name: str, **options: Any) -> None:
         self.figure = plot = figure(title, x_label, y_label, x_log=True, y_log=True, **options)
-        self._lines = ColumnDataSource({"xs": [], "ys": [], "colour": []})
-        self._points = ColumnDataSource(
-            {c: [] for c in (*_POINT_COLUMNS, "label", "colour", "marker")}, name=name
-        )
+        self._lines = empty_source("xs ys colour")
+        self._points = empty_source((*_POINT_COLUMNS, "label", "colour", "marker"), name)
         plot.multi_line("xs", "ys", color="colour", line_width=2, source=self._lines, tags=[SCENERY])
         self.marks = plot.scatter(
             "x", "y", color="colour", marker="marker", size=8, legend_field="label", source=self._points
@@ -87,8 +85,8 @@ class ErrorPlot(_Curves):
             y_range=y_range,
         )
         plot, self._against = self.figure, against
-        self._bands = ColumnDataSource({"xs": [], "ys": [], "colour": []})
-        self._guides = ColumnDataSource({"xs": [], "ys": [], "x": [], "y": [], "words": []})
+        self._bands = empty_source("xs ys colour")
+        self._guides = empty_source("xs ys x y words")
         scenery = {"level": "underlay", "tags": [SCENERY]}
         plot.patches("xs", "ys", color="colour", alpha=0.13, line_color=None, source=self._bands, **scenery)
         guide = {"color": colours.TRUTH, "source": self._guides, **scenery}
@@ -129,7 +127,7 @@ class HonestyPlot(_Curves):
             "Are the error bars honest?", "samples N", "reported ÷ real error", "honesty", height=height
         )
         self.figure.add_layout(Span(location=1, line_color=colours.TRUTH, line_dash="dashed"))
-        self._frame = ColumnDataSource({"x": [], "y": []})
+        self._frame = empty_source("x y")
         self.figure.scatter("x", "y", alpha=0, source=self._frame, tags=[SCENERY])
         self.figure.legend.visible = False
 

@@ -6,20 +6,16 @@ from typing import Any
 import contourpy
 import numpy as np
 from bokeh import plotting
-from bokeh.models import ColumnDataSource, DataRange1d, Range1d
+from bokeh.models import DataRange1d, Range1d
 
 from relsens.arrays import Array
 from relsens.studies.design import Design
 from relsens.studies.design_map import DesignMap, design_map
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, hover
+from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover
 
 PATH, BEST = colours.KERNEL, colours.CORRECTED
 _ARROW = 0.05  # of the plane's side
-
-
-def _source(columns: str, name: str | None = None) -> ColumnDataSource:
-    return ColumnDataSource({column: [] for column in columns.split()}, name=name)
 
 
 def _steps(design: Design) -> dict[str, list[Any]]:
@@ -60,11 +56,11 @@ class DesignPlane:
         )
         plot.update(width=None, height=None)
         plot.grid.grid_line_color = None
-        self._unsafe, self._boundary, self._best_cost = (_source("xs ys") for _ in range(3))
-        self._costs, self._labels = _source("xs ys cost"), _source("x y text align")
-        self._arrows = _source("x y x1 y1 angle margin")
-        self._path = _source("x y step cost shown", "design-path")
-        self._start, self._best = _source("x y"), _source("x y")
+        self._unsafe, self._boundary, self._best_cost = (empty_source("xs ys") for _ in range(3))
+        self._costs, self._labels = empty_source("xs ys cost"), empty_source("x y text align")
+        self._arrows = empty_source("x y x1 y1 angle margin")
+        self._path = empty_source("x y step cost shown", "design-path")
+        self._start, self._best = empty_source("x y"), empty_source("x y")
         unsafe = {"color": colours.FAILED, "fill_alpha": 0.12, "line_color": None}
         plot.multi_polygons(
             "xs", "ys", source=self._unsafe, tags=[SCENERY], legend_label="too risky", **unsafe
@@ -172,8 +168,8 @@ class SearchPlot:
     def __init__(self, height: int = 255) -> None:
         self.figure = plot = figure("The search: cheaper, but safe enough", "cost", "β", height=height)
         plot.x_range.range_padding, plot.y_range.range_padding = 0.12, 0.25
-        self._steps = _source("step cost beta lower upper shown target")
-        self._target, self._check = _source("cost target"), _source("cost beta lower upper shown")
+        self._steps = empty_source("step cost beta lower upper shown target")
+        self._target, self._check = empty_source("cost target"), empty_source("cost beta lower upper shown")
         plot.line(
             "cost", "target", source=self._target, color=colours.SURFACE, line_width=2, legend_label="target"
         )
@@ -210,8 +206,8 @@ class SectionPlot:
             "The cross-section, to scale", "", "", height=height, match_aspect=True, **ranges
         )
         plot.axis.visible = plot.grid.visible = False
-        self._source = _source("x y w t right colour name area width depth", "design-sections")
-        self._corners = _source("x y")
+        self._source = empty_source("x y w t right colour name area width depth", "design-sections")
+        self._corners = empty_source("x y")
         plot.scatter("x", "y", source=self._corners, alpha=0, tags=[SCENERY])
         plot.rect("x", "y", "w", "t", source=self._source, color="colour", fill_alpha=0.18, line_width=2)
         words = {"source": self._source, "text_color": "colour", "text_font_size": "13px", "tags": [SCENERY]}

@@ -13,7 +13,7 @@ from relsens.dynamics.exponential_fit import ExponentialFit
 from relsens.errors import RelsensError
 from relsens.result import Estimate, Result
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, hover, positive
+from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover, positive
 from relsens_dashboard.widgets import Script, static
 
 HEIGHT = 272
@@ -70,7 +70,7 @@ class _ByResponse:
 
     def __init__(self, plot: plotting.figure, name: str, tooltip: Mapping[str, str]) -> None:
         self.figure, self._title = plot, plot.title.text
-        self.source = ColumnDataSource({"t": [], "y": [], "name": [], "colour": []}, name=name)
+        self.source = empty_source("t y name colour", name)
         lines = plot.multi_line(
             "t", "y", color="colour", line_width=1.3, legend_field="name", source=self.source
         )
@@ -96,7 +96,7 @@ class Responses(_ByResponse):
         plot = figure("Its responses", "time (s)", "share of the limit", y_percent=True, height=HEIGHT)
         super().__init__(plot, "responses", {"share of the limit": "$snap_y{0%}"})
         plot.hspan([-1, 1], color=colours.SURFACE, line_dash="dashed", line_width=1.5, legend_label="limit")
-        self.crossing = ColumnDataSource({"t": [], "y": []}, name="crossing")
+        self.crossing = empty_source("t y", "crossing")
         style = {"size": 11, "color": colours.FAILED, "fill_alpha": 0.3, "line_width": 2}
         marker = plot.scatter("t", "y", legend_label="first crossing", source=self.crossing, **style)
         hover(plot, marker, {"first crossing": "@t{%.2f} s"})
@@ -139,7 +139,7 @@ class Fit:
             y_log=True,
             height=HEIGHT,
         )
-        self.source = ColumnDataSource({name: [] for name in ("b", "p", "lower", "upper", "fit")}, name="fit")
+        self.source = empty_source("b p lower upper fit", "fit")
         plot.segment("b", "lower", "b", "upper", color=colours.MUTED, source=self.source)
         points = plot.scatter(
             "b", "p", color=colours.ESTIMATE, legend_label="sampled, 95%", source=self.source
@@ -221,8 +221,8 @@ class Bootstrap:
     def __init__(self, x_label: str, scale: float = 1.0) -> None:
         self._scale = scale
         self.figure = plot = figure("One run, resampled", x_label, "replicates", height=HEIGHT)
-        self.bars = ColumnDataSource({"left": [], "right": [], "count": []}, name="bootstrap")
-        self.runs, self.reference = ColumnDataSource({"x": []}), ColumnDataSource({"x": []})
+        self.bars = empty_source("left right count", "bootstrap")
+        self.runs, self.reference = empty_source("x"), empty_source("x")
         style = {"color": FIT, "alpha": 0.35, "line_color": None, "legend_label": "bootstrap"}
         bars = plot.quad(left="left", right="right", top="count", bottom=0, source=self.bars, **style)
         runs = plot.scatter(

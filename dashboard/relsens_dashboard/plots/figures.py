@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import panel as pn
 from bokeh import plotting
 from bokeh.models import (
     BoxZoomTool,
+    ColumnDataSource,
     CustomAction,
     CustomJS,
     CustomJSTicker,
@@ -30,6 +31,14 @@ MOST_POINTS = 3000
 """Send no more points than this to one plot, and say so."""
 SCENERY = "scenery"
 """Tag a renderer with this to keep it out of the CSV file."""
+
+ROW_OF = """
+const rowOf = (column, row) => {
+  const length = column.shape?.[1] ?? 0
+  return Float32Array.from({length}, (_, i) => column[row * length + i])
+}
+"""
+"""JavaScript that reads a row of a `stacked` column."""
 
 _CSV = static("csv.js")
 _TABLE_ICON = "data:image/svg+xml;base64," + (
@@ -130,6 +139,12 @@ def figure(
     return plot
 
 
+def empty_source(columns: str | Sequence[str], name: str | None = None) -> ColumnDataSource:
+    """A source with these columns, such as "x y". The browser keeps its own changes to itself."""
+    names = columns.split() if isinstance(columns, str) else columns
+    return ColumnDataSource({column: [] for column in names}, name=name, syncable=False)
+
+
 def hover(plot: plotting.figure, renderers: Any, tooltips: Mapping[str, str], **options: Any) -> None:
     """Tooltips for one renderer or a list, as `{"σ": "@width{%.3g}"}`; formats with % are printf's."""
     fields = re.findall(r"(@\w+|\$\w+)\{[^}]*%[^}]+\}", " ".join(tooltips.values()))
@@ -146,6 +161,14 @@ def positive(values: ArrayLike) -> Array:
     """Values for a log axis: NaN in place of those that it cannot show."""
     array = np.asarray(values, dtype=float)
     return np.where((array > 0) & np.isfinite(array), array, np.nan)
+
+
+def stacked(rows: Sequence[Array]) -> Array:
+    """Rows of unequal length as one column, padded with NaN. A list of arrays takes a message for each."""
+    table = np.full((len(rows), max(map(len, rows), default=0) or 1), np.nan, np.float32)
+    for padded, row in zip(table, rows, strict=True):
+        padded[: len(row)] = row
+    return table
 
 
 def pane(plot: plotting.figure, **layout: Any) -> pn.viewable.Viewable:

@@ -9,7 +9,7 @@ from relsens.arrays import Array
 from relsens.methods.descent import Curve, Descent, Points
 from relsens.methods.moving_particles import ParticleDescent
 from relsens.problem.model import Model
-from relsens_dashboard.plots.figures import MOST_POINTS
+from relsens_dashboard.plots.figures import MOST_POINTS, stacked
 from relsens_dashboard.plots.plane import Plane
 
 _FRAMES = 160
@@ -77,9 +77,9 @@ def _frames(particles: ParticleDescent, plane: Plane, levels: Array, probability
     return {
         "probability": probability,
         "threshold": _thresholds(particles.curve(), probability),
-        "observed": [observed.astype(np.float32) for observed, _ in laws],
-        "expected": [expected.astype(np.float32) for _, expected in laws],
-        **{name: [_joined(line[name]) for line in lines] for name in ("xs", "ys")},
+        "observed": stacked([observed for observed, _ in laws]),
+        "expected": stacked([expected for _, expected in laws]),
+        **{name: stacked([_joined(line[name]) for line in lines]) for name in ("xs", "ys")},
     }
 
 
@@ -98,4 +98,4 @@ def _thresholds(curve: Curve, probability: Array) -> Array:
 
 def _joined(lines: list[Array]) -> Array:
     """Several lines as one, with gaps between them."""
-    return np.concatenate([np.empty(0), *(np.append(line, np.nan) for line in lines)]).astype(np.float32)
+    return np.concatenate([np.empty(0), *(np.append(line, np.nan) for line in lines)])

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from bokeh.models import ColumnDataSource, FactorRange, Span
+from bokeh.models import FactorRange, Span
 
 from relsens.result import Estimate
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, hover
+from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover
 
 _COLUMNS = ("name", "value", "lower", "upper", "shown", "colour")
 
@@ -15,7 +15,7 @@ class Intervals:
     """`marks` are values to draw as dashed lines, such as the truth."""
 
     def __init__(self, title: str, x_label: str, marks: tuple[float, ...], *, height: int, name: str) -> None:
-        self.source = source = ColumnDataSource({column: [] for column in _COLUMNS}, name=name)
+        self.source = source = empty_source(_COLUMNS, name)
         self.figure = plot = figure(title, x_label, "", y_range=FactorRange(), height=height)
         for mark in marks:
             plot.add_layout(

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 from bokeh import layouts, plotting
-from bokeh.models import BasicTicker, ColumnDataSource, Span
+from bokeh.models import BasicTicker, Span
 
 from relsens.errors import RelsensError
 from relsens.methods.multilevel import Hierarchy
 from relsens.result import Result
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, hover
+from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover
 
 _COLOUR = colours.METHODS["multilevel"]
 _LEVEL = "level, from coarsest to finest"
@@ -23,9 +23,9 @@ class LevelPlots:
     def __init__(self, height: int = 255) -> None:
         self._height = height
         columns = ["level", "error", "lower", "upper", "shown", "variance", "samples", "calls", "cost"]
-        self._levels = ColumnDataSource({name: [] for name in columns}, name="levels")
-        self._held = ColumnDataSource({"envelope": [], "share": []}, name="held")
-        self._own = ColumnDataSource({"envelope": [], "share": [], "lower": [], "upper": []}, name="own")
+        self._levels = empty_source(columns, "levels")
+        self._held = empty_source("envelope share", "held")
+        self._own = empty_source("envelope share lower upper", "own")
         self.figures = [self._errors(), self._variances(), self._costs(), self._envelope()]
 
     def _by_level(self, title: str, y_label: str, **options: Any) -> plotting.figure:

@@ -18,7 +18,7 @@ from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.search.design_points import design_points
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import MOST_POINTS, SCENERY, figure, hover
+from relsens_dashboard.plots.figures import MOST_POINTS, SCENERY, empty_source, figure, hover
 
 _GRID = (81, 61)
 _MOST_DIRECTIONS = 30
@@ -128,9 +128,9 @@ class PlanePlot:
         self.title = title
         ranges = {name: DataRange1d(range_padding=0.04) for name in ("x_range", "y_range")}
         self.figure = plot = figure(title, "u", "u", **{"match_aspect": True, **ranges, **options})
-        self._failed = ColumnDataSource({"x": [], "y": []})
-        self._surface = ColumnDataSource({"xs": [], "ys": []})
-        self._design = ColumnDataSource({"x": [], "y": [], "distance": []})
+        self._failed = empty_source("x y")
+        self._surface = empty_source("xs ys")
+        self._design = empty_source("x y distance")
         self._corners = ColumnDataSource({"x": [-4, 4], "y": [-3, 3]})
         corners = plot.scatter("x", "y", source=self._corners, alpha=0, tags=[SCENERY])
         plot.x_range.renderers = plot.y_range.renderers = [corners]

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 from bokeh import plotting
-from bokeh.models import ColumnDataSource, DataRange1d, FixedTicker
+from bokeh.models import DataRange1d, FixedTicker
 
 from relsens.points import POINT_SETS, discrepancy
 from relsens.problem.model import Model
 from relsens.problem.problem import Problem
 from relsens.studies.point_sets import PlacedSet
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, hover
+from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover
 from relsens_dashboard.plots.plane import Plane
 
 SET_COLOURS = dict(zip(POINT_SETS, (colours.SERIES[-1], *colours.SERIES), strict=False))
@@ -36,11 +36,8 @@ class SetsPlot:
     def __init__(self, height: int = 335) -> None:
         ranges = {name: DataRange1d(range_padding=0.01) for name in ("x_range", "y_range")}
         self.figure = plot = figure("The six point sets", "", "", height=height, match_aspect=True, **ranges)
-        self._points = {
-            label: ColumnDataSource({"x": [], "y": [], "k": []}, name=f"{label}-points")
-            for label in ("safe", "failed")
-        }
-        self._surface = ColumnDataSource({"xs": [], "ys": []})
+        self._points = {label: empty_source("x y k", f"{label}-points") for label in ("safe", "failed")}
+        self._surface = empty_source("xs ys")
         left, bottom = (
             item.ravel() for item in np.meshgrid(_PITCH * np.arange(len(POINT_SETS)), [0, _PITCH])
         )

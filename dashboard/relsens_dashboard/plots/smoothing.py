@@ -27,7 +27,7 @@ from relsens.formatting import percent
 from relsens.result import Result
 from relsens.studies.smoothing import TradeOff, trade_off
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, hover, positive
+from relsens_dashboard.plots.figures import ROW_OF, SCENERY, empty_source, figure, hover, positive
 from relsens_dashboard.plots.plane import Plane, PlanePlot
 from relsens_dashboard.plots.smoothing_scene import Scene
 from relsens_dashboard.widgets import static
@@ -42,21 +42,19 @@ const largest = shares.reduce((a, b) => Math.max(a, b), 1e-300)
 """
 
 
-def _source(name: str, columns: str) -> ColumnDataSource:
-    return ColumnDataSource({column: [] for column in columns.split()}, name=name, syncable=False)
-
-
 class SmoothingPlots:
     """`figures` and their `slider`, whose value is an index into the study's widths."""
 
     def __init__(self) -> None:
-        self.table = _source("widths", "width estimate lower upper bias cov error")
-        self._histogram = _source("histogram", "left right g samples height density")
-        self._cloud, self._band = _source("cloud", "x y g term"), _source("band", "x y")
-        self._outlines, self._step = _source("outlines", "x y"), _source("step", "g indicator")
+        self.table = empty_source("width estimate lower upper bias cov error", "widths")
+        self._histogram = empty_source("left right g samples height density", "histogram")
+        self._cloud, self._band = empty_source("x y g term", "cloud"), empty_source("x y", "band")
+        self._outlines, self._step = empty_source("x y", "outlines"), empty_source("g indicator", "step")
         self._widths = Range1d(0.01, 1)
-        self._marks = {name: _source(name, "width estimate error") for name in ("optimum", "rule")}
-        self._levels = {name: _source(name, "value lower upper") for name in ("truth", "corrected", "FORM")}
+        self._marks = {name: empty_source("width estimate error", name) for name in ("optimum", "rule")}
+        self._levels = {
+            name: empty_source("value lower upper", name) for name in ("truth", "corrected", "FORM")
+        }
         z = np.concatenate([[-2000], np.linspace(-5, 5, 101), [2000]])
         self._kernel = ColumnDataSource(
             {"z": z, "smoothed": ndtr(-z), "kernel": np.exp(-z * z / 2)}, name="kernel"
@@ -87,7 +85,9 @@ class SmoothingPlots:
                 "outlines": self._outlines,
                 "changed": [self._current, self._kernel, self._cloud],
             },
-            code=_ROW + "band.data = {x: outlines.data.x[row] ?? [], y: outlines.data.y[row] ?? []}\n"
+            code=ROW_OF
+            + _ROW
+            + "band.data = {x: rowOf(outlines.data.x, row), y: rowOf(outlines.data.y, row)}\n"
             "for (const model of changed) model.change.emit()",
         )
         self.slider.js_on_change("value", moved)

@@ -7,6 +7,7 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.result import Result
 from relsens.studies.smoothing import TradeOff
+from relsens_dashboard.plots.figures import stacked
 from relsens_dashboard.plots.plane import Plane
 
 _POINTS, _NEAREST = 2000, 500
@@ -19,7 +20,7 @@ class Scene:
     plane: Plane
     cloud: dict[str, Array]
     histogram: dict[str, Array]
-    bands: dict[str, list[Array]]
+    bands: dict[str, Array]
     selection: str
     """Which of the samples the cloud holds."""
 
@@ -47,5 +48,5 @@ class Scene:
             "density": 0.25 * mass / (mass[19:21].mean() or mass.max() or 1.0),
         }
         regions = [plane.region(-width, width) for width in study.widths]
-        bands = {name: [region[name] for region in regions] for name in "xy"}
+        bands = {name: stacked([region[name] for region in regions]) for name in "xy"}
         return cls(plane, cloud, histogram, bands, selection)

@@ -15,7 +15,7 @@ from relsens.methods.moving_particles import ParticleDescent
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, hover
+from relsens_dashboard.plots.figures import ROW_OF, SCENERY, empty_source, figure, hover
 from relsens_dashboard.plots.film import Film
 from relsens_dashboard.plots.plane import PlanePlot
 from relsens_dashboard.plots.tornado import Tornado
@@ -29,10 +29,6 @@ return p == null ? "" : p > 0.001 ? p.toPrecision(2) : p.toExponential(1)
 """
 
 
-def _source(name: str, columns: str, **options: Any) -> ColumnDataSource:
-    return ColumnDataSource({column: [] for column in columns.split()}, name=name, **options)
-
-
 def _key(glyph: Callable[..., Any], label: str, **style: Any) -> None:
     """A legend entry of its own. One for an animated source would rebuild the legend at every frame."""
     glyph([np.nan], [np.nan], legend_label=label, tags=[SCENERY], **style)
@@ -42,7 +38,7 @@ class MovesPlot:
     """The moves of each particle beside the Poisson law."""
 
     def __init__(self, height: int = 270, *, syncable: bool = True) -> None:
-        self.source = source = _source("law", "moves observed expected", syncable=syncable)
+        self.source = source = empty_source("moves observed expected", "law")
         ranges = {"x_range": Range1d(-0.6, 10), "y_range": Range1d(0, 1, syncable=syncable)}
         self.figure = plot = figure(
             "Moves per particle", "moves", "share of particles", y_percent=True, height=height, **ranges
@@ -69,8 +65,8 @@ class CurvePlot:
             y_log=True,
             height=height,
         )
-        self._sources = {key: _source(f"{key} curve", " ".join(Curve._fields)) for key in _NAMES}
-        self._truth = _source("true pf", "threshold probability")
+        self._sources = {key: empty_source(Curve._fields, f"{key} curve") for key in _NAMES}
+        self._truth = empty_source("threshold probability", "true pf")
         plot.add_layout(Span(location=0, dimension="height", line_color=colours.SURFACE))
         for key, source in self._sources.items():
             style = {"source": source, "color": colours.METHODS[key], "legend_label": _NAMES[key]}
@@ -99,9 +95,9 @@ class DescentPlots:
 
     def __init__(self, heights: tuple[int, int] = (300, 270)) -> None:
         # What the browser changes at every frame is not synchronised with the server.
-        self._frames = _source("frames", "probability threshold observed expected xs ys")
-        self._level = _source("level", "x y", syncable=False)
-        self._cursor = _source("cursor", "threshold probability", syncable=False)
+        self._frames = empty_source("probability threshold observed expected xs ys", "frames")
+        self._level = empty_source("x y", "level")
+        self._cursor = empty_source("threshold probability", "cursor")
         self._scenes: list[dict[str, ColumnDataSource]] = []
         self.planes = [self._plane(key, heights[0]) for key in _NAMES]
         self.moves, self.curve = MovesPlot(heights[1], syncable=False), CurvePlot(heights[1])
@@ -116,8 +112,8 @@ class DescentPlots:
             else "Subset: the last tenth multiplies"
         )
         plane = PlanePlot(title, height=height, match_aspect=False)
-        dots = _source(f"{key} dots", "x y x0 y0 size trail failed life", syncable=False)
-        self._scenes.append({"lives": _source(f"{key} lives", "dot x y start end size"), "dots": dots})
+        dots = empty_source("x y x0 y0 size trail failed life", f"{key} dots")
+        self._scenes.append({"lives": empty_source("dot x y start end size", f"{key} lives"), "dots": dots})
         plot, colour = plane.figure, colours.METHODS[key]
         plot.segment("x0", "y0", "x", "y", source=dots, color=colour, alpha="trail")
         state = linear_cmap("failed", [colours.SAFE, colours.FAILED], 0, 1)
@@ -147,7 +143,7 @@ class DescentPlots:
             "slider": self._slider,
             "buttons": buttons,
         }
-        script = CustomJS(args=models, code=static("particles.js"), module=True)
+        script = CustomJS(args=models, code=ROW_OF + static("particles.js"), module=True)
         for button in buttons.values():
             button.js_on_event(ButtonClick, script)
         self._slider.js_on_change("value", script)
@@ -175,7 +171,7 @@ class ElasticityPlot:
 
     def __init__(self, height: int) -> None:
         self._bars = Tornado("Elasticities", "% change of Pf for +1%", most=8, height=height)
-        self.figure, self._truth = self._bars.figure, _source("true elasticities", "key value")
+        self.figure, self._truth = self._bars.figure, empty_source("key value", "true elasticities")
         style = {"marker": "diamond", "size": 9, "fill_color": "white", "line_color": colours.TRUTH}
         self.figure.scatter("value", "key", source=self._truth, legend_label="true", **style)
 

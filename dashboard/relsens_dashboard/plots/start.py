@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from bokeh.models import ColumnDataSource, Range1d, Slope
+from bokeh.models import Range1d, Slope
 from bokeh.transform import linear_cmap
 
 from relsens.result import Result
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import SCENERY, figure, hover
+from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover
 
 _HEIGHT = 335
 _STATES = {"holds": colours.SAFE, "breaks": colours.FAILED, "breaks, but only just": colours.KERNEL}
@@ -26,7 +26,7 @@ class BarPlots:
             y_range=Range1d(20, 125),
             height=_HEIGHT,
         )
-        self._bars = ColumnDataSource({name: [] for name in ("R", "S", "state", "size")}, name="bars")
+        self._bars = empty_source("R S state size", "bars")
         palette = linear_cmap("state", list(_STATES.values()), 0, len(_STATES) - 1)
         dots = cloud.scatter(
             "R", "S", source=self._bars, size="size", color=palette, line_color=None, alpha=0.75
@@ -51,8 +51,8 @@ class BarPlots:
             y_range=Range1d(0, 0.42),
             height=_HEIGHT,
         )
-        self._exact, self._tangent = (ColumnDataSource({"A": [], "pf": []}) for _ in range(2))
-        self._counted = ColumnDataSource({name: [] for name in ("A", "pf", "lower", "upper")})
+        self._exact, self._tangent = (empty_source("A pf") for _ in range(2))
+        self._counted = empty_source("A pf lower upper")
         truth = {"color": colours.TRUTH, "line_dash": "dashed", "line_width": 2, "legend_label": "exact"}
         curve.line("A", "pf", source=self._exact, **truth)
         slope = {"color": colours.KERNEL, "line_width": 3, "legend_label": "exact slope dPf/dA"}

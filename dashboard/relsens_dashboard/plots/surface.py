@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from bokeh import plotting
-from bokeh.models import ColumnDataSource
 
 from relsens.result import Result
 from relsens.studies.line_sweep import Sweep
@@ -12,17 +11,13 @@ from relsens.studies.turning import Turning
 from relsens.surface.integral import SurfaceSample
 from relsens.surface.lines import Segments
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import MOST_POINTS, SCENERY, figure, hover, positive
+from relsens_dashboard.plots.figures import MOST_POINTS, SCENERY, empty_source, figure, hover, positive
 from relsens_dashboard.plots.plane import Plane, PlanePlot
-from relsens_dashboard.quantities import quantity_name
+from relsens_dashboard.text import quantity_name
 
 _MOST_LINES = 200
 _LENGTH = 40.0  # beyond any plot's edge
 _ENDS = ("x0", "y0", "x1", "y1")
-
-
-def _source(*columns: str, name: str | None = None) -> ColumnDataSource:
-    return ColumnDataSource({column: [] for column in columns}, name=name)
 
 
 class CrossingsPlot:
@@ -31,9 +26,9 @@ class CrossingsPlot:
     def __init__(self, height: int = 520) -> None:
         self.plane = PlanePlot(height=height)
         self.figure = plot = self.plane.figure
-        self._safe, self._failed = _source(*_ENDS), _source(*_ENDS)
-        self._before = _source("xs", "ys", name="surface-before")
-        self._crossings = _source("x", "y", "size", "share", name="crossings")
+        self._safe, self._failed = empty_source(_ENDS), empty_source(_ENDS)
+        self._before = empty_source("xs ys", "surface-before")
+        self._crossings = empty_source("x y size share", "crossings")
         for source, colour, label in (
             (self._safe, colours.SAFE, "safe"),
             (self._failed, colours.FAILED, "failed"),
@@ -115,8 +110,8 @@ class TurningPlot:
             height=height,
         )
         self._curves, self._run = (
-            _source("angle", "pf", "slope", "rays", name="turning"),
-            _source("angle", "cov"),
+            empty_source("angle pf slope rays", "turning"),
+            empty_source("angle cov"),
         )
         line, rays = colours.METHODS["line"], colours.METHODS["directional"]
         for column, colour, dash, label in (
@@ -166,10 +161,10 @@ class SweepPlot:
 
     def __init__(self, height: int = 258) -> None:
         self.figure = plot = figure("The derivative is a slope", "θ", "Pf", height=height)
-        self._curve = _source("value", "pf", "lower", "upper", name="sweep")
+        self._curve = empty_source("value pf lower upper", "sweep")
         self._tangent, self._run = (
-            _source("value", "pf", "lower", "upper"),
-            _source("value", "pf", "lower", "upper"),
+            empty_source("value pf lower upper"),
+            empty_source("value pf lower upper"),
         )
         plot.varea(
             "value", "lower", "upper", source=self._curve, color=colours.TRUTH, alpha=0.25, tags=[SCENERY]

@@ -1,22 +1,19 @@
 """Pf against one parameter, with the estimated tangent."""
 
 import numpy as np
-from bokeh.models import ColumnDataSource
 
 from relsens.studies.sweep import Sweep
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import figure, hover, positive
+from relsens_dashboard.plots.figures import empty_source, figure, hover, positive
 
 
 class SweepPlot:
     """One run's tangent with its 95% band, over the separate runs that test it."""
 
     def __init__(self, height: int = 270) -> None:
-        self.tangent = ColumnDataSource({name: [] for name in ("x", "pf", "lower", "upper")})
+        self.tangent = empty_source("x pf lower upper")
         columns = ("x", "pf", "lower", "upper", "shown")
-        self.runs, self.here = (
-            ColumnDataSource({name: [] for name in columns}, name=name) for name in ("runs", "here")
-        )
+        self.runs, self.here = (empty_source(columns, name) for name in ("runs", "here"))
         self.figure = plot = figure("Pf and its tangent", "", "Pf", y_log=True, height=height)
         tangent = {"color": colours.ESTIMATE, "source": self.tangent, "legend_label": "tangent from this run"}
         plot.varea("x", "lower", "upper", alpha=0.18, **tangent)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 
 from bokeh import plotting
-from bokeh.models import ColumnDataSource, FactorRange, Span
+from bokeh.models import FactorRange, Span
 
 from relsens.result import Estimate, Result
 from relsens_dashboard import colours
-from relsens_dashboard.plots.figures import figure, hover
+from relsens_dashboard.plots.figures import empty_source, figure, hover
 
 _COLUMNS = ("key", "value", "lower", "upper", "shown", "colour", "effect")
 
@@ -25,7 +25,7 @@ class Tornado:
         height: int = 270,
     ) -> None:
         self._title, self._most = title, most
-        self.source = ColumnDataSource({name: [] for name in _COLUMNS})
+        self.source = empty_source(_COLUMNS)
         self.figure = plot = figure(title, x_label, "", y_range=FactorRange(), height=height)
         bars = plot.hbar(
             y="key", right="value", height=0.7, color="colour", legend_field="effect", source=self.source

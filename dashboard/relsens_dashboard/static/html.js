@@ -12,6 +12,7 @@ async function copy(button, words) {
 }
 
 export function render({model, el}) {
+  let wasStale = false
   const draw = () => {
     const focused = el.getRootNode().activeElement?.dataset.action
     const open = [...el.querySelectorAll("details")].map((fold) => fold.open)
@@ -19,6 +20,10 @@ export function render({model, el}) {
     el.querySelectorAll("details").forEach((fold, index) => { fold.open = open[index] ?? fold.open })
     if (focused) el.querySelector(`[data-action="${CSS.escape(focused)}"]`)?.focus()
     typeset(el)
+    // Animations of an outdated result rest for a moment, so that the new one arrives sooner.
+    const isStale = el.querySelector(".finding.stale") != null
+    if (isStale != wasStale) globalThis.relsensRestUntil = isStale ? performance.now() + 1000 : 0
+    wasStale = isStale
   }
   el.addEventListener("toggle", () => typeset(el), true)
   el.addEventListener("click", (event) => {

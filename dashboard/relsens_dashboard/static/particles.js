@@ -39,6 +39,7 @@ class Player {
     const now = performance.now(), seconds = Math.min((now - this.time) / 1000, 0.25)
     this.time = now
     if (this.frames.document == null) return
+    if (now < globalThis.relsensRestUntil) return requestAnimationFrame(() => this.tick())
     if (this.playing) this.seek(this.clock + seconds / SECONDS, true)
     this.showFrame()
     const moving = this.scenes.map((scene, i) => this.ease(scene, this.states[i], seconds))
@@ -53,12 +54,12 @@ class Player {
     try {
       this.slider.value = row
     } catch {} // Bokeh's slider throws while its view is being built, and then reads the value itself
-    this.level.data = {x: data.xs[row], y: data.ys[row]}
+    this.level.data = {x: rowOf(data.xs, row), y: rowOf(data.ys, row)}
     this.cursor.data = {threshold: [data.threshold[row]], probability: [data.probability[row]]}
-    const observed = data.observed[row]
-    const tallest = Math.max(...data.expected[row], ...observed) // in few steps: each costs a new layout
+    const [observed, expected] = [data.observed, data.expected].map((law) => rowOf(law, row).filter(Number.isFinite))
+    const tallest = Math.max(...expected, ...observed) // in few steps: each costs a new layout
     this.shares.end = [0.15, 0.3, 0.5].find((end) => end > 1.02 * tallest) ?? 1.02
-    this.law.data = {moves: Array.from(observed, (_, i) => i), observed, expected: data.expected[row]}
+    this.law.data = {moves: Array.from(observed, (_, i) => i), observed, expected}
   }
 
   // Each dot glides towards the point that it holds now, or shrinks away if it holds none.

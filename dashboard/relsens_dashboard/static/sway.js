@@ -144,6 +144,7 @@ export function render({model, el, view}) {
   function tick(now) {
     request = null
     clearTimeout(timer)
+    if (now < globalThis.relsensRestUntil) return wake()
     if (isPlaying && model.scene.floors) advance(Math.min(0.1, (now - (previous ?? now)) / 1000))
     previous = isPlaying && isVisible ? now : null
     draw()

@@ -23,12 +23,12 @@ class Outcome:
     fit: rs.Result
     surface: rs.Result
     """The first run of each estimator."""
-    narrower: rs.Result
-    """The first fit again, with a quarter of its ε."""
     fits: tuple[Gradient, ...] = ()
     surfaces: tuple[Gradient, ...] = ()
     best: rs.Result | None = None
     """The true values where they are known, else a run with many more samples."""
+    narrower: rs.Result | None = None
+    """The first fit again, with a quarter of its ε."""
 
     @classmethod
     def of(
@@ -52,12 +52,12 @@ class Outcome:
         if first.pf.upper_bound is not None:
             raise rs.ProblemError(first.warnings[-1])
         history = failing_history(problem, rng=motion)
-        outcome = cls(history, first, result(surface), result(fit.replace(epsilon=epsilon / 4)))
+        outcome = cls(history, first, result(surface))
         for offset in range(RUNS):
             fits, surfaces = gradient(result(fit, offset)), gradient(result(surface, offset))
             outcome = replace(outcome, fits=(*outcome.fits, fits), surfaces=(*outcome.surfaces, surfaces))
-            if offset == 0 or (offset == RUNS - 1 and not problem.reference):
-                run.show(outcome)
+            run.show(outcome)
+        outcome = replace(outcome, narrower=result(fit.replace(epsilon=epsilon / 4)))
         if not problem.reference:
             return replace(outcome, best=result(large, RUNS))
         known = {key: rs.Estimate(*entry) for key, entry in problem.reference.items()}

@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 import param
-from bokeh.models import ColumnDataSource, CustomJS
+from bokeh.models import CustomJS
 
 import relsens as rs
 from relsens import limits
@@ -17,12 +17,11 @@ from relsens_dashboard.fields import Choice, Derivative
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.smoothing.handout import handout
 from relsens_dashboard.pages.smoothing.outcome import QUESTIONS, Outcome
-from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.plots.figures import empty_source, grid
 from relsens_dashboard.plots.plane import directions
 from relsens_dashboard.plots.smoothing import SmoothingPlots
 from relsens_dashboard.runs import Run
 
-_MOST_DIMENSIONS = 500
 _BEAM = {"problem": "cantilever-displacement"}
 _FIGURE_4 = {"problem": "linear", "sampler": "monte-carlo"}
 _SAY = """
@@ -77,6 +76,7 @@ class Smoothing(Lesson):
         [corrected](corrected) kernel divides out the slope of the density, cancels its curvature, picks its
         own width and counts what bias may remain in its interval. It is the library’s default.
     """
+    dimensions = (1, 500)
     controls = ("slider", "problem", "key", "samples")
     more = ("sampler", "target_cov", "seed", "direction", "parameters", "distributions", "download")
     presets = {
@@ -113,12 +113,6 @@ class Smoothing(Lesson):
     )
     direction = Choice(directions, label="Second axis of the plane")
 
-    @classmethod
-    def objection(cls, problem: Problem) -> str | None:
-        if problem.dimension > _MOST_DIMENSIONS:
-            return f"Smoothing is drawn for up to {_MOST_DIMENSIONS} variables, not {problem.dimension:,}."
-        return None
-
     @staticmethod
     def compute(
         run: Run,
@@ -146,7 +140,7 @@ class Smoothing(Lesson):
 
     def plots(self) -> pn.Column:
         self._plots, self._drawn = SmoothingPlots(), None
-        self._findings = ColumnDataSource({"html": []})
+        self._findings = empty_source("html")
         slider = self._plots.slider
         slider.js_on_change(
             "value", CustomJS(args={"findings": self._findings, "page": self.name}, code=_SAY)

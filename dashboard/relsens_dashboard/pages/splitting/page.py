@@ -10,7 +10,7 @@ from relsens.codegen import python_for
 from relsens.methods.base import Method
 from relsens.methods.splitting import MOST_POINTS
 from relsens.problem.problem import Problem
-from relsens_dashboard.fields import Choice
+from relsens_dashboard.fields import Choice, derivatives
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.splitting.outcome import QUESTIONS, Levels, Particles
 from relsens_dashboard.plots.figures import grid
@@ -19,7 +19,6 @@ from relsens_dashboard.plots.plane import directions
 from relsens_dashboard.plots.splitting import DescentPlots, ElasticityPlot
 from relsens_dashboard.runs import Run
 
-_MOST_DIMENSIONS = 500
 _HEIGHTS = (300, 250)
 _TRUSS = {"problem": "roof-truss"}
 _LEVELS = {"view": "multilevel", "hierarchy": "heat-equation", "samples": 5000, "burn_in": 10}
@@ -40,9 +39,7 @@ def _layered(problem: Problem, hierarchy: str) -> Problem:
 
 
 def _quantities(page: Any) -> dict[str, str]:
-    problem = _layered(page.problem, page.hierarchy)
-    keys = [key for key in problem.keys if key in problem.used or problem.transform.has(key)]
-    return {"pf": "Pf"} | {key: f"dPf / d {key}" for key in keys}
+    return {"pf": "Pf"} | derivatives(_layered(page.problem, page.hierarchy))
 
 
 def _methods(view: str, subset: bool, envelope: float | None, **settings: Any) -> list[Method]:
@@ -92,6 +89,7 @@ class Splitting(Lesson):
         and is biased.
     """
     example = "cantilever-yield"  # linear, so that no particle seems to lie behind the level set
+    dimensions = (1, 500)
     controls = ("view", "player", "problem", "hierarchy", "quantity", "envelope", "samples")
     more = ("subset", "burn_in", "kernel", "avoid_seeds", "seed", "direction", "parameters", "distributions")
     presets = {
@@ -119,12 +117,6 @@ class Splitting(Lesson):
     avoid_seeds = param.Boolean(True, doc=rs.MovingParticles.param.avoid_seeds.doc)
     seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other samples.")
     direction = Choice(directions, label="Second axis of the plane")
-
-    @classmethod
-    def objection(cls, problem: Problem) -> str | None:
-        if problem.dimension > _MOST_DIMENSIONS:
-            return f"Particles are drawn for up to {_MOST_DIMENSIONS} variables, not {problem.dimension:,}."
-        return None
 
     @staticmethod
     def compute(

@@ -8,51 +8,25 @@ import re
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import combinations
 from typing import Any
-
-import param
 
 import relsens as rs
 from relsens import limits
 from relsens.errors import ProblemError, RelsensError
 from relsens.problem.problem import Problem
 from relsens.problem.table import read_table
+from relsens_dashboard import hosts
 from relsens_dashboard.anatomy import button
 from relsens_dashboard.pages.workbench import sheet
 from relsens_dashboard.pages.workbench.draft import SECTIONS, Cells, Draft, Reading, blank_cells, cells_of
+from relsens_dashboard.pages.workbench.form import Form
 from relsens_dashboard.pages.workbench.variables import cell_text, new_row, restated, row_of
 from relsens_dashboard.visitor import Visitor
-from relsens_dashboard.widgets import Script, static
 
 _UNDO_STEPS = 30
 _CELLS_IN_A_ROW = 30
-
-
-class Form(Script):
-    """Trusted HTML with inputs, patched in place so that typing goes on. It also sends and receives files."""
-
-    content = param.String()
-    handled = param.Integer(0, doc="The number of the last message that `content` reflects.")
-    backup = param.String(doc="What the browser keeps over a reload.")
-    largest_file = param.Integer(limits.FILE_BYTES, constant=True)
-    _esm = static("typeset.js") + static("form.js")
-    _stylesheets = [static("style.css"), static("form.css")]
-
-    def __init__(self, on_message: Callable[[Mapping[str, Any]], None], **params: Any) -> None:
-        super().__init__(sizing_mode="stretch_width", margin=0, **params)
-        self._on_message = on_message
-
-    def _handle_msg(self, message: Any) -> None:
-        if isinstance(message, dict):
-            self._on_message(message)
-
-    def tell(self, message: Mapping[str, Any]) -> None:
-        self._send_msg(message)
-
-    def download(self, title: str, suffix: str, content: str) -> None:
-        stem = re.sub(r"\W+", "-", title.lower())[:60].strip("-") or "problem"
-        self.tell({"download": stem + suffix, "content": content})
 
 
 class Editor:
@@ -66,6 +40,8 @@ class Editor:
         self._is_importing = False
         self._table: str | bytes = b""
         self._handled = 0
+        self._inbox: deque[Mapping[str, Any]] = deque()
+        self._replies: deque[Callable[[], None]] = deque()
         self.view = Form(self.handle)
         self.draft = Draft(cells_of(problem), problem)
         self.reading = _reading_of(problem)
@@ -107,6 +83,16 @@ class Editor:
 
     def handle(self, message: Mapping[str, Any]) -> None:
         """Apply `cells` by path, then an `action`, a `file`, a pasted `table` or cells to `restore`."""
+        self._inbox.append(message)  # Bokeh does not keep callbacks in order
+        hosts.off_loop(lambda: self._read(self._inbox.popleft()), self._reply)
+
+    def _reply(self) -> None:
+        while self._replies:
+            self._replies.popleft()()
+        self._on_change()
+
+    def _read(self, message: Mapping[str, Any]) -> None:
+        """This can take seconds, so it runs in a thread, and leaves the page to `_reply`."""
         before = copy.deepcopy(self.draft.cells), self.draft.base
         self._file_error = self._remedies = ""
         if isinstance(number := message.get("number"), int):
@@ -119,7 +105,6 @@ class Editor:
             self._file_error = str(error)
         if (self.draft.cells, self.draft.base) != before:
             self.reading = self.draft.read(self._seconds)
-        self._on_change()
 
     def _apply(self, message: Mapping[str, Any]) -> None:
         for path, value in message.get("cells", {}).items():
@@ -199,7 +184,7 @@ class Editor:
             self._focus(f"{section}/{len(rows) - 1}/{first}")
 
     def _focus(self, path: str) -> None:
-        self.view.tell({"focus": path, "number": self._handled})
+        self._replies.append(partial(self.view.tell, {"focus": path, "number": self._handled}))
 
     def _free_pair(self) -> dict[str, str]:
         taken = [{row.get("a"), row.get("b")} for row in self.draft.cells["correlation"]]
@@ -210,7 +195,7 @@ class Editor:
     def _save(self) -> None:
         if (problem := self.draft.read(self._seconds).problem) is None:
             raise ProblemError("Mend what is marked below, or undo it, and then save.")
-        self.view.download(problem.title, ".toml", rs.dumps(problem))
+        self._replies.append(partial(self.view.download, problem.title, ".toml", rs.dumps(problem)))
 
     def _open(self, name: str, encoded: str) -> None:
         try:

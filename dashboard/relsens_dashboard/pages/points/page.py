@@ -1,8 +1,5 @@
-"""The page `points`: six point sets, and what their evenness buys."""
+"""The controls and the words of the points page."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import panel as pn
@@ -13,90 +10,22 @@ from relsens.formatting import listed, percent
 from relsens.methods.importance import ImportanceSampling
 from relsens.points import POINT_SETS, discrepancy
 from relsens.problem.problem import Problem
-from relsens.result import Estimate
-from relsens.studies.point_sets import PlacedSet, compare_sets
+from relsens.studies.point_sets import compare_sets
 from relsens.studies.true_values import true_values
 from relsens_dashboard import text
-from relsens_dashboard.anatomy import Question
-from relsens_dashboard.fields import Choice
+from relsens_dashboard.fields import Choice, Quantity
 from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.pages.points.outcome import QUESTIONS, TITLES, Outcome, size_of
 from relsens_dashboard.plots.figures import grid
 from relsens_dashboard.plots.intervals import Intervals
-from relsens_dashboard.plots.plane import Plane
 from relsens_dashboard.plots.points import SET_COLOURS, SetsPlot, window
 from relsens_dashboard.plots.tornado import Tornado
-from relsens_dashboard.quantities import Quantity, quantity_name
 from relsens_dashboard.runs import Run
-
-_MOST_DIMENSIONS = 128
-_TITLES = {name: item.title for name, item in POINT_SETS.items()}
-_UNKNOWN = (None, "The true value is unknown or zero here. Pick another quantity.")
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    sets: Mapping[str, PlacedSet]
-    plane: Plane
-    truth: Mapping[str, Estimate]
-    doubts: list[str]
-    is_randomised: bool
-
-    def errors(self, key: str) -> dict[str, Estimate]:
-        """Each set's estimate as its error in per cent; empty where the truth gives no scale."""
-        truth = self.truth.get(key)
-        if truth is None or not truth.cov < 1 / 3:
-            return {}
-        found = {name: placed.result.quantities[key] for name, placed in self.sets.items()}
-        return {
-            name: Estimate(
-                100 * (item.value / truth.value - 1), 100 * item.stderr / abs(truth.value), dof=item.dof
-            )
-            for name, item in found.items()
-        }
+from relsens_dashboard.text import quantity_name
 
 
 def _coordinates(page: Any) -> dict[str, str]:
     return {str(number): str(number) for number in range(1, page.problem.dimension + 1)}
-
-
-def _size(error: float) -> str:
-    return percent(abs(error) / 100)
-
-
-def _most_even(page: "Points") -> tuple[str | None, str]:
-    if not (errors := page.outcome.errors(page.key)):
-        return _UNKNOWN
-    even = min(errors, key=page.discrepancies().__getitem__)
-    best = min(errors, key=lambda name: abs(errors[name].value))
-    aside = "" if even == best else f", but {_TITLES[best]} by only {_size(errors[best].value)}"
-    return "Yes" if even == best else "No", (
-        f"{_TITLES[even]} is the most even and is off by {_size(errors[even].value)}{aside}. The discrepancy "
-        "bounds the worst case over many integrands; this is one of them."
-    )
-
-
-def _gain(page: "Points") -> tuple[str | None, str]:
-    if not page.outcome.is_randomised:
-        return None, "A deterministic set has no error bar of its own. Switch on Randomise."
-    random, sobol = (page.outcome.sets[name].result.quantities[page.key] for name in ("random", "sobol"))
-    if not (sobol.stderr > 0 and math.isfinite(gain := (random.stderr / sobol.stderr) ** 2)):
-        return _UNKNOWN
-    return "Under 2 times" if gain < 2 else "2 to 10 times" if gain < 10 else "Over 10 times", (
-        f"The CoVs are {percent(random.cov)} and {percent(sobol.cov)}. A random error falls as 1/√N, so it "
-        f"takes about {text.number(gain, 2)} times the samples."
-    )
-
-
-def _covering(page: "Points") -> tuple[str | None, str]:
-    if not (errors := page.outcome.errors(page.key)):
-        return _UNKNOWN
-    missing = [_TITLES[name] for name, item in errors.items() if math.prod(item.interval()) > 0]
-    why = (
-        "About one valid 95% interval in twenty misses."
-        if page.outcome.is_randomised
-        else "These intervals assume independent points, so they promise nothing here."
-    )
-    return ("No", f"{listed(missing)} missed. {why}") if missing else ("Yes", f"All six hold it. {why}")
 
 
 class Points(Lesson):
@@ -134,6 +63,7 @@ class Points(Lesson):
         towards the design point, where it matters most.
     """
     example = "exponential"
+    dimensions = (2, 128)
     controls = ("problem", "key", "count", "randomise", "first", "second")
     more = ("bars", "rotate", "replicates", "seed", "parameters", "distributions")
     presets = {
@@ -147,19 +77,7 @@ class Points(Lesson):
         "A lattice lines up": {"problem": "hyperplane", "count": 987, "randomise": False, "bars": "lattice"},
         "Ten-bar truss": {"problem": "ten-bar-truss", "rotate": True},
     }
-    questions = (
-        Question(
-            "Does the set with the lowest discrepancy D also have the smallest error?",
-            ("Yes", "No"),
-            _most_even,
-        ),
-        Question(
-            "How many more random points would it take to match the error bar of Sobol’s?",
-            ("Under 2 times", "2 to 10 times", "Over 10 times"),
-            _gain,
-        ),
-        Question("Do all six 95% intervals hold the truth?", ("Yes", "No"), _covering),
-    )
+    questions = QUESTIONS
 
     key = Quantity()
     count = param.Integer(256, bounds=(8, 2048), softbounds=(20, 2000), label="Points N in a set")
@@ -167,17 +85,11 @@ class Points(Lesson):
     first = Choice(_coordinates, "1", label="Coordinate across")
     second = Choice(_coordinates, "2", label="Coordinate up")
     bars = param.Selector(
-        objects={title: name for name, title in _TITLES.items()}, default="sobol", label="Elasticities from"
+        objects={title: name for name, title in TITLES.items()}, default="sobol", label="Elasticities from"
     )
     rotate = param.Boolean(False, doc="Turn each set’s first coordinate towards the design point.")
     replicates = param.Integer(8, bounds=(2, 64), softbounds=(2, 32), doc="Randomisations of each set.")
     seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other randomisations.")
-
-    @classmethod
-    def objection(cls, problem: Problem) -> str | None:
-        if not 2 <= problem.dimension <= _MOST_DIMENSIONS:
-            return f"Point sets are drawn for 2 to {_MOST_DIMENSIONS} variables, not {problem.dimension:,}."
-        return None
 
     def shows(self, control: str) -> bool:
         if control in ("first", "second"):
@@ -209,7 +121,7 @@ class Points(Lesson):
             progress=run.progress,
         )
         truth, doubts = run.recall(
-            ("true values", problem, bool(problem.reference)),
+            ("rough true values", problem, bool(problem.reference)),
             lambda: true_values(problem, lines=8192, progress=run.progress),
         )
         return Outcome(
@@ -227,8 +139,8 @@ class Points(Lesson):
         if self._drawn != (outcome, self.pair):
             self._drawn = outcome, self.pair
             self._sets.show(outcome.sets, outcome.plane, self.pair)
-        errors = {_TITLES[name]: item for name, item in outcome.errors(self.key).items()}
-        self._errors.show(errors, {_TITLES[name]: colour for name, colour in SET_COLOURS.items()})
+        errors = {TITLES[name]: item for name, item in outcome.errors(self.key).items()}
+        self._errors.show(errors, {TITLES[name]: colour for name, colour in SET_COLOURS.items()})
         kind = "95% intervals" if outcome.is_randomised else "intervals as if independent (eq. 25)"
         self._errors.figure.title.text = f"Error of {quantity_name(self.key)}, with {kind}"
         truth = outcome.truth.get(self.key)
@@ -237,14 +149,14 @@ class Points(Lesson):
         )
         self._errors.figure.xaxis.axis_label = f"% above the true value{live}"
         self._bars.show(outcome.sets[self.bars].result.elasticities)
-        self._bars.figure.title.text += f", by {_TITLES[self.bars]} points"
+        self._bars.figure.title.text += f", by {TITLES[self.bars]} points"
 
     def discrepancies(self) -> dict[str, float]:
         return {name: discrepancy(placed.unit[:, self.pair]) for name, placed in self.outcome.sets.items()}
 
     def finding(self) -> str:
         found, (first, second) = self.discrepancies(), self.pair
-        uneven = [_TITLES[name] for name, value in found.items() if value > 2 * found["random"]]
+        uneven = [TITLES[name] for name, value in found.items() if value > 2 * found["random"]]
         if first == second or not uneven:
             return self._accuracy()
         return (
@@ -265,15 +177,15 @@ class Points(Lesson):
             ranked = sorted(errors, key=lambda name: errors[name].stderr)
             return (
                 f"From {run.result.settings['replicates']} sets of {len(run.u):,}, {name} has a standard "
-                f"error of **{_size(random.stderr)} with random points**"
-                f", and from **{_size(errors[ranked[0]].stderr)} ({_TITLES[ranked[0]]})** to "
-                f"{_size(errors[ranked[-1]].stderr)} ({_TITLES[ranked[-1]]}) with even ones."
+                f"error of **{size_of(random.stderr)} with random points**"
+                f", and from **{size_of(errors[ranked[0]].stderr)} ({TITLES[ranked[0]]})** to "
+                f"{size_of(errors[ranked[-1]].stderr)} ({TITLES[ranked[-1]]}) with even ones."
             )
         worst = max(errors, key=lambda name: abs(errors[name].value))
         return (
-            f"{_TITLES[worst]} points are the furthest off for {name}: **{_size(errors[worst].value)}**, "
-            f"where eq. 25 suggests ± {_size(errors[worst].stderr)}. Random points are off by "
-            f"{_size(random.value)}."
+            f"{TITLES[worst]} points are the furthest off for {name}: **{size_of(errors[worst].value)}**, "
+            f"where eq. 25 suggests ± {size_of(errors[worst].stderr)}. Random points are off by "
+            f"{size_of(random.value)}."
         )
 
     def warnings(self) -> list[str]:

@@ -1,8 +1,6 @@
-"""The page `convergence`: how fast the error falls, over repeated runs."""
+"""The controls and the words of the convergence page."""
 
 import math
-import time
-from collections.abc import Mapping
 
 import numpy as np
 import panel as pn
@@ -16,14 +14,13 @@ from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.studies import convergence as studies
 from relsens_dashboard import text
-from relsens_dashboard.anatomy import Question
+from relsens_dashboard.fields import Quantity
 from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.pages.convergence.outcome import QUESTIONS, slope_of, usable_curves
 from relsens_dashboard.plots.convergence import ConvergencePlots
-from relsens_dashboard.quantities import Quantity, quantity_name
 from relsens_dashboard.runs import Run
+from relsens_dashboard.text import quantity_name
 
-_MOST_DIMENSIONS = 500
-_REDRAW_EVERY = 0.8  # seconds
 _SAMPLERS = {
     "Importance": "importance",
     "Monte Carlo": "monte-carlo",
@@ -31,7 +28,6 @@ _SAMPLERS = {
     "Line": "line",
 }
 _CURVED = {"problem": "exponential"}
-_UNKNOWN = (None, "These runs cannot decide it. Pick another quantity.")
 
 
 def _methods(compare: str, sampler: str, points: str) -> dict[str, Method]:
@@ -43,56 +39,6 @@ def _methods(compare: str, sampler: str, points: str) -> dict[str, Method]:
 
 def _sizes(largest: int) -> list[int]:
     return [largest // 4**step for step in range(4, -1, -1) if largest // 4**step >= 256]
-
-
-def _curves(page: "Convergence") -> Mapping[str, studies.Curve]:
-    """The curves with an error to speak of at every size so far."""
-    study = page.outcome
-    if not (page.key in study.truth and study.truth[page.key].cov < 1 / 3):
-        return {}
-    curves = {label: study.curve(label, page.key) for label in study.methods}
-    return {label: curve for label, curve in curves.items() if math.isfinite(curve.rate.value)}
-
-
-def _slope(curve: studies.Curve) -> str:
-    error = f" ± {curve.rate.stderr:.2f}" if math.isfinite(curve.rate.stderr) else ""
-    return f"{curve.rate.value:.2f}{error}".replace("-", "−")
-
-
-def _hundredfold(page: "Convergence") -> tuple[str | None, str]:
-    if not (curves := _curves(page)):
-        return _UNKNOWN
-    label, curve = next(iter(curves.items()))
-    factor = 100**-curve.rate.value
-    return "About 10 times" if factor < 10**1.5 else "About 100 times", (
-        f"The slope of “{label}” is {_slope(curve)}, which makes {text.number(factor, 2)} times. With "
-        "independent points each further digit costs a hundred times the samples."
-    )
-
-
-def _beats_a_half(page: "Convergence") -> tuple[str | None, str]:
-    if not (curves := _curves(page)):
-        return _UNKNOWN
-    faster = [
-        f"{label} ({_slope(curve)})" for label, curve in curves.items() if curve.rate.interval()[1] < -0.5
-    ]
-    if faster:
-        return "Yes", f"{listed(faster)}. Even points do so best on a smooth integrand; failure is a step."
-    return "No", "Every rate’s interval reaches −½. More repeats or a larger N would narrow them."
-
-
-def _same_winner(page: "Convergence") -> tuple[str | None, str]:
-    if len(curves := _curves(page)) < 2:
-        return _UNKNOWN
-    by_samples = min(curves, key=lambda label: curves[label].rmse[-1])
-    budget = min(curve.calls[-1] for curve in curves.values())
-    errors = {label: curve.rmse_at(budget) for label, curve in curves.items()}
-    by_calls = min(errors, key=errors.__getitem__)
-    return "Yes" if by_calls == by_samples else "No", (
-        f"{by_samples} leads at the largest N, where a sample takes "
-        f"{curves[by_samples].calls[-1] / curves[by_samples].samples[-1]:.1f} calls. For {budget:,.0f} "
-        f"calls, {by_calls} leads with {percent(errors[by_calls])}."
-    )
 
 
 class Convergence(Lesson):
@@ -124,6 +70,7 @@ class Convergence(Lesson):
         error bar is honest when the reported error equals the real one, at 1 in the lower left plot.
     """
     example = "exponential"
+    dimensions = (1, 500)
     controls = ("problem", "key", "compare", "sampler", "points", "repeats")
     more = ("largest", "seed", "parameters", "distributions")
     presets = {
@@ -132,15 +79,7 @@ class Convergence(Lesson):
         "A smooth integrand": {**_CURVED, "sampler": "line", "largest": 4096},
         "Ten dimensions": {"problem": "ten-bar-truss", "key": "A1.std", "largest": 4096},
     }
-    questions = (
-        Question(
-            "Give the first method 100 times the samples. How much smaller does its error get?",
-            ("About 10 times", "About 100 times"),
-            _hundredfold,
-        ),
-        Question("Does any error here clearly fall faster than 1/√N?", ("Yes", "No"), _beats_a_half),
-        Question("Is the best method per sample also the best per call of g?", ("Yes", "No"), _same_winner),
-    )
+    questions = QUESTIONS
 
     key = Quantity()
     compare = param.Selector(
@@ -153,14 +92,6 @@ class Convergence(Lesson):
         objects={f"{4**power:,}": 4**power for power in range(6, 11)}, default=4**7, label="Largest N"
     )
     seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other runs.")
-
-    @classmethod
-    def objection(cls, problem: Problem) -> str | None:
-        if problem.dimension > _MOST_DIMENSIONS:
-            return (
-                f"Convergence is studied for up to {_MOST_DIMENSIONS} variables, not {problem.dimension:,}."
-            )
-        return None
 
     def shows(self, control: str) -> bool:
         return control != ("sampler" if self.compare == "methods" else "points")
@@ -176,15 +107,13 @@ class Convergence(Lesson):
         largest: int,
         seed: int,
     ) -> studies.Convergence:
-        methods, due = _methods(compare, sampler, points), 0.0
+        methods = _methods(compare, sampler, points)
         for method in methods.values():
             run.admit(problem, method.replace(samples=largest), repeats)
 
         def show(study: studies.Convergence) -> None:
-            nonlocal due
-            if len(study.runs) >= 2 * len(methods) and time.monotonic() > due:
+            if len(study.runs) >= 2 * len(methods):  # a curve needs two sizes
                 run.show(study)
-                due = time.monotonic() + _REDRAW_EVERY
 
         return rs.convergence(
             problem,
@@ -205,7 +134,7 @@ class Convergence(Lesson):
 
     def finding(self) -> str:
         name = text.escape(quantity_name(self.key))
-        if not (curves := _curves(self)):
+        if not (curves := usable_curves(self)):
             return (
                 f"There is no relative error of {name} to show: its true value is zero or unknown, or no "
                 "run gave it."
@@ -218,9 +147,9 @@ class Convergence(Lesson):
         words = (
             f"At N = {size:,.0f}, **{best}** has the smallest error in {name}: **{percent(errors[best])}**"
         )
-        words += f", with a slope of {_slope(curves[best])}."
+        words += f", with a slope of {slope_of(curves[best])}."
         for worst in rest[-1:]:
-            words += f" {worst} has {percent(errors[worst])}, and {_slope(curves[worst])}."
+            words += f" {worst} has {percent(errors[worst])}, and {slope_of(curves[worst])}."
         truth = self.outcome.truth[self.key]
         if truth.estimator != "reference":
             return f"{words} The truth was computed live by line sampling, to ± {percent(truth.cov)}."
@@ -235,7 +164,7 @@ class Convergence(Lesson):
             warnings.append(
                 f"Some runs of {listed(list(lacking))} gave no number. The curves leave them out."
             )
-        doubtful = [label for label, curve in _curves(self).items() if curve.warned[-1] > 0.5]
+        doubtful = [label for label, curve in usable_curves(self).items() if curve.warned[-1] > 0.5]
         if doubtful and self.step is None:
             warnings.append(
                 f"Most runs of {listed(doubtful)} carried a warning even at the largest N, so their error "

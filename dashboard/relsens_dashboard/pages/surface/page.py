@@ -1,96 +1,31 @@
-"""The page `surface`: rays and lines find the surface, and their crossings give the derivative."""
+"""The controls and the words of the surface page."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 import panel as pn
 import param
 
 import relsens as rs
-from relsens.arrays import Array
 from relsens.codegen import python_for
 from relsens.formatting import percent
 from relsens.methods.base import Method
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
-from relsens.result import Estimate, Result
-from relsens.studies.line_sweep import Sweep, sweep
+from relsens.studies.line_sweep import sweep
 from relsens.studies.true_values import true_values
 from relsens.studies.turning import Turning, direction_at, turning
 from relsens_dashboard import text
-from relsens_dashboard.anatomy import Question
 from relsens_dashboard.fields import Choice, Derivative
 from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.pages.surface.outcome import QUESTIONS, Outcome, axes_of
 from relsens_dashboard.plots.figures import grid
 from relsens_dashboard.plots.plane import Plane, directions
 from relsens_dashboard.plots.surface import CrossingsPlot, SweepPlot, TurningPlot
-from relsens_dashboard.quantities import quantity_name
 from relsens_dashboard.runs import Run
+from relsens_dashboard.text import quantity_name
 
-_MOST_DIMENSIONS = 200
 _CURVED = {"problem": "exponential"}
-_UNKNOWN = (None, "This problem or derivative cannot decide it. Pick another.")
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    result: Result
-    method: Method
-    key: str
-    angle: float
-    plane: Plane
-    before: Plane | None
-    sweep: Sweep
-    truth: Estimate | None
-    turning: Turning | None = None
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.result.warnings
-
-
-def _axes(plane: Plane) -> Array:
-    """The design-point direction and the one across it, within the plane."""
-    x, y = plane.design[0] if len(plane.design) and plane.design[0].any() else (1.0, 0.0)
-    return np.array([[x, y], [-y, x]]) @ plane.basis / math.hypot(x, y)
-
-
-def _turned_away(page: "Surface") -> tuple[str | None, str]:
-    lines = page.outcome.turning.lines
-    if 30 not in lines or not math.isfinite(ratio := lines[30].cov["pf"] / lines[0].cov["pf"]):
-        return _UNKNOWN
-    before, after = (percent(lines[angle].cov["pf"] / math.sqrt(page.samples)) for angle in (0, 30))
-    return "Under 2 times" if ratio < 2 else "2 to 10 times" if ratio < 10 else "Over 10 times", (
-        f"It goes from {before} to {after}. Slanted lines meet the surface at very different distances, and "
-        "the few that meet it early carry the result."
-    )
-
-
-def _cheaper(page: "Surface") -> tuple[str | None, str]:
-    study = page.outcome.turning
-    lines, rays = (
-        item.cov[page.key] * math.sqrt(item.calls / 10_000) for item in (study.lines[0], study.rays)
-    )
-    if not math.isfinite(lines + rays):
-        return _UNKNOWN
-    return "Lines" if lines < rays else "Rays", (
-        f"For 10,000 calls, lines give a CoV of {percent(lines)} and random rays {percent(rays)}. A line "
-        f"takes {study.lines[0].calls:.0f} calls and a ray {study.rays.calls:.0f}, but many rays miss the "
-        "surface."
-    )
-
-
-def _extrapolated(page: "Surface") -> tuple[str | None, str]:
-    study = page.outcome.sweep
-    end = 0 if study.results[0].pf.value > study.results[-1].pf.value else -1
-    true, predicted = study.results[end].pf, study.tangent(study.values[end])
-    if not abs(true.value - predicted) > 3 * true.stderr:
-        return None, "Here the tangent is right, as far as these runs can tell."
-    return "Too low" if predicted < true.value else "Too high", (
-        f"At {text.escape(study.key)} = {study.values[end]:.4g} it predicts {text.number(predicted)}, and "
-        f"Pf is {text.number(true.value)}. A derivative holds only nearby; β is far straighter than Pf."
-    )
 
 
 class Surface(Lesson):
@@ -125,6 +60,7 @@ class Surface(Lesson):
         for its own part of space.
     """
     example = "exponential"
+    dimensions = (1, 200)
     controls = ("problem", "key", "sampler", "angle", "move", "samples")
     more = ("points", "seed", "direction", "parameters", "distributions")
     presets = {
@@ -134,23 +70,7 @@ class Surface(Lesson):
         "Two regions": {"problem": "saddle", "samples": 200},
         "The paper’s beam": {"problem": "cantilever-displacement"},
     }
-    questions = (
-        Question(
-            "Turn the lines 30° away from the design point. How much does the CoV of Pf grow?",
-            ("Under 2 times", "2 to 10 times", "Over 10 times"),
-            _turned_away,
-        ),
-        Question(
-            "For the same number of calls of g, which gives the better derivative?",
-            ("Lines", "Rays"),
-            _cheaper,
-        ),
-        Question(
-            "Follow the tangent to the dangerous end of the parameter’s range. The Pf that it predicts is…",
-            ("Too low", "Too high"),
-            _extrapolated,
-        ),
-    )
+    questions = QUESTIONS
 
     key = Derivative()
     sampler = param.Selector(
@@ -176,12 +96,6 @@ class Surface(Lesson):
     points = param.Selector(objects={item.title: name for name, item in POINT_SETS.items()})
     seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other lines.")
     direction = Choice(directions, label="Second axis of the plane")
-
-    @classmethod
-    def objection(cls, problem: Problem) -> str | None:
-        if problem.dimension > _MOST_DIMENSIONS:
-            return f"Lines are drawn for up to {_MOST_DIMENSIONS} variables, not {problem.dimension:,}."
-        return None
 
     def shows(self, control: str) -> bool:
         return control != "angle" or (self.sampler == "line" and self.problem.dimension > 1)
@@ -209,7 +123,7 @@ class Surface(Lesson):
         method: Method = rs.DirectionalSampling(samples=samples, points=points)
         if sampler == "line":
             method = rs.LineSampling(
-                samples=samples, points=points, direction=direction_at(angle, _axes(stated))
+                samples=samples, points=points, direction=direction_at(angle, axes_of(stated))
             )
         result = run.estimate(moved, method, seed)
         outcome = Outcome(
@@ -218,7 +132,7 @@ class Surface(Lesson):
 
         def turn() -> Turning:
             run.show(outcome)  # the lines need not wait for the curve
-            return turning(problem, _axes(stated), progress=run.progress)
+            return turning(problem, axes_of(stated), progress=run.progress)
 
         return replace(outcome, turning=run.recall(("turning", problem, direction), turn))
 

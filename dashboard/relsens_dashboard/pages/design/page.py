@@ -1,27 +1,21 @@
-"""What the derivatives are for: the cheapest design that is safe enough."""
+"""The controls and the words of the design page."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import panel as pn
 import param
 from bokeh.events import Tap
 
 import relsens as rs
-from relsens.arrays import Array
 from relsens.codegen import python_for_problem
-from relsens.formatting import percent
 from relsens.problem.problem import Problem
-from relsens.studies import design as designs
-from relsens.studies.design_map import DesignMap, design_map
-from relsens.studies.design_space import Bounds, Safety, smooth_method
+from relsens.studies.design_map import design_map
+from relsens.studies.design_space import Safety, smooth_method
 from relsens_dashboard import text
-from relsens_dashboard.anatomy import Question
-from relsens_dashboard.fields import Choice
+from relsens_dashboard.fields import Choice, effective_keys
 from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.pages.design.outcome import QUESTIONS, Outcome, bounds_of, cost_of_safety, start_in
 from relsens_dashboard.plots.design import DesignPlane, SearchPlot, SectionPlot
 from relsens_dashboard.plots.figures import pane
 from relsens_dashboard.plots.tornado import Tornado
@@ -29,100 +23,13 @@ from relsens_dashboard.runs import Run
 
 _SECTION = ("w", "t")
 _AUTOMATIC = "auto"
-_FIRST_TRY = (0.95, 0.42)  # shares of the plane's sides
 _BEAM = {"problem": "cantilever-yield"}
 
 
 def _keys(problem: Problem) -> list[str]:
     """Those that g depends on: design parameters, then means, then the rest."""
-    used = [key for key in problem.keys if key in problem.used or problem.transform.has(key)]
-    return sorted(used, key=lambda key: (key not in problem.parameters, not key.endswith(".mean")))
-
-
-def _bounds(problem: Problem, keys: tuple[str, str], reach: float) -> dict[str, tuple[float, float]]:
-    """± `reach` of each value; of the variable's spread, or of 1, where the value is zero."""
-    bounds = {}
-    for key in keys:
-        value, variable = problem.values[key], problem.variables.get(key.partition(".")[0])
-        half = reach * (abs(value) or (variable.std if variable and "rho" not in key else 1.0))
-        half = min(half, reach * (1 - abs(value))) if "rho" in key else half
-        bounds[key] = (float(f"{value - half:.10g}"), float(f"{value + half:.10g}"))
-    return bounds
-
-
-def _start(bounds: Bounds, tried: tuple[float | None, float | None]) -> dict[str, float]:
-    return {
-        key: min(max(_rounded(low + share * (high - low)) if value is None else value, low), high)
-        for (key, (low, high)), value, share in zip(bounds.items(), tried, _FIRST_TRY, strict=True)
-    }
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
-
-
-def _cost_of_safety(bounds: Bounds, found: DesignMap) -> str:
-    """A cost that rises in the direction in which each key makes the design safer."""
-    helps = {
-        key: np.diff(found.beta, axis=axis).sum() > -1e-6 for key, axis in zip(bounds, (1, 0), strict=True)
-    }
-    keys = sorted(bounds, key=lambda key: not helps[key])
-    if all(low > 0 for low, _ in bounds.values()):
-        return "".join(["1", *(f"{'*' if helps[key] else '/'}{key}" for key in keys)]).removeprefix("1*")
-    terms = (f"{'+' if helps[key] else '-'} {key}/{np.ptp(bounds[key]):.3g}" for key in keys)
-    return " ".join(terms).removeprefix("+ ")
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    design: designs.Design
-    map: DesignMap
-    formula: str
-    costs: Array
-    tried: Safety
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.design.warnings
-
-
-def _cheaper_key(page: Any) -> tuple[str | None, str]:
-    design, slopes = page.outcome.design, page.outcome.tried.slopes
-    start, gains = design.path[0], []
-    for (key, (low, high)), slope in zip(design.bounds.items(), slopes, strict=True):
-        step = 1e-6 * (high - low) * (1 if start.parameters[key] < high else -1)
-        dearer = design.cost_of({**start.parameters, key: start.parameters[key] + step}) - start.cost
-        gains.append(slope * step / dearer if dearer else math.nan)
-    if not (np.isfinite(gains).all() and any(gains)):
-        return None, "Here the cost or β does not depend on both. Try another design or another cost."
-    x, y = map(text.escape, design.bounds)
-    is_tie = math.isclose(*gains, rel_tol=0.03)
-    return "The same" if is_tie else "Across" if gains[0] > gains[1] else "Up", (
-        f"One unit of cost buys {text.number(gains[0])} of β through {x} and {text.number(gains[1])} "
-        f"through {y}. Click the star and ask again: away from the bounds, an optimum makes them equal."
-    )
-
-
-def _price(page: Any) -> tuple[str | None, str]:
-    design = page.outcome.design
-    if not (design.success and design.cost > 0):
-        return None, "This needs an optimum with a positive cost. Lower the target, or widen the plane."
-    share = design.prices[0] / design.cost
-    return "Under 10%" if share < 0.1 else "10 to 50%" if share < 0.5 else "More", (
-        f"To first order {percent(share)}: the Lagrange multiplier λ is {text.number(design.prices[0])}, "
-        f"on a cost of {text.number(design.cost)}. Move the target by 1 to check."
-    )
-
-
-def _effort(page: Any) -> tuple[str | None, str]:
-    design = page.outcome.design
-    aside = (
-        "Each gave β and its gradient together."
-        if page.gradient == "sampled"
-        else "Each gradient took two more."
-    )
-    return "Under 15" if design.runs < 15 else "15 to 100" if design.runs <= 100 else "More", (
-        f"It took {design.runs}, with {design.calls:,} calls of g. {aside}"
+    return sorted(
+        effective_keys(problem), key=lambda key: (key not in problem.parameters, not key.endswith(".mean"))
     )
 
 
@@ -170,19 +77,7 @@ class Design(Lesson):
             "cost": "Ac.mean + 60*As.mean",
         },
     }
-    questions = (
-        Question(
-            "At your design, which way buys more β for the same cost?",
-            ("Across", "Up", "The same"),
-            _cheaper_key,
-        ),
-        Question(
-            "Raise the target β by 1. How much dearer is the optimum?",
-            ("Under 10%", "10 to 50%", "More"),
-            _price,
-        ),
-        Question("How many estimates of Pf did the search need?", ("Under 15", "15 to 100", "More"), _effort),
-    )
+    questions = QUESTIONS
 
     x = Choice(lambda page: {key: key for key in _keys(page.problem)}, label="Across")
     y = Choice(lambda page: {key: key for key in _keys(page.problem) if key != page.x}, label="Up")
@@ -225,12 +120,12 @@ class Design(Lesson):
         gradient: Any,
         seed: int,
     ) -> Outcome:
-        bounds = _bounds(problem, (x, y), reach)
-        start = _start(bounds, (try_x, try_y))
+        bounds = bounds_of(problem, (x, y), reach)
+        start = start_in(bounds, (try_x, try_y))
         found = run.recall(
             ("map", problem, x, y, reach), lambda: design_map(problem, bounds, progress=run.progress)
         )
-        formula = _cost_of_safety(bounds, found) if cost.strip() in ("", _AUTOMATIC) else cost
+        formula = cost_of_safety(bounds, found) if cost.strip() in ("", _AUTOMATIC) else cost
         design = rs.optimize(
             problem,
             formula,
@@ -271,15 +166,12 @@ class Design(Lesson):
 
     def _clicked(self, event: Tap) -> None:
         if self.outcome is not None and self.outcome.map.keys == (self.x, self.y):
-            at = _start(self.outcome.design.bounds, (float(f"{event.x:.4g}"), float(f"{event.y:.4g}")))
+            at = start_in(self.outcome.design.bounds, (float(f"{event.x:.4g}"), float(f"{event.y:.4g}")))
             self.set({"try_x": at[self.x], "try_y": at[self.y]})
 
     def draw(self) -> None:
         outcome = self.outcome
-        design, is_section = (
-            outcome.design,
-            {*outcome.map.keys} == {*_SECTION},
-        )
+        design, is_section = outcome.design, {*outcome.map.keys} == {*_SECTION}
         self._map.show(design, [outcome.map], outcome.costs, f"Designs, at a cost of {outcome.formula[:50]}")
         self._search.show(design)
         self._panes[0].visible, self._panes[1].visible = is_section, not is_section
@@ -302,7 +194,7 @@ class Design(Lesson):
         )
 
     def code(self) -> str:
-        bounds = _bounds(self.problem, (self.x, self.y), self.reach)
+        bounds = bounds_of(self.problem, (self.x, self.y), self.reach)
         is_automatic = self.cost.strip() in ("", _AUTOMATIC)
         if is_automatic and not self.is_current:
             return ""
@@ -310,7 +202,7 @@ class Design(Lesson):
             "cost": self.outcome.formula if is_automatic else self.cost,
             "bounds": bounds,
             "beta": self.target,
-            "start": _start(bounds, (self.try_x, self.try_y)),
+            "start": start_in(bounds, (self.try_x, self.try_y)),
             "gradient": self.gradient,
             "rng": self.seed,
         }
