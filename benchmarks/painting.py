@@ -23,11 +23,12 @@ window.shown = () => new Promise((resolve) => {  // within a frame: the time at 
 })
 window.views = (test) => [...window.Bokeh?.index.query(test) ?? []]
 window.plots = () => views((view) => view.model.type == "Figure" && view.is_displayed)
-window.painted = async (views) => {
+window.painted = async (views, mustChange = false) => {
   const counts = views.map((view) => view._render_count)
-  const isStale = (view) => view._invalidate_all || view._invalidated_painters.size
+  const isOld = (view, i) => view._render_count == counts[i]
+  const isDue = (view, i) => isOld(view, i) && (view._invalidate_all || view._invalidated_painters.size)
   do await frame()
-  while (views.some((view, i) => isStale(view) && view._render_count == counts[i]))
+  while (views.some(isDue) || (mustChange && views.every(isOld)))
   return await shown()
 }
 """

@@ -63,13 +63,13 @@ def measure(visitor, change):
     times = []
     for turn in range(ROUNDS):
         act = change(visitor, turn)
-        visitor.page.wait_for_timeout(50)
+        visitor.page.wait_for_timeout(150)
         visitor.page.evaluate(WATCH)
         act()
         visitor.page.wait_for_function("results.length")
         visitor.settle()
-        results = visitor.page.evaluate("Promise.all(results)")
-        times.append((results[0], results[-1]))
+        found = visitor.page.evaluate("Promise.all(results)")
+        times.append((found[0], found[-1]))
     return "{:.0f} ms ({:.0f})".format(*map(statistics.median, zip(*times, strict=True)))
 
 
@@ -82,7 +82,6 @@ def main(names):
             if name != "start":
                 visitor.press("More")
             rows.append((name, *[measure(visitor, change) for change in CHANGES[name]], "")[:3])
-            print(*rows[-1], file=sys.stderr)
             visitor.close()
     report(*rows, header=("page", "new seed: first ≤ 500 ms (last)", "new model"))
 

@@ -1,53 +1,89 @@
-"""The σ slider to last paint at N = 100,000, against a bare Bokeh page with the same plots."""
+"""Each slider that needs no new samples, to last paint, against a bare Bokeh page with the same plots."""
 
 import statistics
 import tempfile
 from pathlib import Path
 
+from bokeh import layouts
 from bokeh.embed import file_html
 from painting import browsing, report, tab
 
 import relsens as rs
+import relsens_dashboard
 from relsens_dashboard.plots.smoothing import lab
+from relsens_dashboard.plots.splitting import DescentPlots
+from relsens_dashboard.plots.start import BarPlots
 
 SAMPLES, ROUNDS = 100_000, 4
+WIDTH = 1074  # of the dashboard's plots
+WIDE = {"sizing_mode": "stretch_width"}
 MOVES = """async () => {
-  const slider = named("width"), views = plots(), times = []
+  const slider = models().find((model) => model.type == "Slider"), views = plots(), times = []
   for (let step = 0; step < 11; step++) {
-    await new Promise((resolve) => setTimeout(resolve, 150))
+    do await new Promise((resolve) => setTimeout(resolve, 150))
+    while (named("frames")?.player.running && step > 0)
     const start = performance.now()
-    slider.value = 20 + 3 * step
-    await painted(views)
-    times.push(performance.now() - start)
+    slider.value = Math.round(slider.end * (0.3 + 0.06 * step))
+    times.push(await painted(views, true) - start)
   }
-  return times
+  return times.slice(1)
 }"""
 
 
-def main():
+def bare_smoothing():
     result = rs.estimate(rs.example("cantilever-displacement"), rs.ImportanceSampling(samples=SAMPLES), rng=0)
+    return lab(result, "w")
+
+
+def bare_splitting():
+    outcome, plots = relsens_dashboard.page("splitting").outcome, DescentPlots((300, 250))
+    plots.curve.show(outcome.curves, outcome.result.problem)
+    plots.show(outcome.film)
+    rows = [plane.figure for plane in plots.planes], [plots.moves.figure, plots.curve.figure]
+    return layouts.column(plots.player, *(layouts.row(row, **WIDE) for row in rows), **WIDE)
+
+
+def bare_start():
+    plots = BarPlots()
+    plots.show(*relsens_dashboard.page("start").outcome)
+    return layouts.column(plots.rows.widget, layouts.row(plots.cloud, plots.curve, **WIDE), **WIDE)
+
+
+PAGES = {
+    "start": (bare_start, {}),
+    "smoothing": (bare_smoothing, {"samples": SAMPLES}),
+    "splitting": (bare_splitting, {}),
+}
+
+
+def compare(browser, server, name, folder):
+    layout, query = PAGES[name]
+    bare = Path(folder, f"{name}.html")
+    bare.write_text(file_html(layout(), "inline"), encoding="utf-8")
+    ours, theirs = tab(browser, server.url).open(name, query), tab(browser).page
+    theirs.set_viewport_size({"width": WIDTH, "height": 768})
+    theirs.goto(bare.as_uri())
+    theirs.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
+    times = {ours: [], theirs: []}
+    for page in times:  # stops the animations
+        page.evaluate(MOVES)
+    for _ in range(ROUNDS):
+        for page, found in times.items():
+            found += page.evaluate(MOVES)
+    for page in times:
+        page.close()
+    dashboard, bokeh = map(statistics.median, times.values())
+    return name, f"{dashboard:.0f} ms", f"{bokeh:.0f} ms", f"{dashboard / bokeh:.2f}"
+
+
+def main():
     with (
         tempfile.TemporaryDirectory() as folder,
         browsing.dashboard() as server,
         browsing.chromium() as browser,
     ):
-        bare = Path(folder, "bare.html")
-        bare.write_text(file_html(lab(result, "w"), "inline"), encoding="utf-8")
-        ours = tab(browser, server.url).open("smoothing", {"samples": SAMPLES})
-        theirs = tab(browser).page
-        theirs.set_viewport_size({"width": 1074, "height": 768})  # as wide as the dashboard's plots
-        theirs.goto(bare.as_uri())
-        theirs.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
-        times = {ours: [], theirs: []}
-        for _ in range(ROUNDS):
-            for page, found in times.items():
-                found += page.evaluate(MOVES)
-    dashboard, bokeh = map(statistics.median, times.values())
-    report(
-        ("dashboard, median", f"{dashboard:.0f} ms", ""),
-        ("bare Bokeh, median", f"{bokeh:.0f} ms", ""),
-        ("ratio", f"{dashboard / bokeh:.2f}", "≤ 1.2"),
-    )
+        rows = [compare(browser, server, name, folder) for name in PAGES]
+    report(*rows, header=("page", "dashboard, median", "bare Bokeh", "ratio (≤ 1.2)"))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,6 @@ from relsens_dashboard.widgets import Script, static
 class Later(Script):
     content = Child(allow_None=True)
     _esm = static("later.js")
-    _stylesheets = [".waiting { min-height: 1px; }"]
 
     def _get_model(self, *arguments: Any, **named: Any) -> Any:
         model = super()._get_model(*arguments, **named)
@@ -21,9 +20,12 @@ class Later(Script):
         return model
 
 
-def later(content: Any, **layout: Any) -> pn.viewable.Viewable:
-    """A place for a figure or for controls, which the browser fills in its turn."""
-    return Later(content=content, **layout) if hosts.is_served() else pn.Column(content, **layout)
+def later(content: Any, room: int = 1, **layout: Any) -> pn.viewable.Viewable:
+    """A place for a figure or for controls, which stays `room` pixels high until the browser fills it."""
+    if not hosts.is_served():
+        return pn.Column(content, **layout)
+    sheets = [*layout.pop("stylesheets", ()), f".waiting {{ min-height: {room}px; }}"]
+    return Later(content=content, stylesheets=sheets, **layout)
 
 
 def hold_back(view: pn.viewable.Viewable) -> None:

@@ -63,8 +63,7 @@ class Control:
         self.shape, self._change, self._syncing = shape_of(field), change, False
         self.widget = _widget(field)
         is_throttled = not live and "value_throttled" in self.widget.param
-        if not (live and "value_throttled" in self.widget.param):
-            self.widget._debounce = 0  # Panel would wait 50 ms for further changes, as of a dragged slider
+        self.widget._debounce = 0  # Panel would wait 50 ms for further changes
         self.widget.param.watch(self._changed, "value_throttled" if is_throttled else "value")
 
     def _changed(self, event: Any) -> None:

@@ -10,11 +10,15 @@ _PIXEL = """([x, y]) => {
 
 def test_the_slider_saves_bars_and_a_card_opens_its_structure(tab):
     page = tab.open("start")
-    broken = sum(map(bool, tab.column("bars", "state")))
-    with tab.changing():
-        page.get_by_role("slider").press("End")
-    assert sum(map(bool, tab.column("bars", "state"))) < broken / 10
-    assert tab.link()["area"] == "5"
+    before, sketch = tab.pictures(), page.locator(".picture").inner_html()
+    tab.drag(page.locator(".noUi-handle"), 300)
+    expect(page.locator(".finding")).to_contain_text("At A = 5.0")  # while the handle is still held
+    broken = sum(areas > 20 for areas in tab.column("bars", "broken"))
+    assert f" {broken} of 2,000 bars break" in tab.finding()
+    assert page.locator(".picture").inner_html() != sketch
+    assert all(old != new for old, new in zip(before, tab.pictures(), strict=True))
+    page.mouse.up()
+    page.wait_for_url("**area=5")
     strengths = tab.column("bars", "R")
     tab.press("Test 2,000 other bars")
     page.wait_for_url("**seed=1*")

@@ -18,7 +18,7 @@ def test_the_bars_that_are_counted_are_those_drawn():
     start = page("start", area=4.0)
     bars = start._plots.cloud.select_one({"name": "bars"}).data
     broken, still = (int(np.sum(bars["S"] >= area * bars["R"])) for area in (4.0, 4.1))
-    assert np.bincount(bars["state"]).tolist() == [2000 - broken, still, broken - still]
+    assert [np.sum(bars["broken"] > row) for row in (10, 11)] == [broken, still]
     assert f"{broken} of 2,000 bars break" in start.finding() and f"save {broken - still}" in start.finding()
     assert f"exactly {norm.cdf(-30 / math.hypot(10, 14)):.1%}" in start.finding()
     scope = {}

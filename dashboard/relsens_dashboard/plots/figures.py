@@ -40,7 +40,7 @@ const rowOf = (column, row) => {
 """
 """JavaScript that reads a row of a `stacked` column."""
 
-_CSV = static("csv.js")
+_CSV, _TITLE = static("csv.js"), static("title.js")
 _TABLE_ICON = "data:image/svg+xml;base64," + (
     base64.b64encode(
         b'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 20 20" fill="none" stroke="#a1a6a9" '
@@ -109,6 +109,9 @@ def figure(
     plot.title.update(
         text_font_size="13px", standoff=2, stylesheets=[":host { --bk-text-font-style: bold; }"]
     )
+    wrap = CustomJS(args={"plot": plot}, code=_TITLE)
+    plot.js_on_change("inner_width", wrap)
+    plot.title.js_on_change("text", wrap)
     plot.axis.axis_label_text_font_style = "normal"
     plot.outline_line_color = None
     plot.axis.minor_tick_line_color = None
@@ -176,8 +179,8 @@ def pane(plot: plotting.figure, **layout: Any) -> pn.viewable.Viewable:
     for renderer in plot.renderers:
         if isinstance(renderer, GlyphRenderer):  # nothing is selected or muted, and each copy slows loading
             renderer.update(nonselection_glyph=None, muted_glyph=None)
-    place = {"sizing_mode": plot.sizing_mode, "min_height": plot.frame_height or plot.height, "margin": 0}
-    return later(pn.pane.Bokeh(plot, margin=0), **place | layout)
+    place = {"sizing_mode": plot.sizing_mode, "margin": 0, **layout}
+    return later(pn.pane.Bokeh(plot, margin=0), plot.frame_height or plot.height, **place)
 
 
 def grid(*items: Any, min_width: int = 380, columns: int = 2) -> pn.Column:

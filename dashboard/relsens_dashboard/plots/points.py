@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import plotting
-from bokeh.models import DataRange1d, FixedTicker
+from bokeh.models import CustomJS, DataRange1d, FixedTicker
 
 from relsens.points import POINT_SETS, discrepancy
 from relsens.problem.model import Model
@@ -20,6 +20,11 @@ SET_COLOURS = dict(zip(POINT_SETS, (colours.SERIES[-1], *colours.SERIES), strict
 
 _PITCH = 1.1  # from one unit panel to the next
 _REACH = 3.6  # standard deviations from the design point to a panel's edge
+# The panels are square, so a narrow figure would leave gaps above and below them.
+_FIT = f"""
+const panels = plot.inner_width * {(_PITCH + 1) / (_PITCH * (len(POINT_SETS) - 1) + 1)}
+if (panels > 0) plot.height = Math.min(most, Math.ceil(plot.outer_height - plot.inner_height + panels) + 16)
+"""
 
 
 def window(problem: Problem) -> Plane:
@@ -36,6 +41,7 @@ class SetsPlot:
     def __init__(self, height: int = 335) -> None:
         ranges = {name: DataRange1d(range_padding=0.01) for name in ("x_range", "y_range")}
         self.figure = plot = figure("The six point sets", "", "", height=height, match_aspect=True, **ranges)
+        plot.js_on_change("inner_width", CustomJS(args={"plot": plot, "most": height}, code=_FIT))
         self._points = {label: empty_source("x y k", f"{label}-points") for label in ("safe", "failed")}
         self._surface = empty_source("xs ys")
         left, bottom = (

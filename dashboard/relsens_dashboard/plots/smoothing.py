@@ -4,20 +4,11 @@ Everything that depends on σ is sent once, for all widths, and the browser pick
 needs no server, and works the same in a saved file.
 """
 
-from typing import Any
-
 import numpy as np
 from bokeh import layouts, plotting
-from bokeh.core.property.vectorization import Field
 from bokeh.models import (
-    CDSView,
     ColumnDataSource,
-    CustomJS,
-    CustomJSFilter,
-    CustomJSTickFormatter,
-    CustomJSTransform,
     Range1d,
-    Slider,
 )
 from bokeh.palettes import interp_palette
 from scipy.special import ndtr
@@ -29,13 +20,12 @@ from relsens.studies.smoothing import TradeOff, trade_off
 from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import ROW_OF, SCENERY, empty_source, figure, hover, positive
 from relsens_dashboard.plots.plane import Plane, PlanePlot
+from relsens_dashboard.plots.sliders import RowSlider
 from relsens_dashboard.plots.smoothing_scene import Scene
-from relsens_dashboard.widgets import static
 
 _HEIGHT = 276
 _SIGMA = "σ, in the units of g"
 _PALETTE = interp_palette([colours.MUTED + "70", colours.KERNEL + "dd", colours.TOTAL, "#f0642a"], 32)
-_ROW = "const row = Math.min(slider.value, table.data.width.length - 1), width = table.data.width[row]\n"
 _SHARES = """
 const shares = xs.map((g, i) => Math.abs(cloud.data.term[i]) * Math.exp(-0.5 * (g / width) ** 2))
 const largest = shares.reduce((a, b) => Math.max(a, b), 1e-300)
@@ -59,40 +49,15 @@ class SmoothingPlots:
         self._kernel = ColumnDataSource(
             {"z": z, "smoothed": ndtr(-z), "kernel": np.exp(-z * z / 2)}, name="kernel"
         )
-        self.slider = Slider(
-            title="Smoothing width σ",
-            start=0,
-            end=1,
-            value=0,
-            name="width",
-            sizing_mode="stretch_width",
-            margin=(6, 0, 8, 0),
-            stylesheets=[static("slider.css")],
-            format=CustomJSTickFormatter(
-                args={"table": self.table},
-                code="const width = table.data.width[Math.round(tick)]\n"
-                "return width ? String(Number(width.toPrecision(3))) : ''",
-            ),
-        )
-        self._state = {"slider": self.slider, "table": self.table}
-        self._current = CustomJSFilter(args=self._state, code=_ROW + "return row < 0 ? [] : [row]")
+        self.rows = RowSlider("Smoothing width σ", self.table, "width")
+        self.slider = self.rows.widget
         self._plane = PlanePlot("Who counts", height=_HEIGHT, match_aspect=False)
         self.figures = [self._indicator(), self._errors(), self._samples(), self._estimates()]
-        moved = CustomJS(
-            args={
-                **self._state,
-                "band": self._band,
-                "outlines": self._outlines,
-                "changed": [self._current, self._kernel, self._cloud],
-            },
-            code=ROW_OF
-            + _ROW
-            + "band.data = {x: rowOf(outlines.data.x, row), y: rowOf(outlines.data.y, row)}\n"
-            "for (const model of changed) model.change.emit()",
+        outline = ROW_OF + "band.data = {x: rowOf(outlines.data.x, row), y: rowOf(outlines.data.y, row)}"
+        moved = self.rows.redraws(
+            [self._kernel, self._cloud], outline, band=self._band, outlines=self._outlines
         )
-        self.slider.js_on_change("value", moved)
-        for source in (self.table, self._outlines):
-            source.js_on_change("data", moved)
+        self._outlines.js_on_change("data", moved)
 
     def show(self, study: TradeOff, scene: Scene, index: int, form: float = np.nan) -> None:
         """Draw a study, with the slider at `index`. `form` is FORM's value of the derivative."""
@@ -154,11 +119,6 @@ class SmoothingPlots:
         )
         estimates.title.text = f"Estimate (truth: {known})"
 
-    def _following(self, name: str, column: str, code: str, **models: Any) -> Field:
-        """A column as it looks at the slider's width."""
-        transform = CustomJSTransform(args=self._state | models, v_func=_ROW + code, name=name)
-        return Field(column, transform)
-
     def _indicator(self) -> plotting.figure:
         plot = figure(
             "The step, smoothed",
@@ -168,7 +128,7 @@ class SmoothingPlots:
             x_range=Range1d(-1, 1),
             y_range=Range1d(0, 1.08),
         )
-        g = self._following("g", "z", "return xs.map((z) => z * (width ?? 0))")
+        g = self.rows.following("g", "z", "return xs.map((z) => z * (width ?? 0))")
         bars = plot.quad(
             "left",
             "right",
@@ -253,10 +213,10 @@ class SmoothingPlots:
             source=self._cloud,
             line_color=None,
             name="samples",
-            fill_color=self._following(
+            fill_color=self.rows.following(
                 "colour", "g", _SHARES + shade, cloud=self._cloud, palette=list(_PALETTE)
             ),
-            size=self._following("size", "g", _SHARES + size, cloud=self._cloud),
+            size=self.rows.following("size", "g", _SHARES + size, cloud=self._cloud),
         )
         for label, colour, dot in (("small", _PALETTE[9], 4), ("large share", _PALETTE[-1], 7)):
             plot.scatter([np.nan], [np.nan], color=colour, size=dot, legend_label=label, tags=[SCENERY])
@@ -313,11 +273,9 @@ class SmoothingPlots:
     def _mark(self, plot: plotting.figure, height: str, dots: dict[str, str]) -> None:
         """The slider's width, the optimum and the rule's choice."""
         current = {"source": self.table, "tags": [SCENERY]}
-        plot.vspan(
-            "width", line_color=colours.KERNEL, line_width=2, view=CDSView(filter=self._current), **current
-        )
+        plot.vspan("width", line_color=colours.KERNEL, line_width=2, view=self.rows.view(), **current)
         for column, colour in dots.items():
-            plot.scatter("width", column, size=8, color=colour, view=CDSView(filter=self._current), **current)
+            plot.scatter("width", column, size=8, color=colour, view=self.rows.view(), **current)
         marks = (
             ("optimum", "optimum", "circle", colours.CORRECTED),
             ("rule", "rule", "diamond", colours.DESIGN_POINT),

@@ -34,13 +34,13 @@ export function render({model, el}) {
     if (action) model.send_msg(action)
     else copy(target, source === "link" ? location.href : el.querySelector("pre").textContent)
   })
-  // A slider that works in the browser alone sends its page's finding this way.
-  const say = ({detail: {page, html}}) => {
-    const finding = el.querySelector(`.finding[data-page="${page}"]`)
-    if (finding && html) finding.innerHTML = html
+  // A slider that works in the browser alone changes its page's words this way.
+  const say = ({detail: {page, name, html}}) => {
+    const place = el.querySelector(`.${name}[data-page="${page}"]`)
+    if (place && html) place.innerHTML = html
   }
-  addEventListener("relsens-finding", say)
-  model.on("remove", () => removeEventListener("relsens-finding", say))
+  addEventListener("relsens-say", say)
+  model.on("remove", () => removeEventListener("relsens-say", say))
   model.on("content", draw)
   draw()
 }

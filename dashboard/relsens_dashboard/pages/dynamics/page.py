@@ -17,9 +17,10 @@ from relsens_dashboard.runs import Run
 _MEGA = 1e6
 _ONE_ROW = """
 :host { display: grid !important; gap: 4px 12px; grid-template-columns: 250px minmax(0, 7fr) minmax(0, 4fr); }
-@media (max-width: 1200px) { :host { grid-template-columns: 250px minmax(0, 1fr); } }
+@container (max-width: 910px) { :host { grid-template-columns: 250px minmax(0, 1fr); } }
+@container (max-width: 520px) { :host { grid-template-columns: minmax(0, 1fr); } }
 """
-_OWN_ROW = "@media (max-width: 1200px) { :host { grid-column: 1 / -1; order: 1; } }"
+_OWN_ROW = "@container (max-width: 910px) { :host { grid-column: 1 / -1; order: 1; } }"
 _EXCITATIONS = {
     "white-noise": WhiteNoise(1e-4),
     "kanai-tajimi": KanaiTajimi(7e-5, frequency=15.7, damping=0.6, envelope="(t/4)^2 * exp(2 - t/2)"),
@@ -177,7 +178,8 @@ class Dynamics(Lesson):
         estimates = grid(
             self._fit.figure, self._gradients.figure, self._bootstrap.figure, min_width=300, columns=3
         )
-        return pn.Column(in_time, estimates, sizing_mode="stretch_width", margin=0)
+        by_width = {"container-type": "inline-size"}  # a notebook's cell is narrower than its window
+        return pn.Column(in_time, estimates, sizing_mode="stretch_width", margin=0, styles=by_width)
 
     def draw(self) -> None:
         outcome = self.outcome

@@ -6,7 +6,6 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 import param
-from bokeh.models import CustomJS
 
 import relsens as rs
 from relsens import limits
@@ -17,17 +16,13 @@ from relsens_dashboard.fields import Choice, Derivative
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.smoothing.handout import handout
 from relsens_dashboard.pages.smoothing.outcome import QUESTIONS, Outcome
-from relsens_dashboard.plots.figures import empty_source, grid
+from relsens_dashboard.plots.figures import grid
 from relsens_dashboard.plots.plane import directions
 from relsens_dashboard.plots.smoothing import SmoothingPlots
 from relsens_dashboard.runs import Run
 
 _BEAM = {"problem": "cantilever-displacement"}
 _FIGURE_4 = {"problem": "linear", "sampler": "monte-carlo"}
-_SAY = """
-const html = findings.data.html[cb_obj.value]
-dispatchEvent(new CustomEvent("relsens-finding", {detail: {page, html}}))
-"""
 
 
 def _method(sampler: str, samples: int) -> Method:
@@ -140,12 +135,8 @@ class Smoothing(Lesson):
 
     def plots(self) -> pn.Column:
         self._plots, self._drawn = SmoothingPlots(), None
-        self._findings = empty_source("html")
-        slider = self._plots.slider
-        slider.js_on_change(
-            "value", CustomJS(args={"findings": self._findings, "page": self.name}, code=_SAY)
-        )
-        slider.on_change("value_throttled", self._released)
+        self._words = self._plots.rows.words(self.name)
+        self._plots.slider.on_change("value_throttled", self._released)
         return grid(*self._plots.figures)
 
     def slider(self) -> pn.pane.Bokeh:
@@ -171,7 +162,7 @@ class Smoothing(Lesson):
             self._plots.slider.value = self.index
             return
         self._drawn = outcome
-        self._findings.data = {"html": list(outcome.findings)}
+        self._words.data = {"finding": list(outcome.findings)}
         self._plots.show(outcome.study, outcome.scene, self.index, outcome.form)
 
     def finding(self) -> str:

@@ -1,7 +1,7 @@
 """The live picture: two thousand bars, and a slider for their area."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import panel as pn
@@ -11,13 +11,13 @@ import relsens as rs
 from relsens.codegen import python_for
 from relsens.result import Result
 from relsens_dashboard import anatomy, colours, hosts, text
-from relsens_dashboard.fields import own_fields
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.start.guide import bar, guide
 from relsens_dashboard.plots.figures import grid
 from relsens_dashboard.plots.start import BarPlots
 from relsens_dashboard.runs import Run
-from relsens_dashboard.widgets import Control, Html, static
+from relsens_dashboard.staging import later
+from relsens_dashboard.widgets import Html, static
 
 BAR = rs.Problem(
     title="A bar in tension",
@@ -50,7 +50,7 @@ class Start(Lesson):
     example = None
     controls = ()
 
-    area = param.Number(3.7, bounds=(3, 5), softbounds=(3, 5), step=_STEP, label="Area A in cm²")
+    area = param.Number(3.7, bounds=(3, 5), label="Area A in cm²")
     seed = param.Integer(0, bounds=(0, 2**63))
 
     @staticmethod
@@ -65,18 +65,22 @@ class Start(Lesson):
 
     def plots(self) -> pn.Column:
         self._plots, self._drawn = BarPlots(), None
-        self._sketch = Html(bar(self.area), stylesheets=[_STYLE])
-        self._slider = Control(
-            own_fields(self)["area"], lambda area: self.set({"area": round(area, 1)}), live=True
-        )
+        self._sketch, self._words = Html(stylesheets=[_STYLE]), self._plots.rows.words(self.name)
+        self._draw_area()
+        slider = self._plots.rows.widget
+        slider.on_change("value_throttled", self._released)
         again = Html(anatomy.button("Test 2,000 other bars", "again"), self._again, margin=(10, 0))
-        side = pn.Column(self._sketch, self._slider.widget, again, width=226, margin=(0, 16, 0, 4))
+        controls = pn.Column(pn.pane.Bokeh(slider, margin=0), again, sizing_mode="stretch_width", margin=0)
+        side = pn.Column(self._sketch, later(controls, width=226, margin=0), width=226, margin=(0, 16, 0, 4))
         plots = grid(self._plots.cloud, self._plots.curve)
         plots.styles = plots.styles | {"min-width": "0"}
         parts = [pn.Row(side, plots, sizing_mode="stretch_width", margin=0)]
         if hosts.is_served():  # a notebook has no other pages to go to
             parts.append(Html(guide(), self._go, stylesheets=[_STYLE]))
         return pn.Column(*parts, sizing_mode="stretch_width", margin=0)
+
+    def _released(self, attribute: str, old: Any, index: float) -> None:
+        self.set({"area": float(_AREAS[round(index)])})
 
     def _again(self, action: str) -> None:
         self.set({"seed": self.seed + 1})
@@ -86,16 +90,24 @@ class Start(Lesson):
         self.visitor.open(page, {"problem": problem} if problem else None)
 
     def draw(self) -> None:
-        (counted, exact), index = self.outcome, self._index
         if self.outcome is not self._drawn:
-            self._drawn = self.outcome
-            self._plots.fill(counted[0], exact)
-        self._plots.show(counted[index], counted[index + 1], exact[index])
-        self._sketch.content = bar(self.area)
-        self._slider.sync(own_fields(self)["area"], "")
+            self._drawn, rows = self.outcome, range(len(_AREAS) - 1)
+            self._plots.show(*self.outcome)
+            self._words.data = {
+                "finding": [text.markdown(self._finding(row)) for row in rows],
+                "picture": [bar(_AREAS[row]) for row in rows],
+            }
+        self._draw_area()
+
+    def _draw_area(self) -> None:
+        self._plots.rows.widget.update(end=len(_AREAS) - 2, value=self._index)
+        self._sketch.content = f'<div class="picture" data-page="{self.name}">{bar(self.area)}</div>'
 
     def finding(self) -> str:
-        index, bars = self._index, _COUNTING.samples
+        return self._finding(self._index)
+
+    def _finding(self, index: int) -> str:
+        bars = _COUNTING.samples
         broken, still = (round(result.pf.value * bars) for result in self.outcome.counted[index : index + 2])
         exact, slope = self.outcome.exact[index], (still - broken) / bars / _STEP
         return (
