@@ -30,6 +30,8 @@ PAGE = """async () => {
   const isShown = (view) => isDrawn(view) && top(view) < innerHeight
   const isCovered = () => document.querySelector("#loader").checkVisibility({visibilityProperty: true})
   const hasResult = () => !isCovered() && all(".finding p").length
+  // Searching all views takes time from the page, so it starts only when there is a plot.
+  while (!window.Bokeh?.index.roots.some((view) => view.model.type == "Figure")) await frame()
   while (!(plots().some(isShown) && hasResult())) await frame()
   const first = plots().find(isShown), before = top(first)
   const plot = await shown()

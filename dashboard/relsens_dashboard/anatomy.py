@@ -15,6 +15,8 @@ from relsens_dashboard.staging import later
 if TYPE_CHECKING:
     from relsens_dashboard.lesson import Lesson
 
+_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0}
+
 
 @dataclass(frozen=True)
 class Question:
@@ -112,16 +114,17 @@ def derivation(page: "Lesson") -> str:
     return f"<details><summary>Derivation</summary>{body}</details>" if page.derivation else ""
 
 
-def arrange(top: Any, side: Sequence[Any], main: Sequence[Any]) -> pn.Column:
+def arrange(top: Any, side: Sequence[Any], main: Sequence[Any], foot: Sequence[Any]) -> pn.Column:
     """The heading across the top; below it the controls, and the rest beside them."""
-    body = [pn.Column(*main, sizing_mode="stretch_width", margin=0, styles={"min-width": "0"})]
+    below = later(pn.Column(*foot, **_WIDE), **_WIDE)
+    body = [pn.Column(*main, below, styles={"min-width": "0"}, **_WIDE)]
     if side:
         in_view = {"position": "sticky", "top": "8px"}  # while the plots scroll past
-        controls = pn.Column(*side, sizing_mode="stretch_width", margin=0)
+        controls = pn.Column(*side, **_WIDE)
         body.insert(0, later(controls, width=236, margin=(0, 20, 0, 0), align="start", styles=in_view))
     return pn.Column(
         top,
-        pn.Row(*body, sizing_mode="stretch_width", margin=0),
+        pn.Row(*body, **_WIDE),
         sizing_mode="stretch_width",
         margin=(15, 18, 24, 18),
         css_classes=["lesson"],

@@ -41,7 +41,8 @@ class Frame(param.Parameterized):
         self.view = anatomy.arrange(
             Html(anatomy.heading(page)),
             side if page.controls or page.presets else [],
-            [self.status, plots, self.questions, Html(anatomy.derivation(page)), self.code],
+            [self.status, plots],
+            [self.questions, Html(anatomy.derivation(page)), self.code],
         )
 
     def act(self, action: str) -> None:

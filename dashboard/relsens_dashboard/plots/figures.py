@@ -114,6 +114,7 @@ def figure(
     plot.title.js_on_change("text", wrap)
     plot.axis.axis_label_text_font_style = "normal"
     plot.outline_line_color = None
+    plot.min_border_left = 64  # lines up the frames of plots with short labels
     plot.axis.minor_tick_line_color = None
     axes = ((plot.xaxis, plot.xgrid, x_log, False), (plot.yaxis, plot.ygrid, y_log, y_percent))
     for axis, lines, is_log, percent in axes:

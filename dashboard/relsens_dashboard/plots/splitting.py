@@ -9,6 +9,7 @@ from bokeh.events import ButtonClick
 from bokeh.models import Button, ColumnDataSource, CustomJS, CustomJSTickFormatter, Range1d, Slider, Span
 from bokeh.transform import linear_cmap
 
+from relsens.arrays import Array
 from relsens.errors import RelsensError
 from relsens.methods.descent import Curve, Descent
 from relsens.methods.moving_particles import ParticleDescent
@@ -32,6 +33,12 @@ return p == null ? "" : p > 0.001 ? p.toPrecision(2) : p.toExponential(1)
 def _key(glyph: Callable[..., Any], label: str, **style: Any) -> None:
     """A legend entry of its own. One for an animated source would rebuild the legend at every frame."""
     glyph([np.nan], [np.nan], legend_label=label, tags=[SCENERY], **style)
+
+
+def _at_the_start(lives: Mapping[str, Array]) -> dict[str, Array]:
+    """The dots of the first frame, which are on screen before the player has arrived."""
+    x, y, size, end = (lives[name][lives["start"] == 0] for name in ("x", "y", "size", "end"))
+    return {"x": x, "y": y, "x0": x, "y0": y, "size": size, "trail": 0 * x, "failed": 1.0 * (end > 1)}
 
 
 class MovesPlot:
@@ -112,7 +119,7 @@ class DescentPlots:
             else "Subset: the last tenth multiplies"
         )
         plane = PlanePlot(title, height=height, match_aspect=False)
-        dots = empty_source("x y x0 y0 size trail failed life", f"{key} dots")
+        dots = empty_source("x y x0 y0 size trail failed", f"{key} dots")
         self._scenes.append({"lives": empty_source("dot x y start end size", f"{key} lives"), "dots": dots})
         plot, colour = plane.figure, colours.METHODS[key]
         plot.segment("x0", "y0", "x", "y", source=dots, color=colour, alpha="trail")
@@ -160,7 +167,7 @@ class DescentPlots:
             plane.show(
                 film.plane, around, f"{film.shown} of {film.count:,}" if film.shown < film.count else ""
             )
-            scene["lives"].data = dict(lives)
+            scene["lives"].data, scene["dots"].data = dict(lives), _at_the_start(lives)
         self.moves.figure.x_range.end = len(film.frames["observed"][-1])
         self._slider.end = max(len(film.frames["probability"]) - 1, 1)
         self._frames.data = dict(film.frames)

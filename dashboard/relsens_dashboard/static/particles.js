@@ -15,9 +15,12 @@ class Player {
       const data = {x: column(NaN), y: column(NaN), x0: column(NaN), y0: column(NaN)}
       return {...data, size: column(0), trail: column(0), failed: column(0), life: column(-1)}
     })
-    this.scenes.forEach(({dots}, i) => (dots.data = this.states[i]))
     const isCalm = matchMedia("(prefers-reduced-motion: reduce)").matches
     this.seek(isCalm ? 0.7 : 0, !isCalm)
+    this.scenes.forEach((scene, i) => {
+      this.ease(scene, this.states[i], Infinity)
+      scene.dots.data = this.states[i]
+    })
   }
 
   seek(clock, playing = false) {

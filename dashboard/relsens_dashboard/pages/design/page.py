@@ -162,7 +162,7 @@ class Design(Lesson):
         self._panes = [pane(plot.figure) for plot in (self._section, self._bars, self._search)]
         self._panes[1].visible = False
         beside = pn.Column(*self._panes, sizing_mode="stretch_width", margin=0, styles={"flex": "1 1 300px"})
-        return pn.FlexBox(pane(self._map.figure, width=520), beside, gap="4px 8px", margin=0)
+        return pn.FlexBox(pane(self._map.figure, min_width=520), beside, gap="4px 8px", margin=0)
 
     def _clicked(self, event: Tap) -> None:
         if self.outcome is not None and self.outcome.map.keys == (self.x, self.y):

@@ -13,6 +13,7 @@ from relsens_dashboard.pages.dynamics.outcome import QUESTIONS, Outcome, gradien
 from relsens_dashboard.plots import dynamics as plots
 from relsens_dashboard.plots.figures import grid, pane
 from relsens_dashboard.runs import Run
+from relsens_dashboard.staging import later
 
 _MEGA = 1e6
 _ONE_ROW = """
@@ -168,7 +169,7 @@ class Dynamics(Lesson):
             lambda: self.set({"motion": self.motion + 1}), follower=self._responses.figure.ref["id"]
         )
         in_time = pn.Column(
-            self._sway,
+            later(self._sway, plots.HEIGHT, width=self._sway.width, margin=0),
             pane(self._responses.figure, stylesheets=[_OWN_ROW]),
             pane(self._indices.figure),
             sizing_mode="stretch_width",
