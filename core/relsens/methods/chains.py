@@ -24,7 +24,7 @@ class Chains:
         self.model, self.rng = model, rng
         self.scale = 0.6
         """The step, relative to the seeds' spread."""
-        self._spread = np.ones(model.dimension)
+        self._spread, self._batch = np.ones(model.dimension), batch_size(model.dimension)
         self._accepted = self._proposed = self._steps = 0
 
     @property
@@ -43,10 +43,10 @@ class Chains:
     def advance(self, u: Array, g: Array, threshold: Array | float) -> None:
         """One step of every chain, in place. `threshold` is common to all, or one for each."""
         step = np.minimum(self.scale * self._spread, self.largest_step)
-        if len(u) <= (size := batch_size(len(step))):
+        if len(u) <= self._batch:
             accepted = self._move(u, g, threshold, step)
         else:
-            parts = [slice(start, start + size) for start in range(0, len(u), size)]
+            parts = [slice(start, start + self._batch) for start in range(0, len(u), self._batch)]
             thresholds = np.broadcast_to(threshold, len(u))
             accepted = sum(self._move(u[rows], g[rows], thresholds[rows], step) for rows in parts)
         self._adapt(accepted, len(u))

@@ -128,7 +128,7 @@ class Descent:
     ) -> None:
         """Record `rows` of `points` as left behind. Where memory is short, a random part stands for them."""
         room = max(_KEPT_COORDINATES // (self.model.dimension + 5), 200)
-        weights = np.broadcast_to(log_weight, len(rows))
+        weights = np.full(len(rows), log_weight)
         if len(rows) > room // 2:
             chosen, gain = _part(len(rows), room // 2, rng)
             rows, weights = rows[chosen], weights[chosen] + gain

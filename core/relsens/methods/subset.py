@@ -86,13 +86,12 @@ def _grow(points: Points, seeds: Indices, threshold: float, chains: Chains) -> G
     count = len(points.g)
     width = len(seeds) * math.ceil(count / _LONGEST_CHAIN / len(seeds))  # very few seeds start several chains
     first = points.take(np.tile(seeds, width // len(seeds)))
-    points.u[:width], points.g[:width] = first.u, first.g
-    points.family[:] = np.tile(first.family, -(-count // width))[:count]
+    points.u[:width], points.g[:width], points.family[:width] = first.u, first.g, first.family
     points.born[:width], points.born[width:] = first.born, threshold
     chains.tune(first.u)
     for start in range(width, count, width):
-        stop = min(start + width, count)
-        u, g = points.u[start:stop], points.g[start:stop]
-        u[:], g[:] = points.u[start - width : stop - width], points.g[start - width : stop - width]
-        chains.advance(u, g, threshold)
+        rows = slice(start, min(start + width, count))
+        for item in (points.u, points.g, points.family):
+            item[rows] = item[start - width : rows.stop - width]
+        chains.advance(points.u[rows], points.g[rows], threshold)
         yield

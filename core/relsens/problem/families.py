@@ -113,7 +113,11 @@ class Normal(Family):
 
     def from_normal(self, z: Array) -> Array:
         _, mean, std = self.native
-        return z if mean == 0 and std == 1 else z * std + mean
+        if mean == 0 and std == 1:
+            return z
+        x = z * std
+        x += mean
+        return x
 
     def slope(self, z: Array, x: Array) -> float:
         return self.native.scale

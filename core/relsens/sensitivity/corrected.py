@@ -63,11 +63,13 @@ def _trusted(profile: Profile) -> Iterator[tuple[Window, Array]]:
     if not (windows := list(itertools.islice(narrower, NEIGHBOURS + 1))):
         return
     kernels, index = profile.kernels(windows), 0
-    dependence = _dependence(profile, kernels[:, 0])
-    while index < len(windows) - 1 and not _is_unbiased(profile, windows, kernels, index, dependence):
-        index += 1
-        if window := next(narrower, None):
-            windows, kernels = [*windows, window], np.hstack([kernels, profile.kernels([window])])
+    # A window that passes as if the points were independent passes all the more with their true noise.
+    if not _is_unbiased(profile, windows, kernels, 0, 1.0):
+        dependence = _dependence(profile, kernels[:, 0])
+        while index < len(windows) - 1 and not _is_unbiased(profile, windows, kernels, index, dependence):
+            index += 1
+            if window := next(narrower, None):
+                windows, kernels = [*windows, window], np.hstack([kernels, profile.kernels([window])])
     yield from zip(windows[index:], kernels.swapaxes(0, 1)[index:], strict=True)
     for window in narrower:
         yield window, profile.kernels([window])[:, 0]
