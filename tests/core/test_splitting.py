@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import relsens as rs
-from relsens.methods import splitting
 from relsens.methods.base import drive
 from relsens.methods.chains import KERNELS
 from relsens.methods.subset import descend
@@ -211,7 +210,7 @@ def test_descend_returns_failed_points_within_its_calls():
 
 @both
 def test_thinning_the_points_left_behind_keeps_the_derivatives_right(method, monkeypatch):
-    monkeypatch.setattr(splitting, "_KEPT_COORDINATES", 6 * 3000)
+    monkeypatch.setattr("relsens.methods.descent._KEPT_COORDINATES", 6 * 3000)
     result = rs.estimate(rs.example("linear"), method(), rng=0)
     assert len(result.details.sample.g) <= 3000 + result.details.count
     assert result.details.sample.weight.sum() == pytest.approx(result.details.count, rel=0.03)
@@ -219,7 +218,7 @@ def test_thinning_the_points_left_behind_keeps_the_derivatives_right(method, mon
 
 
 def test_memory_does_not_grow_with_the_levels(monkeypatch):
-    monkeypatch.setattr(splitting, "_KEPT_COORDINATES", 500_000)
+    monkeypatch.setattr("relsens.methods.descent._KEPT_COORDINATES", 500_000)
     problem = rs.Problem(variables={"X": rs.Normal(mean=0, std=1, size=1000)}, limit_state="160 - sum(X)")
     tracemalloc.start()
     result = rs.estimate(problem, rs.SubsetSimulation(samples=2000), rng=0)
