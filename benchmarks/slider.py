@@ -14,7 +14,7 @@ from relsens_dashboard.plots.smoothing import lab
 from relsens_dashboard.plots.splitting import DescentPlots
 from relsens_dashboard.plots.start import BarPlots
 
-SAMPLES, ROUNDS = 100_000, 3
+SAMPLES, ROUNDS = 100_000, 6
 WIDTH = 1074  # of the dashboard's plots
 WIDE = {"sizing_mode": "stretch_width"}
 MOVES = """async () => {

@@ -68,10 +68,10 @@ def running(arguments, port, **options):
 
 
 def dashboard(**options):
-    """The dashboard's server, with any of `serve`'s options."""
+    """`relsens serve`, with any of its options."""
     port = free_port()
-    code = f"from relsens_dashboard.server import serve; serve(port={port}, show=False, **{options!r})"
-    return running(["-c", code], port)
+    given = [f"--{name.replace('_', '-')}={value}" for name, value in {"port": port, **options}.items()]
+    return running(["-m", "relsens", "serve", "--no-browser", *given], port)
 
 
 @contextmanager

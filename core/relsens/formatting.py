@@ -28,8 +28,8 @@ def percent(share: float) -> str:
 
 
 def quantity_name(key: str) -> str:
-    """What the key "pf", or that of a derivative, stands for."""
-    return "Pf" if key == "pf" else f"dPf/d {key}"
+    """What a key stands for: Pf, dPf/dw or dPf/d X.mean."""
+    return "Pf" if key == "pf" else f"dPf/d{'' if len(key) <= 2 else ' '}{key}"
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:

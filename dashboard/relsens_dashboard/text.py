@@ -58,11 +58,6 @@ def estimate(item: Estimate) -> str:
     return escape(powers.replace("-", "−"))
 
 
-def quantity_name(key: str) -> str:
-    """Pf, dPf/dw or dPf/d X.mean."""
-    return "Pf" if key == "pf" else f"dPf/d{'' if len(key) <= 2 else ' '}{key}"
-
-
 def table(header: Sequence[object], rows: Sequence[Sequence[object]]) -> str:
     """An HTML table whose cells are plain text."""
 

@@ -1,8 +1,10 @@
 """The ways of serving that docs/serving.md describes."""
 
 import socket
+import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -29,6 +31,13 @@ def test_panel_serve(blank_tab):
         blank_tab.page.goto(f"{server.url}/app?page=nothing")
         expect(blank_tab.page.get_by_role("alert")).to_contain_text("There is no page 'nothing'")
         blank_tab.page.goto("about:blank")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there is memory handed back")
+def test_the_command_takes_the_allocator_that_returns_memory(monkeypatch):
+    monkeypatch.delenv("PYTHONMALLOC", raising=False)
+    with browsing.dashboard() as server:
+        assert psutil.Process(server.process.pid).environ()["PYTHONMALLOC"] == "malloc"
 
 
 def test_a_busy_port_is_a_clear_error():

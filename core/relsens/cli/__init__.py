@@ -1,6 +1,7 @@
 """The `relsens` command. Each subcommand has a module, which is imported only when it is used."""
 
 import argparse
+import contextlib
 import importlib
 import io
 import os
@@ -23,6 +24,8 @@ _COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 2 for bad input, 130 after Ctrl-C."""
+    if arguments is None and sys.argv[1:2] == ["serve"]:
+        _use_system_allocator()
     _write_unicode()
     try:
         status = _dispatch(list(sys.argv[1:] if arguments is None else arguments))
@@ -65,6 +68,18 @@ def _dispatch(arguments: list[str]) -> int:
             f"{unknown[0]!r} is not an argument of {arguments[0]}.{hint} See {own.prog} --help."
         )
     return command.execute(options) or 0
+
+
+def _use_system_allocator() -> None:
+    """Start again with malloc, which Python reads only at start-up.
+
+    Its own allocator keeps every arena in which one object survives, so a class's memory would never return.
+    """
+    if sys.platform == "linux" and "PYTHONMALLOC" not in os.environ:
+        with contextlib.suppress(OSError):
+            os.execve(
+                sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONMALLOC": "malloc"}
+            )
 
 
 def _write_unicode() -> None:

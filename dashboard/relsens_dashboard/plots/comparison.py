@@ -7,12 +7,12 @@ import numpy as np
 from bokeh import plotting
 from bokeh.models import FactorRange, Range1d, Span
 
+from relsens.formatting import quantity_name
 from relsens.methods.registry import METHODS
 from relsens.result import Estimate, Result
 from relsens.studies.calibration import Calibration
 from relsens_dashboard import colours, text
 from relsens_dashboard.plots.figures import empty_source, figure, hover
-from relsens_dashboard.text import quantity_name
 
 
 def _table(rows: Sequence[Mapping[str, object]], columns: Sequence[str]) -> dict[str, list[object]]:

@@ -7,12 +7,12 @@ import numpy as np
 import panel as pn
 from bokeh.models import DataRange1d, Span
 
+from relsens.formatting import quantity_name
 from relsens.studies.convergence import Convergence, Curve
 from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, grid, hover, positive
 from relsens_dashboard.plots.intervals import Intervals
 from relsens_dashboard.plots.points import SET_COLOURS
-from relsens_dashboard.text import quantity_name
 
 _SET_MARKERS = dict(zip(SET_COLOURS, ("circle", "square", "diamond", "triangle", "hex", "plus"), strict=True))
 _POINT_COLUMNS = ("x", "y", "samples", "calls", "rmse", "observed_cov", "reported_cov", "repeats")

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from bokeh import plotting
 
+from relsens.formatting import quantity_name
 from relsens.result import Result
 from relsens.studies.line_sweep import Sweep
 from relsens.studies.turning import Turning
@@ -13,7 +14,6 @@ from relsens.surface.lines import Segments
 from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import MOST_POINTS, SCENERY, empty_source, figure, hover, positive
 from relsens_dashboard.plots.plane import Plane, PlanePlot
-from relsens_dashboard.text import quantity_name
 
 _MOST_LINES = 200
 _LENGTH = 40.0  # beyond any plot's edge

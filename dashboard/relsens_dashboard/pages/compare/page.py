@@ -8,7 +8,7 @@ import param
 
 import relsens as rs
 from relsens.codegen import python_for_problem
-from relsens.formatting import listed, percent
+from relsens.formatting import listed, percent, quantity_name
 from relsens_dashboard import anatomy, text
 from relsens_dashboard.fields import Derivative, MethodChoice
 from relsens_dashboard.lesson import Lesson
@@ -16,7 +16,6 @@ from relsens_dashboard.pages.compare.outcome import QUESTIONS, Comparison, compa
 from relsens_dashboard.plots.comparison import Forest, Repeats
 from relsens_dashboard.plots.figures import grid
 from relsens_dashboard.runs import Run
-from relsens_dashboard.text import quantity_name
 from relsens_dashboard.widgets import Html
 
 

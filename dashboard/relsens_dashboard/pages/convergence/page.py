@@ -8,7 +8,7 @@ import param
 
 import relsens as rs
 from relsens.codegen import python_for_problem
-from relsens.formatting import listed, percent
+from relsens.formatting import listed, percent, quantity_name
 from relsens.methods.base import Method
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
@@ -19,7 +19,6 @@ from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.convergence.outcome import QUESTIONS, slope_of, usable_curves
 from relsens_dashboard.plots.convergence import ConvergencePlots
 from relsens_dashboard.runs import Run
-from relsens_dashboard.text import quantity_name
 
 _SAMPLERS = {
     "Importance": "importance",

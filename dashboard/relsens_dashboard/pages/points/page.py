@@ -6,7 +6,7 @@ import panel as pn
 import param
 
 from relsens.codegen import python_for_problem
-from relsens.formatting import listed, percent
+from relsens.formatting import listed, percent, quantity_name
 from relsens.methods.importance import ImportanceSampling
 from relsens.points import POINT_SETS, discrepancy
 from relsens.problem.problem import Problem
@@ -21,7 +21,6 @@ from relsens_dashboard.plots.intervals import Intervals
 from relsens_dashboard.plots.points import SET_COLOURS, SetsPlot, window
 from relsens_dashboard.plots.tornado import Tornado
 from relsens_dashboard.runs import Run
-from relsens_dashboard.text import quantity_name
 
 
 def _coordinates(page: Any) -> dict[str, str]:

@@ -8,7 +8,7 @@ import param
 
 import relsens as rs
 from relsens.codegen import python_for
-from relsens.formatting import percent
+from relsens.formatting import percent, quantity_name
 from relsens.methods.base import Method
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
@@ -23,7 +23,6 @@ from relsens_dashboard.plots.figures import grid
 from relsens_dashboard.plots.plane import Plane, directions
 from relsens_dashboard.plots.surface import CrossingsPlot, SweepPlot, TurningPlot
 from relsens_dashboard.runs import Run
-from relsens_dashboard.text import quantity_name
 
 _CURVED = {"problem": "exponential"}
 
