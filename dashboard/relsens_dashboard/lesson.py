@@ -1,4 +1,4 @@
-"""The base class of every page. `docs/dashboard.md` says how to add one."""
+"""The base class of every page. `docs/adding-a-page.md` says how to add one."""
 
 import inspect
 import math
