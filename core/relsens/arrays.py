@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,11 @@ def norm(vector: Array) -> float:
 def batch_size(columns: int) -> int:
     """Rows to handle at once: few enough to stay in cache, enough to amortise Python's overhead."""
     return max(256, 2**16 // max(columns, 2))
+
+
+def batches(count: int, size: int) -> Iterator[slice]:
+    """`count` rows, `size` at a time."""
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def gradient_batch_size(columns: int) -> int:

@@ -14,6 +14,7 @@ import param
 from relsens.errors import SettingsError, suggestion
 from relsens.methods.base import Method
 from relsens.methods.registry import METHODS
+from relsens.problem.model import Model
 from relsens.problem.problem import Problem
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class Derivative(Choice):
 
 def effective_keys(problem: Problem) -> list[str]:
     """Those on which g depends."""
-    return [key for key in problem.keys if key in problem.used or problem.transform.has(key)]
+    return list(Model.of(problem).keys)
 
 
 def derivatives(problem: Problem) -> dict[str, str]:

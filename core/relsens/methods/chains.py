@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from relsens.arrays import Array, batch_size, take
+from relsens.arrays import Array, batch_size, batches, take
 from relsens.problem.model import Model
 
 _TARGET_ACCEPTANCE = 0.44
@@ -46,7 +46,7 @@ class Chains:
         if len(u) <= self._batch:
             accepted = self._move(u, g, threshold, step)
         else:
-            parts = [slice(start, start + self._batch) for start in range(0, len(u), self._batch)]
+            parts = batches(len(u), self._batch)
             thresholds = np.broadcast_to(threshold, len(u))
             accepted = sum(self._move(u[rows], g[rows], thresholds[rows], step) for rows in parts)
         self._adapt(accepted, len(u))

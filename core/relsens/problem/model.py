@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from relsens.arrays import Array, even_points, gradient_batch_size, has_nan
+from relsens.arrays import Array, batches, even_points, gradient_batch_size, has_nan
 from relsens.errors import BudgetSpent, ModelError, UndefinedError
 from relsens.formatting import percent
 from relsens.problem import differences
@@ -164,9 +164,7 @@ class Model:
         names.update(*([transform.variables] if by_u else map(transform.variables_behind, of_marginals)))
         gradient = np.empty((len(u), self.dimension if by_u else 0), order="F")
         derivatives = np.empty((len(u), len(keys)), order="F")
-        size = gradient_batch_size(self.dimension)
-        for start in range(0, len(u), size):
-            rows = slice(start, start + size)
+        for rows in batches(len(u), gradient_batch_size(self.dimension)):
             z = transform.correlated(u[rows])
             x = transform.physical(z)
             inputs: Inputs = parameters | x

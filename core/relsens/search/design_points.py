@@ -3,7 +3,6 @@
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
@@ -221,7 +220,6 @@ class _RegionSearch:
         return points[np.argmax([*is_inside, True])]
 
 
-@lru_cache(maxsize=4)
 def _even_directions(dimension: int) -> Array:
     """Unit vectors: the first axes, the diagonal and a well-spread few, each both ways."""
     axes = np.eye(min(dimension, 50), dimension)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from relsens.arrays import Array, Indices, Mask, batch_size, gradient_batch_size, take
+from relsens.arrays import Array, Indices, Mask, batch_size, batches, gradient_batch_size, take
 from relsens.problem.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.tally import Tally
@@ -73,7 +73,7 @@ class DomainSample:
 
     def _derivatives(self, rows: Indices, keys: Sequence[str]) -> Array:
         found, size = np.empty((len(rows), len(keys)), order="F"), gradient_batch_size(self.model.dimension)
-        for part in (slice(start, start + size) for start in range(0, len(rows), size)):
+        for part in batches(len(rows), size):
             found[part] = self.model.derivatives(take(self.u, rows[part]), keys)
         found.flags.writeable = False
         return found
@@ -122,7 +122,7 @@ class DomainSample:
         values: Array,
     ) -> None:
         size = batch_size(tally.columns) if self.groups is None else max(len(rows), 1)
-        for part in (slice(start, start + size) for start in range(0, len(rows), size)):
+        for part in batches(len(rows), size):
             own = rows[part]
             terms, weight = np.empty((tally.columns, len(own))), self.weight.take(own)
             factors = weight[None] if kernels is None else weight * kernels(own)

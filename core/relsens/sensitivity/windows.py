@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsens.arrays import Array, Indices, batch_size, normal_pdf
+from relsens.arrays import Array, Indices, batch_size, batches, normal_pdf
 from relsens.sensitivity.sample import DomainSample
 
 _WIDEST = 0.8
@@ -50,7 +50,7 @@ class Profile:
         self.bins = np.empty(len(sample.g), dtype=np.int16)
         heaviest = max(float(sample.weight.max()), 1e-300)
         sums, size = np.zeros((3, 2 * _HALF + 1)), batch_size(4)
-        for rows in (slice(start, start + size) for start in range(0, len(sample.g), size)):
+        for rows in batches(len(sample.g), size):
             with np.errstate(over="ignore"):
                 g = (sample.g[rows] * (1 / sample.spread)).astype(np.float32)  # it has the quicker logarithm
             g.clip(-_FARTHEST, _FARTHEST, out=g)
