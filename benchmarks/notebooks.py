@@ -1,4 +1,4 @@
-"""Runs every notebook with its plots and its live page, and those of the first release too. The tests draw only one.
+"""Runs every notebook with its plots and its live page, and those of the releases too. The tests draw only one.
 
 python benchmarks/notebooks.py [PART OF A PATH]
 

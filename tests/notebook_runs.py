@@ -10,7 +10,10 @@ from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-RELEASED = sorted((ROOT / "tests/released/notebooks").glob("*.ipynb"))
+RELEASED = [
+    *sorted((ROOT / "tests/released/notebooks").glob("*.ipynb")),
+    *sorted((ROOT / "tests/released/3f9a3b4/notebooks").glob("*.ipynb")),
+]
 
 _PAGE = re.compile(r"^page\(", re.MULTILINE)
 # A page shows a failure instead of raising it.

@@ -1,8 +1,8 @@
 """Describes what programs can use of relsens, and finds what a later version has taken away.
 
-`interface.json` is this script's output with the released tree on the path:
+A release's `interface.json` is this script's output with the released tree on the path:
 
-    PYTHONPATH=RELEASE/core:RELEASE/dashboard python tests/released/interface.py RELEASE
+    PYTHONPATH=RELEASE/core:RELEASE/dashboard python tests/released/interface.py RELEASE FOLDER
 """
 
 import argparse
@@ -14,12 +14,19 @@ import json
 import pkgutil
 import re
 import sys
+import tomllib
 from pathlib import Path
 
 import relsens as rs
 
-MODULES = ("relsens", "relsens.dynamics", "relsens_dashboard", "relsens_dashboard.draw")
-COMMANDS = ("run", "examples", "serve", "reproduce", "notebooks")
+MODULES = (
+    "relsens",
+    "relsens.dynamics",
+    "relsens_dashboard",
+    "relsens_dashboard.draw",
+    "relsens_dashboard.charts",
+)
+COMMANDS = ("run", "sweep", "examples", "serve", "reproduce", "notebooks")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 KEYWORD = ("POSITIONAL_OR_KEYWORD", "KEYWORD_ONLY")
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
@@ -109,9 +116,15 @@ def _documented_paths(tree):
         yield dotted if inspect.ismodule(pkgutil.resolve_name(dotted)) else ":".join(dotted.rsplit(".", 1))
 
 
+def _paths_in_prose(folder):
+    listed = tomllib.loads((folder / "documented.toml").read_text(encoding="utf-8"))
+    return [f"relsens_dashboard.{module}:{name}" for module, names in listed.items() for name in names]
+
+
 def specimens():
     """An instance of each kind that the library hands out, since some attributes exist only on instances."""
     from relsens.studies.smoothing import trade_off
+    from relsens_dashboard.exercises import check, exercises
 
     problem, building = rs.example("exponential"), rs.example("shear-frame")
     method = rs.ImportanceSampling(samples=200)
@@ -139,6 +152,9 @@ def specimens():
         "LinearSystem": system,
         "WhiteNoise": noise,
         "Excursion": rs.dynamics.Excursion(system, noise, duration=1, time_step=0.1),
+        "sweep()": rs.sweep(rs.example("linear"), "beta", [2, 3], "form"),
+        "DesignPoint": result.design_points[0],
+        "check()": check(next(iter(exercises())), 0),
         "failing_history()": rs.dynamics.failing_history(building, rng=0),
     }
 
@@ -184,14 +200,14 @@ def _distributions():
                 yield {"class": name, "keywords": keywords, "moments": [made.mean, made.std]}
 
 
-def snapshot(tree):
+def snapshot(tree, folder):
     from relsens_dashboard import pages
 
     public = [f"{module}:{name}" for module in MODULES for name in public_names(resolve(module))]
     names = dict(entry for path in public for entry in _with_members(path))
-    for path in sorted(set(_documented_paths(tree)) - set(names)):
+    for path in sorted({*_documented_paths(tree), *_paths_in_prose(folder)} - set(names)):
         item = resolve(path)
-        names[path] = arguments(item) if inspect.isfunction(item) else None
+        names[path] = arguments(item) if inspect.isroutine(item) or inspect.isclass(item) else None
     classes = {path: resolve(path) for path in public if inspect.isclass(resolve(path))}
     return {
         "names": names,
@@ -206,6 +222,7 @@ def snapshot(tree):
         "commands": {command: command_line(command) for command in COMMANDS},
         "examples": list(rs.EXAMPLES),
         "pages": list(pages.NAMES),
+        "controls": {name: list(pages.load(name).declared()) for name in pages.NAMES},
     }
 
 
@@ -222,6 +239,6 @@ def _as_text(parts):
 
 
 if __name__ == "__main__":
-    release = Path(sys.argv[1]).resolve()
+    release, folder = (Path(argument).resolve() for argument in sys.argv[1:])
     assert Path(rs.__file__).is_relative_to(release), "Put the release on PYTHONPATH."
-    Path(__file__).with_suffix(".json").write_text(_as_text(snapshot(release)), encoding="utf-8")
+    (folder / "interface.json").write_text(_as_text(snapshot(release, folder)), encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Programs written against the release keep working: names, members, arguments, flags and import paths."""
+"""Programs written against a release keep working: names, members, arguments, flags and import paths."""
 
 import importlib
 import json
@@ -15,12 +15,21 @@ from relsens import released_paths
 from relsens.cli import main
 from relsens_dashboard import draw, pages
 
-RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text(encoding="utf-8"))
+HERE = Path(__file__).parent
+RELEASES = {
+    name: json.loads((folder / "interface.json").read_text(encoding="utf-8"))
+    for name, folder in {"139b875": HERE, "3f9a3b4": HERE / "3f9a3b4"}.items()
+}
+
+
+def released(part):
+    """The entries of that part of the interface, from every release."""
+    return [entry for release in RELEASES.values() for entry in release.get(part, {}).items()]
 
 
 def broken_names():
     faults = []
-    for path, arguments in RELEASED["names"].items():
+    for path, arguments in released("names"):
         try:
             item = interface.resolve(path)
         except (ImportError, AttributeError):
@@ -43,9 +52,9 @@ def test_names_members_and_arguments():
 def test_a_star_import_gives_the_released_names(module):
     imported = {}
     exec(f"from {module} import *", imported)
-    released = {match[1] for path in RELEASED["names"] if (match := re.fullmatch(rf"{module}:(\w+)", path))}
-    assert released
-    assert not released - set(imported)
+    names = {match[1] for path, _ in released("names") if (match := re.fullmatch(rf"{module}:(\w+)", path))}
+    assert names
+    assert not names - set(imported)
 
 
 def test_a_removed_name_or_member_is_noticed(monkeypatch):
@@ -73,52 +82,64 @@ def test_a_removed_name_or_member_is_noticed(monkeypatch):
     ],
 )
 def test_a_changed_argument_is_noticed(later, fault):
-    released = interface.arguments(lambda a, b=1, *, c=2: 0)
-    assert list(interface.broken_arguments(released, interface.arguments(later))) == [fault] * bool(fault)
+    earlier = interface.arguments(lambda a, b=1, *, c=2: 0)
+    assert list(interface.broken_arguments(earlier, interface.arguments(later))) == [fault] * bool(fault)
 
 
 def test_classes_keep_their_bases():
-    for path, bases in RELEASED["bases"].items():
+    for path, bases in released("bases"):
         assert all(issubclass(interface.resolve(path), interface.resolve(base)) for base in bases), path
     assert issubclass(rs.RelsensError, ValueError)
 
 
 def test_instances_keep_their_attributes():
     found = {label: interface.attributes(item) for label, item in interface.specimens().items()}
-    released = RELEASED["attributes"]
     assert not [
-        f"{label}.{name}" for label in released for name in released[label] if name not in found[label]
+        f"{label}.{name}"
+        for label, names in released("attributes")
+        for name in names
+        if name not in found[label]
     ]
 
 
-@pytest.mark.parametrize("key", RELEASED["settings"])
-def test_methods_keep_their_settings_and_choices(key):
+@pytest.mark.parametrize(("key", "earlier"), released("settings"))
+def test_methods_keep_their_settings_and_choices(key, earlier):
     settings = interface.settings(rs.METHODS[key])
-    for name, choices in RELEASED["settings"][key].items():
+    for name, choices in earlier.items():
         assert name in settings
         assert set(choices) <= set(settings[name]), name
 
 
-@pytest.mark.parametrize("case", RELEASED["distributions"], ids=lambda case: case["class"])
+@pytest.mark.parametrize(
+    "case",
+    [case for release in RELEASES.values() for case in release["distributions"]],
+    ids=lambda case: case["class"],
+)
 def test_distributions_keep_their_keywords_and_their_meaning(case):
     made = getattr(rs, case["class"])(**case["keywords"], unit="kN", size=2, rho=0.1)
-    assert [made.mean, made.std] == pytest.approx(case["moments"], rel=1e-9)
+    assert [made.mean, made.std] == pytest.approx(case["moments"], rel=1e-9, nan_ok=True)
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_commands_keep_their_flags(command, capsys):
+@pytest.mark.parametrize(("command", "earlier"), released("commands"))
+def test_commands_keep_their_flags(command, earlier, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
     assert command in capsys.readouterr().out
     flags = interface.command_line(command)
-    for flag, count in RELEASED["commands"][command].items():
+    for flag, count in earlier.items():
         assert flag in flags
         assert flags[flag] == count or (count is None and flags[flag] in ("?", "*", "+")), flag
 
 
-def test_examples_and_pages_keep_their_names():
-    assert set(RELEASED["examples"]) <= set(rs.EXAMPLES)
-    assert set(RELEASED["pages"]) <= set(pages.NAMES)
+@pytest.mark.parametrize("release", RELEASES)
+def test_examples_and_pages_keep_their_names(release):
+    assert set(RELEASES[release]["examples"]) <= set(rs.EXAMPLES)
+    assert set(RELEASES[release]["pages"]) <= set(pages.NAMES)
+
+
+def test_pages_keep_their_controls():
+    for page, controls in released("controls"):
+        assert set(controls) <= set(pages.load(page).param), page
 
 
 @pytest.mark.parametrize("path", released_paths.MOVED)
