@@ -21,10 +21,10 @@ import numpy as np
 
 import relsens as rs
 from relsens.formatting import percent, text_table
-from relsens.problem.model import Model
-from relsens.studies.learning import as_black_box
+from relsens.model.model import Model
 from relsens.surrogates.coordinates import Coordinates
 from relsens.surrogates.fitting import fit
+from relsens.teaching.learning import as_black_box
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import further_problems

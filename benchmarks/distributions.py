@@ -3,7 +3,7 @@
 python benchmarks/distributions.py
 
 Prints the largest relative difference of each, in the bulk and at probabilities of 1e-12. Needs the extra `peers`.
-OpenTURNS returns 0 for the Student copula that far out; tests/core/test_dependence.py integrates its density there.
+OpenTURNS returns 0 for the Student copula that far out; the tests integrate its density there.
 """
 
 import itertools
@@ -14,7 +14,7 @@ import openturns as ot
 from scipy.special import ndtr, ndtri
 
 import relsens as rs
-from relsens.problem.dependence.copulas import copula_with
+from relsens.dependence.copulas import copula_with
 
 BULK, TAIL = (0.01, 0.3), (1e-12,)
 ot.ResourceMap.SetAsScalar("Distribution-DefaultQuantileEpsilon", 1e-300)

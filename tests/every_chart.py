@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 import relsens as rs
-from relsens.studies.point_sets import compare_sets
-from relsens.studies.smoothing_choice import error_map
-from relsens.studies.turning import turning
+from relsens.teaching.point_sets import compare_sets
+from relsens.teaching.smoothing_choice import error_map
+from relsens.teaching.turning import turning
 from relsens_dashboard import charts
 
 

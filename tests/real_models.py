@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import relsens as rs
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from truth import distance
 
 N, LN, G = rs.Normal, rs.Lognormal, rs.Gumbel

@@ -3,35 +3,10 @@ from .answers.design_points import DesignPoint as DesignPoint
 from .answers.loading import load_result as load_result
 from .answers.sample import Sample as Sample
 from .base import Method as Method, Progress as Progress
-from .errors import (
-    Cancelled as Cancelled,
-    ModelError as ModelError,
-    ProblemError as ProblemError,
-    RelsensError as RelsensError,
-    SearchError as SearchError,
-    SettingsError as SettingsError,
-)
-from .examples import EXAMPLES as EXAMPLES, example as example
-from .external.program import Program as Program
-from .files.problem_file import dumps as dumps, load as load, loads as loads, save as save
-from .files.table import read_variables as read_variables
-from .methods.active_learning import ActiveLearning as ActiveLearning
-from .methods.auto import Auto as Auto
-from .methods.directional import DirectionalSampling as DirectionalSampling
-from .methods.first_excursion import FirstExcursion as FirstExcursion
-from .methods.form import FORM as FORM
-from .methods.importance import ImportanceSampling as ImportanceSampling
-from .methods.line import LineSampling as LineSampling
-from .methods.monte_carlo import MonteCarlo as MonteCarlo
-from .methods.moving_particles import MovingParticles as MovingParticles
-from .methods.multilevel import Multilevel as Multilevel
-from .methods.registry import METHODS as METHODS
-from .methods.sorm import SORM as SORM
-from .methods.subset import SubsetSimulation as SubsetSimulation
-from .problem.dependence.correlation import Correlation as Correlation
-from .problem.distributions.base import Distribution as Distribution
-from .problem.distributions.discrete import Discrete as Discrete
-from .problem.distributions.families import (
+from .dependence.correlation import Correlation as Correlation
+from .distributions.base import Distribution as Distribution
+from .distributions.discrete import Discrete as Discrete
+from .distributions.families import (
     GEV as GEV,
     Beta as Beta,
     Deterministic as Deterministic,
@@ -48,10 +23,35 @@ from .problem.distributions.families import (
     Uniform as Uniform,
     Weibull as Weibull,
 )
-from .problem.distributions.from_scipy import ScipyDistribution as ScipyDistribution
-from .problem.formula import Formula as Formula
-from .problem.function import Function as Function
-from .problem.limit_state import Level as Level, LimitState as LimitState
+from .distributions.from_scipy import ScipyDistribution as ScipyDistribution
+from .errors import (
+    Cancelled as Cancelled,
+    ModelError as ModelError,
+    ProblemError as ProblemError,
+    RelsensError as RelsensError,
+    SearchError as SearchError,
+    SettingsError as SettingsError,
+)
+from .examples import EXAMPLES as EXAMPLES, example as example
+from .external.program import Program as Program
+from .files.problem_file import dumps as dumps, load as load, loads as loads, save as save
+from .files.table import read_variables as read_variables
+from .limit_states.base import Level as Level, LimitState as LimitState
+from .limit_states.formula import Formula as Formula
+from .limit_states.function import Function as Function
+from .methods.active_learning import ActiveLearning as ActiveLearning
+from .methods.auto import Auto as Auto
+from .methods.directional import DirectionalSampling as DirectionalSampling
+from .methods.first_excursion import FirstExcursion as FirstExcursion
+from .methods.form import FORM as FORM
+from .methods.importance import ImportanceSampling as ImportanceSampling
+from .methods.line import LineSampling as LineSampling
+from .methods.monte_carlo import MonteCarlo as MonteCarlo
+from .methods.moving_particles import MovingParticles as MovingParticles
+from .methods.multilevel import Multilevel as Multilevel
+from .methods.registry import METHODS as METHODS
+from .methods.sorm import SORM as SORM
+from .methods.subset import SubsetSimulation as SubsetSimulation
 from .problem.problem import Problem as Problem
 from .result import Estimate as Estimate, Result as Result
 from .running import estimate as estimate

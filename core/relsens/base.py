@@ -17,7 +17,7 @@ from relsens.errors import KeywordsOnlyError, SettingsError, suggestion
 from relsens.result import Estimate, Findings
 
 if TYPE_CHECKING:
-    from relsens.problem.model import Model
+    from relsens.model.model import Model
     from relsens.problem.problem import Problem
 
 

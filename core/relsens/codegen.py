@@ -4,12 +4,12 @@ import contextlib
 from collections.abc import Iterable
 
 from relsens.base import Method
+from relsens.dependence.correlation import Correlation
 from relsens.errors import ProblemError
 from relsens.examples import EXAMPLES, example
 from relsens.files.problem_file import dumps
-from relsens.problem.dependence.correlation import Correlation
-from relsens.problem.formula import Formula
-from relsens.problem.limit_state import LimitState
+from relsens.limit_states.base import LimitState
+from relsens.limit_states.formula import Formula
 from relsens.problem.problem import Problem
 from relsens.running import as_method
 

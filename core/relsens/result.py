@@ -12,9 +12,9 @@ from scipy.special import ndtri, stdtrit
 
 from relsens import export
 from relsens.arrays import normal_pdf
+from relsens.distributions.base import POSITIONS
 from relsens.errors import RelsensError, suggestion
 from relsens.formatting import for_console, with_error
-from relsens.problem.distributions.base import POSITIONS
 from relsens.text import PathLike
 from relsens.version import __version__
 
@@ -129,7 +129,7 @@ class Findings:
     details: Any = field(default=None, repr=False, compare=False)
     """The method's own record (points, design points, levels), from which plots are drawn."""
     design_points: Sequence[Any] = field(default=(), repr=False, compare=False)
-    """The `search.design_points.DesignPoint`s that the method found, nearest first."""
+    """The `search.design_points.StandardDesignPoint`s that the method found, nearest first."""
 
     def adding(self, *, warnings: tuple[str, ...] = (), notes: tuple[str, ...] = ()) -> "Findings":
         """A copy with further sentences in front of its own."""

@@ -12,8 +12,8 @@ from relsens.checks.review import reviewed
 from relsens.errors import SettingsError, suggestion
 from relsens.external.dispatch import Dispatch
 from relsens.methods.registry import METHODS
-from relsens.problem.evaluator import Counter
-from relsens.problem.model import Model
+from relsens.model.evaluator import Counter
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.text import PathLike

@@ -17,7 +17,7 @@ from relsens.result import Result
 from relsens.studies.calibration import Calibration
 from relsens.studies.convergence import Convergence
 from relsens.studies.design import Design
-from relsens.studies.point_sets import PlacedSet
+from relsens.teaching.point_sets import PlacedSet
 from relsens_dashboard.charts import (
     comparisons,
     designs,
@@ -168,7 +168,7 @@ def point_sets(sets: Mapping[str, PlacedSet], pair: tuple[int, int] = (0, 1)) ->
     Parameters
     ----------
     sets : dict
-        From `relsens.studies.point_sets.compare_sets`, for a problem of two or more variables.
+        From `relsens.teaching.point_sets.compare_sets`, for a problem of two or more variables.
     pair : pair of int
         The two coordinates of the unit cube to draw, counted from 0.
 
@@ -180,7 +180,7 @@ def point_sets(sets: Mapping[str, PlacedSet], pair: tuple[int, int] = (0, 1)) ->
     --------
     >>> import relsens as rs
     >>> from relsens_dashboard import draw
-    >>> from relsens.studies.point_sets import compare_sets
+    >>> from relsens.teaching.point_sets import compare_sets
     >>> draw.point_sets(compare_sets(rs.example("exponential"), 32, replicates=2)).title.text
     '32 points, coordinates 1 and 2'
     """

@@ -15,7 +15,7 @@ from relsens.base import Method
 from relsens.errors import SettingsError, suggestion
 from relsens.formatting import quantity_name
 from relsens.methods.registry import METHODS
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens_dashboard.structures import with_meanings
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
-from relsens.problem.distributions.base import Distribution
-from relsens.problem.formula import Formula
+from relsens.distributions.base import Distribution
+from relsens.limit_states.formula import Formula
 from relsens.problem.problem import Problem
 from relsens_dashboard import colours, structures, text
 from relsens_dashboard.assets import static
@@ -68,7 +68,7 @@ def family_name(family: str) -> str:
 
 
 def _limit_state(problem: Problem, structure: Structure) -> str:
-    from relsens.problem.latex import to_latex  # SymPy takes a second to load
+    from relsens.limit_states.latex import to_latex  # SymPy takes a second to load
 
     state = problem.limit_state
     words = text.with_math(structure.failure) + text.with_math(
@@ -102,7 +102,7 @@ def _some(items: Sequence[str], most: int) -> str:
 def _table(
     title: str, header: Sequence[str], rows: Mapping[str, Sequence[str]], meanings: Mapping[str, str]
 ) -> str:
-    from relsens.problem.latex import name_to_latex
+    from relsens.limit_states.latex import name_to_latex
 
     if not rows:
         return ""

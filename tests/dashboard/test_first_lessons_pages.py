@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import relsens as rs
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens_dashboard.pages.form import Form
 from relsens_dashboard.pages.sampling import Sampling
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import ndtr
 
 import relsens as rs
-from relsens.studies.sweep import sweep
+from relsens.teaching.tangent import check_tangent
 from relsens_dashboard.pages.workbench import Workbench
 from relsens_dashboard.pages.workbench.draft import Draft, cells_of
 from relsens_dashboard.pages.workbench.report import report
@@ -167,7 +167,7 @@ def test_the_table_sorts_and_chooses_the_plot(page):
 
 @pytest.mark.parametrize("key", ["beta", "u.mean"])
 def test_the_sweep_and_its_tangent_agree_with_the_closed_form(key):
-    found = sweep(rs.estimate(rs.example("linear"), rs.ImportanceSampling(), rng=0), key)
+    found = check_tangent(rs.estimate(rs.example("linear"), rs.ImportanceSampling(), rng=0), key)
 
     def truth(value):
         return ndtr(-value if key == "beta" else value - 3.5)

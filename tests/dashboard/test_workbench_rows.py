@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import relsens as rs
-from relsens.problem.distributions.families import FAMILIES
+from relsens.distributions.families import FAMILIES
 from relsens_dashboard.pages.workbench.draft import Draft, cells_of
 from relsens_dashboard.pages.workbench.sheet import Sheet
 from relsens_dashboard.pages.workbench.variables import forms, marginal_of, restated, row_of

@@ -146,14 +146,14 @@ def test_pages_keep_their_controls():
 def test_a_moved_module_is_found_at_its_old_path(path):
     old, new = importlib.import_module(path), importlib.import_module(released_paths.MOVED[path])
     names = interface.public_names(new)
-    assert names
+    assert names or hasattr(new, "__path__")  # a package may hold nothing but modules
     assert all(getattr(old, name) is getattr(new, name) for name in names)
 
 
 def test_a_renamed_class_is_found_by_its_old_name():
-    modules = [vars(importlib.import_module(path)) for path in released_paths.MOVED]
-    for old, new in released_paths.RENAMED.items():
-        assert any(old in names and names[old] is names[new] for names in modules), old
+    for path, names in released_paths.RENAMED.items():
+        module = importlib.import_module(path)
+        assert all(getattr(module, old) is getattr(module, new) for old, new in names.items()), path
 
 
 def test_a_problem_saves_itself(tmp_path):

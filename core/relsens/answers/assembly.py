@@ -12,7 +12,7 @@ from relsens.answers.sample import Sample, sample_of
 from relsens.base import Method
 from relsens.errors import ProblemError
 from relsens.files.problem_file import dumps
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings, Modes, Reader, Result
 from relsens.text import PathLike

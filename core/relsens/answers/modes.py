@@ -21,7 +21,7 @@ from relsens.formatting import listed
 from relsens.methods.auto import Auto
 from relsens.methods.monte_carlo import MonteCarlo
 from relsens.methods.registry import METHODS
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate, Modes, Result
 from relsens.sensitivity.running_mean import RunningMean
 from relsens.splitting.record import SplittingRecord

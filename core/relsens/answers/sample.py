@@ -11,14 +11,14 @@ import numpy as np
 from relsens.arrays import Array, Mask, effective_count
 from relsens.base import Seed, seeded
 from relsens.errors import RelsensError, suggestion
-from relsens.problem.formula import Formula
-from relsens.problem.model import Model
+from relsens.limit_states.formula import Formula
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.sensitivity.sample import DomainSample
 from relsens.splitting.record import SplittingRecord
 from relsens.surface.integral import SurfaceSample
-from relsens.surface.lines import ChiLaw, NormalLaw, Segments
+from relsens.surface.lines import ChiLaw, LineLaw, Segments
 from relsens.surrogates.record import LearningRecord
 
 if TYPE_CHECKING:
@@ -192,7 +192,7 @@ def _along_lines(result: Result, kept: SurfaceSample) -> DomainSample | None:
     lines, (rows, lower, upper) = kept.lines, kept.rare
     if lines.start is not None:
         lower, upper = np.maximum(lower, lines.start[rows]), np.maximum(upper, lines.start[rows])
-    law = ChiLaw(result.problem.dimension) if lines.base is None else NormalLaw()
+    law = ChiLaw(result.problem.dimension) if lines.base is None else LineLaw()
     mass = law.mass(Segments(rows, lower, upper)) * (1.0 if lines.weight is None else lines.weight[rows])
     segments = Segments(rows[mass > 0], lower[mass > 0], upper[mass > 0])
     u = lines.at(segments.rows, law.draw(segments, np.random.default_rng([result.seed or 0, 1])))

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from relsens.arrays import Array, norm
 from relsens.base import drive
 from relsens.errors import BudgetSpent, SearchError, UndefinedError
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate
 from relsens.search.design_points import find_design_points
 from relsens.search.local import Region, nearest_point

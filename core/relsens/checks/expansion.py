@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from relsens.arrays import Array
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.search.curvature import Curvature
-from relsens.search.design_points import DesignPoint
+from relsens.search.design_points import StandardDesignPoint
 from relsens.search.mixture import turned
 
 _REACH = math.sqrt(3)  # the outer nodes of the three-point Gauss–Hermite rule
@@ -24,7 +24,7 @@ class Surroundings(NamedTuple):
     warnings: list[str]
 
 
-def surroundings(model: Model, point: DesignPoint, bending: Curvature, title: str) -> Surroundings:
+def surroundings(model: Model, point: StandardDesignPoint, bending: Curvature, title: str) -> Surroundings:
     """Probe both ways along each tangent, and at two places beyond the point: two calls a dimension."""
     if not point.verified or point.is_corner:  # these have warnings of their own
         return Surroundings(1.0, 1.0, [])

@@ -10,8 +10,8 @@ from scipy.special import ndtr, ndtri
 from relsens.arrays import Array
 from relsens.errors import BudgetSpent, ModelError
 from relsens.formatting import listed, percent
-from relsens.problem.model import Model
-from relsens.problem.noise import noise_at
+from relsens.model.model import Model
+from relsens.model.noise import noise_at
 from relsens.result import Findings
 from relsens.sensitivity.agreement import with_further_error
 from relsens.sensitivity.indicator_differences import DIFFERENCES

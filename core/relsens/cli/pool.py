@@ -14,7 +14,7 @@ from typing import Any
 from relsens import limits
 from relsens.errors import SettingsError
 from relsens.external.processes import end_process
-from relsens.problem.function import Function
+from relsens.limit_states.function import Function
 from relsens.problem.problem import Problem
 
 _CONNECT_SECONDS = 10

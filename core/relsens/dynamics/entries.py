@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from relsens.arrays import Array, Inputs
+from relsens.distributions.base import finite_number
 from relsens.dynamics import limits
 from relsens.errors import ProblemError, RelsensError, suggestion
-from relsens.problem.distributions.base import finite_number
-from relsens.problem.formula import Formula
+from relsens.limit_states.formula import Formula
 
 Given = Any
 """A number, a formula, nested lists of those, an array, or a function that takes parameters by name."""

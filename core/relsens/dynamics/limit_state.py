@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from relsens.arrays import Array, Inputs
+from relsens.distributions.base import Distribution
+from relsens.distributions.families import Normal
 from relsens.dynamics import limits
 from relsens.dynamics.clock import Clock
 from relsens.dynamics.entries import Entries, Stated, Values, refusal
@@ -14,9 +16,7 @@ from relsens.dynamics.excitation import Excitation, KarhunenLoeve
 from relsens.dynamics.response import Response, peaks
 from relsens.dynamics.structure import Structure
 from relsens.errors import ProblemError
-from relsens.problem.distributions.base import Distribution
-from relsens.problem.distributions.families import Normal
-from relsens.problem.limit_state import LimitState
+from relsens.limit_states.base import LimitState
 from relsens.problem.problem import Problem
 
 

@@ -10,17 +10,17 @@ from relsens.dynamics.entries import refusal
 _REPEATED = 1e-8  # relative gap between eigenvalues
 
 
-class Modes(NamedTuple):
+class VibrationModes(NamedTuple):
     """The solutions of K φ = λ M φ with φᵀM φ = 1, from the lowest up; `shapes` has one column each."""
 
     eigenvalues: Array
     shapes: Array
 
 
-def natural_modes(mass: Array, stiffness: Array) -> Modes:
+def natural_modes(mass: Array, stiffness: Array) -> VibrationModes:
     from scipy.linalg import eigh
 
-    modes = Modes(*eigh(stiffness, mass))
+    modes = VibrationModes(*eigh(stiffness, mass))
     if not modes.eigenvalues[0] > 1e-14 * modes.eigenvalues[-1]:
         raise refusal(
             "stiffness",
@@ -29,14 +29,16 @@ def natural_modes(mass: Array, stiffness: Array) -> Modes:
     return modes
 
 
-def nelson(mass: Array, stiffness: Array, modes: Modes, by_mass: Array, by_stiffness: Array) -> Modes:
+def nelson(
+    mass: Array, stiffness: Array, modes: VibrationModes, by_mass: Array, by_stiffness: Array
+) -> VibrationModes:
     """The derivatives of the lowest modes with respect to several parameters (Nelson 1976).
 
     `by_mass` is ∂M Φ and `by_stiffness` is ∂K Φ, of shape (parameters, degrees of freedom, modes kept).
     Both fields of the result have the parameters as their first axis.
     """
     count, size, kept = by_mass.shape
-    slopes = Modes(np.zeros((count, kept)), np.zeros(by_mass.shape))
+    slopes = VibrationModes(np.zeros((count, kept)), np.zeros(by_mass.shape))
     if not (by_mass.any() or by_stiffness.any()):
         return slopes
     _refuse_repeated(modes.eigenvalues[: kept + 1])

@@ -28,7 +28,7 @@ def objection(problem: Problem) -> str | None:
     return None
 
 
-class Draws(NamedTuple):
+class RandomNumbers(NamedTuple):
     """The random numbers of n samples, which different designs can share."""
 
     normal: Array
@@ -76,11 +76,11 @@ class Regions:
         self.shares = np.exp(self.log_tails - self.log_total)  # eq. 16
         self._cumulative = np.cumsum(self.shares)
 
-    def draws(self, count: int, rng: np.random.Generator) -> Iterator[Draws]:
+    def draws(self, count: int, rng: np.random.Generator) -> Iterator[RandomNumbers]:
         """The random numbers of `count` samples, in batches."""
         for start in range(0, count, self.response.batch):
             size = min(self.response.batch, count - start)
-            yield Draws(rng.standard_normal((size, self.response.size)), *(1 - rng.random((2, size))))
+            yield RandomNumbers(rng.standard_normal((size, self.response.size)), *(1 - rng.random((2, size))))
 
     def instants(self, index: Indices) -> Instants:
         side, response, step = np.unravel_index(index, (2, *self.offsets.shape))
@@ -90,7 +90,7 @@ class Regions:
         """Standard normals beyond each region's β."""
         return -ndtri_exp(np.log(uniform) + self.log_tails[index])
 
-    def failures(self, draws: Draws) -> Failures:
+    def failures(self, draws: RandomNumbers) -> Failures:
         """Pick regions by their probability, and draw the noise given that it lies in them (eq. 17)."""
         index = pick(self._cumulative, draws.region)
         alpha = unit(self.response.normals(self.instants(index)))

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from relsens.arrays import LOG_SQRT_2PI, Array, Indices, normal_pdf
-from relsens.dynamics.regions import Draws, Regions, pick, unit
+from relsens.dynamics.regions import RandomNumbers, Regions, pick, unit
 from relsens.dynamics.response import Instants
 from relsens.result import Estimate
 from relsens.sensitivity.agreement import with_further_error
@@ -46,7 +46,7 @@ class Surface:
         self.hits = 0
         """The samples that add to Pf."""
 
-    def add(self, draws: Draws) -> None:
+    def add(self, draws: RandomNumbers) -> None:
         regions = self.regions
         index = pick(self._cumulative, draws.region)
         at, betas, stds = regions.instants(index), regions.betas[index], regions.stds[index]

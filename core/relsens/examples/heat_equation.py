@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from relsens.arrays import Array, Inputs, normal_pdf
+from relsens.distributions.families import Normal
 from relsens.errors import ProblemError
-from relsens.problem.distributions.families import Normal
-from relsens.problem.limit_state import Level, LimitState
+from relsens.limit_states.base import Level, LimitState
 from relsens.problem.problem import Problem
 
 THRESHOLD = 1.14

@@ -3,7 +3,7 @@
 import numpy as np
 
 from relsens.arrays import Array
-from relsens.problem.distributions.families import Normal
+from relsens.distributions.families import Normal
 from relsens.problem.problem import Problem
 
 NODES = 9.144 * np.array([[0, 0], [1, 0], [2, 0], [2, 1], [1, 1], [0, 1]])  # m; the first and last are pinned

@@ -1,1 +1,1 @@
-"""Expensive models: external programs, workers and the store of evaluations."""
+"""Expensive models: external programs, and the workers that call them."""

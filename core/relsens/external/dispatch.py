@@ -7,12 +7,12 @@ from typing import Any, Self
 
 from relsens.base import Progress
 from relsens.external.dispatched import Dispatched
-from relsens.external.store import Store
 from relsens.external.workers import as_executor, worker_count
-from relsens.problem.evaluator import Counter
-from relsens.problem.function import Function
-from relsens.problem.model import Model
+from relsens.limit_states.function import Function
+from relsens.model.evaluator import Counter
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
+from relsens.store.store import Store
 from relsens.text import PathLike
 
 _BEAT_SECONDS = 0.2

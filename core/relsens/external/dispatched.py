@@ -11,9 +11,9 @@ import numpy as np
 from relsens.arrays import Array, Indices, Inputs
 from relsens.errors import ModelError
 from relsens.external.program import Program
-from relsens.external.store import point_keys
 from relsens.external.workers import Batch, Workers
-from relsens.problem.calling import (
+from relsens.limit_states.base import LimitState
+from relsens.limit_states.calling import (
     MIXES,
     Caller,
     Form,
@@ -24,11 +24,11 @@ from relsens.problem.calling import (
     select,
     stacked,
 )
-from relsens.problem.evaluator import Counter
-from relsens.problem.function import Function
-from relsens.problem.limit_state import LimitState
-from relsens.problem.model import Model
-from relsens.problem.returned_modes import ModeMemory, ReturnedMode
+from relsens.limit_states.function import Function
+from relsens.limit_states.returned_modes import ModeMemory, ReturnedMode
+from relsens.model.evaluator import Counter
+from relsens.model.model import Model
+from relsens.store.store import point_keys
 
 if TYPE_CHECKING:
     from relsens.external.dispatch import Dispatch

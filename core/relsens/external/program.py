@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from relsens.arrays import Inputs
+from relsens.distributions.base import finite_number
 from relsens.errors import ModelError, ProblemError
 from relsens.external.output import as_text, number_in
 from relsens.external.processes import end_process, new_mark
-from relsens.problem.distributions.base import finite_number
-from relsens.problem.formula import Formula
-from relsens.problem.function import Function
+from relsens.external.program_identity import identity_of_program
+from relsens.limit_states.formula import Formula
+from relsens.limit_states.function import Function
+from relsens.store.identity import Identity
 from relsens.text import PathLike
 
 _PLACEHOLDER = re.compile(r"\{\{\s*(\w+)(?:\[(\d+)\])?(?::([^{}]*?))?\s*\}\}")
@@ -195,6 +197,10 @@ class Program(Function):
         if not path.is_file():
             raise ModelError(f"It wrote no file {self.output_file!r}.")
         return number_in(_text(path), self.pattern)
+
+    def identify(self) -> Identity:
+        """What stands for the program in a store of evaluations, unless `identity` is given."""
+        return identity_of_program(self)
 
     def _definition(self) -> tuple[Any, ...]:
         texts = self.template, self.input_file, self.output_file, self.pattern, self.formula.text

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, Protocol
 
 from relsens.arrays import Indices, Inputs
 from relsens.errors import ModelError, RelsensError, SettingsError
-from relsens.external.identity import Identity
-from relsens.external.input_files import Files, watching
-from relsens.external.store import StoredModel
-from relsens.problem.calling import described, select
+from relsens.limit_states.calling import described, select
+from relsens.store.identity import Identity
+from relsens.store.input_files import Files, watching
+from relsens.store.store import StoredModel
 
 _IN_FLIGHT = 1024  # tasks handed to the executor at a time
 _PARTS = 32  # the fewest tasks of a batch, so that all workers get some
@@ -28,7 +28,7 @@ _ATTEMPTS = 4  # of a task that the executor loses
 Receive = Callable[[Indices, list[Any]], None]
 
 
-class Model(Protocol):
+class WorkerModel(Protocol):
     """What the workers call."""
 
     @property
@@ -96,7 +96,7 @@ def worker_count(executor: Any) -> int:
 class _Parcel:
     """A model on its way to a worker. cloudpickle also sends lambdas and a notebook's functions."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: WorkerModel) -> None:
         self.model = model
 
     @cached_property
@@ -139,7 +139,7 @@ class Workers:
     is also told which files each call has read.
     """
 
-    def __init__(self, model: Model, stored: StoredModel | None) -> None:
+    def __init__(self, model: WorkerModel, stored: StoredModel | None) -> None:
         self.parcel, self.stored = _Parcel(model), stored
         self._call_seconds = math.inf
 

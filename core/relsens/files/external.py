@@ -12,7 +12,7 @@ from typing import Any
 from relsens.errors import ProblemError, suggestion
 from relsens.external.program import Program
 from relsens.files import toml
-from relsens.problem.function import Function
+from relsens.limit_states.function import Function
 
 _SHARED_KEYS = ("step", "identity")
 _FUNCTION_KEYS = ("function", "gradient", "vectorized", *_SHARED_KEYS)

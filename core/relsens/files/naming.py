@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from relsens.distributions.base import OPTIONS, Distribution
+from relsens.distributions.families import FAMILIES
+from relsens.distributions.from_scipy import ScipyDistribution, shape_names
+from relsens.distributions.stated import MODIFIERS
 from relsens.errors import ProblemError, suggestion
-from relsens.problem.distributions.base import OPTIONS, Distribution
-from relsens.problem.distributions.families import FAMILIES
-from relsens.problem.distributions.from_scipy import ScipyDistribution, shape_names
-from relsens.problem.distributions.stated import MODIFIERS
 from relsens.problem.problem import build_variable
 
 SCIPY_NAMES = (

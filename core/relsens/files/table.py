@@ -7,14 +7,14 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from relsens import limits
+from relsens.distributions.base import Distribution
+from relsens.distributions.families import FAMILIES, Deterministic
 from relsens.errors import ProblemError
 from relsens.files.cells import is_workbook, list_entries, meanings, readings
 from relsens.files.headings import NUMBERS, is_header, key_of, places, word
 from relsens.files.naming import distribution_name, from_entry
 from relsens.files.workbook import Doubtful, Suffixed
 from relsens.formula.parser import Graph
-from relsens.problem.distributions.base import Distribution
-from relsens.problem.distributions.families import FAMILIES, Deterministic
 from relsens.text import PathLike, read_bytes
 
 _BLANK = ("", "-", "--", "–", "—", "−", "n/a", "na", "n.a.", "nan", "null", "none")
@@ -28,7 +28,7 @@ _TITLE_ROWS = 50
 Lines = list[tuple[int, list[str]]]
 
 
-class Table(NamedTuple):
+class VariableTable(NamedTuple):
     variables: dict[str, Distribution]
     parameters: dict[str, float]
     """The rows whose distribution is "constant" or "deterministic"."""
@@ -73,7 +73,7 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     seconds: float = math.inf,
-) -> Table:
+) -> VariableTable:
     """As `read_variables`, but with the deterministic rows as parameters. It gives up after `seconds`."""
     with limits.time_limit(seconds):
         found = _layout(source, decimal, encoding, sheet).variables()
@@ -82,7 +82,7 @@ def read_table(
         for name, item in found.items()
         if isinstance(item, Deterministic) and not item.formulas
     }
-    return Table({name: item for name, item in found.items() if name not in fixed}, fixed)
+    return VariableTable({name: item for name, item in found.items() if name not in fixed}, fixed)
 
 
 def _layout(

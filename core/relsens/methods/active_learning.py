@@ -16,7 +16,7 @@ import param
 
 from relsens.base import Method, Progress, Steps
 from relsens.errors import BudgetSpent
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Findings
 from relsens.surrogates.acquisition import first_points

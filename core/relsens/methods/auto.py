@@ -29,10 +29,10 @@ from relsens.methods.automatic.estimators import PointSampler
 from relsens.methods.automatic.goal import Goal
 from relsens.methods.first_excursion import FirstExcursion
 from relsens.methods.subset import SubsetSimulation, subset_levels
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Findings
 from relsens.search.adaptive import Adapted, adapt
-from relsens.search.design_points import DesignPoint, find_design_points
+from relsens.search.design_points import StandardDesignPoint, find_design_points
 from relsens.search.mixture import Mixture
 from relsens.search.switches import switches_of
 from relsens.splitting.record import SplittingRecord
@@ -167,7 +167,7 @@ class _Run:
 
     def frequent(self, record: SplittingRecord) -> Steps:
         """The run where a tenth or more of the pilot samples failed, so that no density needs to be fitted."""
-        model, share, points = self.model, record.pf.value, list[DesignPoint]()
+        model, share, points = self.model, record.pf.value, list[StandardDesignPoint]()
         with (
             contextlib.suppress(SearchError, BudgetSpent),
             model.budget(min(model.calls_left / 4, 5000 + 100 * model.dimension)),
@@ -181,7 +181,9 @@ class _Run:
         explored = Explored(None, variance, points, complement=share > 0.5)
         return (yield from self.sample(explored, f"{percent(record.pf.value)} of a pilot run failed"))
 
-    def without_density(self, record: SplittingRecord, reason: str, points: list[DesignPoint]) -> Steps:
+    def without_density(
+        self, record: SplittingRecord, reason: str, points: list[StandardDesignPoint]
+    ) -> Steps:
         """Monte Carlo or subset simulation, whichever is cheaper, where no sampling density fits."""
         if 1 / record.pf.value < _subset_variance(record):
             return (

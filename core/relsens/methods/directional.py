@@ -17,7 +17,7 @@ import param
 from relsens import limits
 from relsens.base import Steps
 from relsens.methods.surface import SurfaceMethod
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.surface.families import rays
 from relsens.surface.scan import Scan
 

@@ -26,11 +26,11 @@ from relsens.base import Method, Progress, Steps, T
 from relsens.dynamics.exponential_fit import LEVELS, DemandSample, ExponentialFit
 from relsens.dynamics.limit_state import Excursion
 from relsens.dynamics.limits import ARRAY
-from relsens.dynamics.regions import Draws, Regions, objection
+from relsens.dynamics.regions import RandomNumbers, Regions, objection
 from relsens.dynamics.surface import Surface
 from relsens.errors import SettingsError
 from relsens.formatting import listed
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings
 from relsens.sensitivity.running_mean import RunningMean
@@ -124,7 +124,7 @@ class FirstExcursion(Method):
     def _by_fit(self, model: Model, rng: np.random.Generator) -> Run[Findings]:
         regions = Regions(model.problem, 1 - self.epsilon)
 
-        def columns(draws: Draws) -> Array:
+        def columns(draws: RandomNumbers) -> Array:
             failures = regions.failures(draws)
             on_surface = failures.noise / failures.demands[:, None]  # the response is linear in the noise
             slopes = regions.slopes(on_surface, failures.peaks)  # Valdebenito et al., eq. 27
@@ -176,7 +176,7 @@ class FirstExcursion(Method):
         self,
         model: Model,
         regions: Regions,
-        rows: Callable[[Draws], Array],
+        rows: Callable[[RandomNumbers], Array],
         rng: np.random.Generator,
         done: int = 0,
         passes: int = 1,

@@ -18,10 +18,10 @@ from relsens.base import Method, Steps
 from relsens.checks.expansion import surroundings
 from relsens.errors import UndefinedError
 from relsens.formatting import listed
-from relsens.problem.calling import CallFailed
-from relsens.problem.model import Model
+from relsens.limit_states.calling import CallFailed
+from relsens.model.model import Model
 from relsens.result import Estimate, Findings
-from relsens.search.design_points import STARTS, DesignPoint, find_design_points
+from relsens.search.design_points import STARTS, StandardDesignPoint, find_design_points
 
 
 class FORM(Method):
@@ -67,7 +67,7 @@ def approximation(
     derivatives: Array,
     title: str,
     warnings: list[str],
-    points: list[DesignPoint],
+    points: list[StandardDesignPoint],
 ) -> Findings:
     """Findings without a sampling error."""
     label = f"{title} approximation"
@@ -80,7 +80,9 @@ def approximation(
     )
 
 
-def expansion_warnings(model: Model, points: Sequence[DesignPoint], title: str, starts: int) -> list[str]:
+def expansion_warnings(
+    model: Model, points: Sequence[StandardDesignPoint], title: str, starts: int
+) -> list[str]:
     """Why one expansion about the nearest design point may not describe the failure domain."""
     nearest, warnings = points[0], []
     rivals = [point for point in points if point.log_probability > nearest.log_probability + math.log(0.01)]

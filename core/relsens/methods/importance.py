@@ -19,10 +19,10 @@ from relsens.errors import SearchError
 from relsens.methods.draws import CentredPointMethod
 from relsens.methods.monte_carlo import MonteCarlo, Sampling
 from relsens.methods.subset import subset_levels
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Findings
 from relsens.search.adaptive import adapt
-from relsens.search.design_points import DesignPoint, find_design_points
+from relsens.search.design_points import StandardDesignPoint, find_design_points
 from relsens.search.mixture import Mixture
 from relsens.search.pilot import pilot_point
 from relsens.sensitivity.diagnostics import missed_region_warnings, weight_warnings
@@ -72,7 +72,7 @@ class ImportanceSampling(MonteCarlo, CentredPointMethod):
 
     def _density(
         self, model: Model, rng: np.random.Generator
-    ) -> Generator[Progress, None, tuple[Mixture | None, bool, str, list[DesignPoint]]]:
+    ) -> Generator[Progress, None, tuple[Mixture | None, bool, str, list[StandardDesignPoint]]]:
         """The sampling density, whether it aims at the safe domain, a sentence about it, and the design points."""
         if self.centre == "adaptive":
             record = yield from subset_levels(model, self.pilot_samples, rng, level_probability=0.15)

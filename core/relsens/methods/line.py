@@ -24,8 +24,8 @@ from relsens.arrays import Array
 from relsens.base import Progress, Steps
 from relsens.errors import SearchError, SettingsError
 from relsens.methods.surface import SurfaceMethod
-from relsens.problem.model import Model
-from relsens.search.design_points import DesignPoint, find_design_points
+from relsens.model.model import Model
+from relsens.search.design_points import StandardDesignPoint, find_design_points
 from relsens.search.pilot import pilot_point
 from relsens.surface.directions import ImportantDirections
 from relsens.surface.families import parallel_lines
@@ -93,7 +93,7 @@ class LineSampling(SurfaceMethod):
 
     def _directions(
         self, model: Model, rng: np.random.Generator
-    ) -> Generator[Progress, None, tuple[ImportantDirections, str, list[DesignPoint]]]:
+    ) -> Generator[Progress, None, tuple[ImportantDirections, str, list[StandardDesignPoint]]]:
         """The directions, and a sentence about them."""
         if isinstance(self.direction, tuple):
             if len(self.direction) != model.dimension:

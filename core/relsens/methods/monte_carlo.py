@@ -17,7 +17,7 @@ from relsens import limits
 from relsens.arrays import Array, batch_size
 from relsens.base import Progress, Steps
 from relsens.methods.draws import PointMethod
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Findings
 from relsens.search.mixture import Mixture
 from relsens.sensitivity.agreement import with_further_error

@@ -20,7 +20,7 @@ import param
 from relsens.arrays import Array, Indices
 from relsens.base import Progress, Steps
 from relsens.methods.splitting import MOST_POINTS, ChainMethod, SplittingMethod
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.splitting.chains import KERNELS
 from relsens.splitting.particles import ParticleRecord, without_coordinates
 from relsens.splitting.record import IntermediateThreshold, Points, next_threshold

@@ -26,8 +26,8 @@ from relsens.base import Progress, Steps, T
 from relsens.formatting import listed, percent
 from relsens.methods.moving_particles import MovingParticles, ParticleMethod
 from relsens.methods.splitting import MOST_POINTS
-from relsens.problem.evaluator import Counter
-from relsens.problem.model import Model
+from relsens.model.evaluator import Counter
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings
 from relsens.search.switches import switches_of

@@ -15,10 +15,10 @@ from relsens.arrays import Array, normal_pdf
 from relsens.base import Steps
 from relsens.checks.expansion import surroundings
 from relsens.methods.form import FORM, approximation, expansion_warnings
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.search.curvature import Curvature, curvature
-from relsens.search.design_points import DesignPoint, find_design_points
+from relsens.search.design_points import StandardDesignPoint, find_design_points
 
 _MOST_DIMENSIONS = 2000
 
@@ -83,7 +83,7 @@ class SORM(FORM):
         return approximation(model, pf, derivatives, self.title, warnings, points)
 
 
-def _mean_beta_slopes(point: DesignPoint, bending: Curvature, at_point: Array) -> Array:
+def _mean_beta_slopes(point: StandardDesignPoint, bending: Curvature, at_point: Array) -> Array:
     """How fast the surface recedes with each θ, averaged over the paraboloid to second order.
 
     The surface's weight is normal along each principal axis, with variance 1/(1 + βκ).

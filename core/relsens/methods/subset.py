@@ -17,7 +17,7 @@ import param
 from relsens.arrays import Indices
 from relsens.base import Progress, Steps
 from relsens.methods.splitting import MOST_POINTS, SplittingMethod
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.splitting.chains import KERNELS, Chains
 from relsens.splitting.record import IntermediateThreshold, Points, SplittingRecord, next_threshold
 

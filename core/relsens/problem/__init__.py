@@ -1,1 +1,1 @@
-"""The problem to solve: distributions, their dependence, and limit states."""
+"""The problem to solve, which joins variables, parameters and a limit state."""

@@ -9,18 +9,18 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from relsens import limits
+from relsens.dependence.conditional import naming
+from relsens.dependence.correlation import Correlation, checked_correlations
+from relsens.dependence.joint import joint_distribution
+from relsens.dependence.transform import Transform
+from relsens.distributions.base import Distribution, finite_number
+from relsens.distributions.from_scipy import ScipyDistribution
 from relsens.errors import ProblemError, suggestion
 from relsens.formula.parser import check_texts
+from relsens.limit_states.base import Level, LimitState
+from relsens.limit_states.formula import Formula
+from relsens.limit_states.function import Function
 from relsens.problem import traps
-from relsens.problem.dependence.conditional import naming
-from relsens.problem.dependence.correlation import Correlation, checked_correlations
-from relsens.problem.dependence.joint import joint_distribution
-from relsens.problem.dependence.transform import Transform
-from relsens.problem.distributions.base import Distribution, finite_number
-from relsens.problem.distributions.from_scipy import ScipyDistribution
-from relsens.problem.formula import Formula
-from relsens.problem.function import Function
-from relsens.problem.limit_state import Level, LimitState
 
 ON_ERROR = ("stop", "fail", "safe", "skip")
 

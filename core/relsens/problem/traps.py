@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from relsens.dependence.correlation import DEFAULT_DF, Correlation
+from relsens.distributions.base import Distribution
 from relsens.formatting import listed
 from relsens.formula.parser import Graph
-from relsens.problem.dependence.correlation import DEFAULT_DF, Correlation
-from relsens.problem.distributions.base import Distribution
 
 _DEGREES = ("deg", "deg.", "degree", "degrees", "°", "º", "grad")
 _RADIANS = ("rad", "radian", "radians")

@@ -10,8 +10,8 @@ import numpy as np
 from relsens.arrays import Array, effective_count
 from relsens.base import Progress
 from relsens.errors import BudgetSpent, SearchError
-from relsens.problem.model import Model
-from relsens.search.design_points import DesignPoint, find_design_points, unexplained
+from relsens.model.model import Model
+from relsens.search.design_points import StandardDesignPoint, find_design_points, unexplained
 from relsens.search.fitting import FEW_DIMENSIONS, Cloud, best_shares, fit_component, fit_mixture, widened
 from relsens.search.mixture import Mixture
 
@@ -23,7 +23,7 @@ class Adapted:
     """A sampling density, with what its last trial round showed."""
 
     density: Mixture
-    design_points: list[DesignPoint]
+    design_points: list[StandardDesignPoint]
     rounds: int
     pf: float
     effective: float
@@ -65,7 +65,7 @@ def adapt(
     one where g is rough; wide sampling only works in few dimensions. So all three feed the fit.
     Raises `SearchError` if none reaches failure.
     """
-    last_call, points = model.calls + max_calls, list[DesignPoint]()
+    last_call, points = model.calls + max_calls, list[StandardDesignPoint]()
     with contextlib.suppress(SearchError, BudgetSpent), model.budget(max_calls / 2):
         far = rng.standard_normal((samples // 5, model.dimension)) * rng.uniform(1.5, 3, (samples // 5, 1))
         far = far[model.values(far, allow_nan=True) <= 0]
@@ -134,7 +134,7 @@ def _sample_far_out(
 class _Fitter:
     """Turns what is known of the failure domain into the next sampling density."""
 
-    def __init__(self, model: Model, points: list[DesignPoint], rng: np.random.Generator) -> None:
+    def __init__(self, model: Model, points: list[StandardDesignPoint], rng: np.random.Generator) -> None:
         self.model, self.points, self.rng = model, points, rng
         self.anchors = self._anchors()
 

@@ -11,7 +11,7 @@ from scipy.special import log_ndtr, ndtri
 from relsens.arrays import Array, even_points, norm
 from relsens.base import Progress, drive
 from relsens.errors import BudgetSpent, SearchError, UndefinedError
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.search.curvature import Curvature, curvature
 from relsens.search.local import Region, Stop, first_inside, nearest_point
 from relsens.search.switches import smooth_regions, switches_of
@@ -24,7 +24,7 @@ _SCAN_RADII = (1.5, 3.0, 4.5, 6.0, 8.0, 12.0)
 
 
 @dataclass(frozen=True)
-class DesignPoint:
+class StandardDesignPoint:
     """A point of the surface that is locally nearest to the origin."""
 
     u: Array
@@ -76,7 +76,7 @@ class DesignPoint:
         )
 
 
-Searching = Generator[Progress, None, list[DesignPoint]]
+Searching = Generator[Progress, None, list[StandardDesignPoint]]
 
 
 def find_design_points(
@@ -134,13 +134,15 @@ def _look_farther(
         yield from _follow(searches, u[model.values(u, allow_nan=True) <= 0], patience=2)
 
 
-def _at_poles(model: Model, known: Sequence[DesignPoint], origin_fails: bool) -> list[DesignPoint]:
+def _at_poles(
+    model: Model, known: Sequence[StandardDesignPoint], origin_fails: bool
+) -> list[StandardDesignPoint]:
     """Design points on the poles of a formula, where a denominator is zero.
 
     g is infinite beside a pole, so it can fail there in a band that is too thin for the usual search.
     """
     probability = max((math.exp(point.log_probability) for point in known), default=0.0)
-    origin, found = np.zeros((1, model.dimension)), list[DesignPoint]()
+    origin, found = np.zeros((1, model.dimension)), list[StandardDesignPoint]()
     for switch in switches_of(model, probability).found:
         if switch.is_pole:
             is_positive = bool(switch.h.values(origin, allow_nan=True)[0] > 0) != origin_fails
@@ -153,12 +155,12 @@ def _at_poles(model: Model, known: Sequence[DesignPoint], origin_fails: bool) ->
     return found
 
 
-def design_points(model: Model, *, starts: int = STARTS) -> list[DesignPoint]:
+def design_points(model: Model, *, starts: int = STARTS) -> list[StandardDesignPoint]:
     """`find_design_points` without progress reports."""
     return drive(find_design_points(model, starts=starts))
 
 
-def unexplained(u: Array, points: Sequence[DesignPoint], margin: float) -> Array:
+def unexplained(u: Array, points: Sequence[StandardDesignPoint], margin: float) -> Array:
     """Those of `u` that lie more than `margin` short of every design point's tangent plane."""
     for point in points:
         u = u[point.region.sign * (u @ point.alpha - point.beta) < -margin]
@@ -192,7 +194,7 @@ def _coincide(a: Array, b: Array, tolerance: float) -> bool:
 class _RegionSearch:
     def __init__(self, region: Region, dimension: int) -> None:
         self.region, self.dimension = region, dimension
-        self.points: list[DesignPoint] = []
+        self.points: list[StandardDesignPoint] = []
         self.failed = np.empty((0, dimension))
         """The points of the scan that lie in the region."""
 
@@ -219,7 +221,7 @@ class _RegionSearch:
         if len(others) == len(self.points) or point.verified:
             self.points = [*others, point]
 
-    def overlooked(self, known: Sequence[DesignPoint]) -> list[DesignPoint]:
+    def overlooked(self, known: Sequence[StandardDesignPoint]) -> list[StandardDesignPoint]:
         """The boundary where it is nearer than every `known` point, towards the failed points of the scan.
 
         No search can follow g there, as at a jump or a pole of a Python function.
@@ -241,12 +243,12 @@ class _RegionSearch:
         flat = Curvature(np.empty(0), np.empty((0, self.dimension)), np.empty(0))
         slopes = np.tile(-normal, (count, 1)), np.eye(count)[0]
         return [
-            DesignPoint(
+            StandardDesignPoint(
                 failed * u[0], sign * normal, sign * failed * radius, False, flat, self.region, *slopes
             )
         ]
 
-    def _examine(self, stop: Stop) -> DesignPoint | None:
+    def _examine(self, stop: Stop) -> StandardDesignPoint | None:
         multipliers = stop.multipliers if len(stop.multipliers) > 1 and stop.multipliers.any() else None
         weights = np.eye(len(stop.gradients))[0] if multipliers is None else multipliers
         if not (length := np.hypot.reduce(weights @ stop.gradients, initial=0.0)) > 0:
@@ -255,7 +257,7 @@ class _RegionSearch:
         distance = norm(stop.u)
         normal = -weights @ stop.gradients if stop.stationary or not distance else stop.u / distance
         bending = curvature(self.region, stop.u, stop.gradients, weights)
-        return DesignPoint(
+        return StandardDesignPoint(
             stop.u,
             sign * normal,
             sign * distance,

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relsens.arrays import Array, norm
-from relsens.problem.distributions.laws import LARGEST_Z
-from relsens.problem.model import Model
+from relsens.distributions.laws import LARGEST_Z
+from relsens.model.model import Model
 
 _ITERATIONS = 80
 _LONGEST_STEP = 6.0

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from relsens.arrays import Array
-from relsens.search.design_points import DesignPoint
+from relsens.search.design_points import StandardDesignPoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Mixture:
         return cls([Component(centre) for centre in centres], np.full(len(centres), 1 / len(centres)))
 
     @classmethod
-    def at(cls, points: Sequence[DesignPoint]) -> "Mixture":
+    def at(cls, points: Sequence[StandardDesignPoint]) -> "Mixture":
         """Unit normals at design points.
 
         Four fifths of the draws are shared in proportion to the points' probabilities, and the rest equally.

@@ -7,7 +7,7 @@ import numpy as np
 from relsens.arrays import Array, norm
 from relsens.base import Progress
 from relsens.errors import SearchError
-from relsens.problem.model import Model
+from relsens.model.model import Model
 
 _SPREADS = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0)
 

@@ -15,9 +15,9 @@ from scipy.special import ndtri
 
 from relsens.arrays import Array, norm
 from relsens.formula.parser import Node
-from relsens.problem.evaluator import Counter
-from relsens.problem.formula import Formula
-from relsens.problem.model import Model
+from relsens.limit_states.formula import Formula
+from relsens.model.evaluator import Counter
+from relsens.model.model import Model
 from relsens.search.local import Region
 
 KNOT_SPACING = 0.75

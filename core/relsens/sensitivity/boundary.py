@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from relsens.arrays import Indices
-from relsens.problem.noise import GAP_IN_NOISES
+from relsens.model.noise import GAP_IN_NOISES
 from relsens.search.switches import Switches
 from relsens.sensitivity.sample import DomainSample
 

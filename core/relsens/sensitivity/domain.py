@@ -11,7 +11,7 @@ import param
 from relsens.base import Method
 from relsens.errors import BudgetSpent
 from relsens.formatting import listed, percent
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate, Findings
 from relsens.search.switches import Switch, switches_of
 from relsens.sensitivity.agreement import disagree

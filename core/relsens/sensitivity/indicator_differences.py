@@ -9,7 +9,7 @@ import numpy as np
 from relsens.arrays import Array, Mask, effective_count, take
 from relsens.errors import ModelError, ProblemError
 from relsens.formatting import listed
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.sample import DomainSample
 

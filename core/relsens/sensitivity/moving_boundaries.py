@@ -19,8 +19,8 @@ from scipy.special import ndtri
 from relsens.arrays import Array, Indices, batch_size, batches, effective_count, normal_pdf
 from relsens.errors import SearchError
 from relsens.formatting import listed
+from relsens.model.model import Model
 from relsens.points import unit_points
-from relsens.problem.model import Model
 from relsens.result import Estimate
 from relsens.search.design_points import design_points
 from relsens.search.roots import roots_along

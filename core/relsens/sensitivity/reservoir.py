@@ -3,7 +3,7 @@
 import numpy as np
 
 from relsens.arrays import Array, Indices, take
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.sensitivity.sample import DomainSample
 
 _LARGEST = 1e300

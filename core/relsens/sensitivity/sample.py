@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from relsens.arrays import Array, Indices, Mask, batch_size, batches, gradient_batch_size, take
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.running_mean import RunningMean
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from relsens.arrays import Array, Indices, batch_size, take
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.running_mean import RunningMean
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from relsens.arrays import Array, batch_size, batches, take
-from relsens.problem.model import Model
+from relsens.model.model import Model
 
 _TARGET_ACCEPTANCE = 0.44
 

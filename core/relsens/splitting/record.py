@@ -13,7 +13,7 @@ from relsens.arrays import Array, Indices, Mask, batch_size
 from relsens.base import Progress
 from relsens.errors import SettingsError
 from relsens.formatting import percent
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.domain import FEW_POINTS
 from relsens.sensitivity.running_mean import RunningMean
@@ -74,7 +74,7 @@ class IntermediateThreshold(NamedTuple):
     step: float
 
 
-class Curve(NamedTuple):
+class ThresholdCurve(NamedTuple):
     """P(g ≤ threshold) with its 95% interval, at each of `thresholds`."""
 
     thresholds: Array
@@ -181,7 +181,7 @@ class SplittingRecord:
             sample.spread = min(max(1.2 * float(depths[len(depths) // 2]), sample.spread / 20), sample.spread)
         return sample
 
-    def curve(self, count: int = 80) -> Curve:
+    def curve(self, count: int = 80) -> ThresholdCurve:
         """P(g ≤ threshold) over the range of the run, in the units in which g was stated."""
         sample = self.sample.raw
         finite = np.sort(sample.g[np.isfinite(sample.g)])
@@ -193,7 +193,9 @@ class SplittingRecord:
         )
         found = np.array([self._share_below(sample, threshold) for threshold in thresholds])
         probability, factor = np.minimum(found[:, 0], 1), np.exp(1.96 * found[:, 1])
-        return Curve(thresholds, probability, probability / factor, np.minimum(probability * factor, 1))
+        return ThresholdCurve(
+            thresholds, probability, probability / factor, np.minimum(probability * factor, 1)
+        )
 
     def _share_below(self, sample: DomainSample, threshold: float) -> tuple[float, float]:
         """P(g ≤ threshold) and its CoV."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relsens.arrays import Array
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate
 from relsens.sensitivity.running_mean import RunningMean
 from relsens.sensitivity.sample import DomainSample

@@ -1,1 +1,1 @@
-"""Many runs at once: convergence, calibration, optimisation and the papers' tables."""
+"""Many runs at once: sweeps, convergence, calibration, optimisation and the papers' tables."""

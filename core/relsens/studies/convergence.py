@@ -38,7 +38,7 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Curve:
+class ErrorCurve:
     """One method and one quantity. Each array has an entry for each sample size.
 
     Errors are relative to the true value, or absolute where that is zero.
@@ -83,7 +83,7 @@ class Convergence:
     warnings: Sequence[str] = ()
     runs: Sequence[Run] = ()
 
-    def curve(self, method: str, key: str = "pf") -> Curve:
+    def curve(self, method: str, key: str = "pf") -> ErrorCurve:
         """The errors of Pf, or of the derivative with respect to `key`, for the method with this label."""
         for kind, name, known in (("method", method, self.methods), ("true value for", key, self.truth)):
             if name not in known:
@@ -103,7 +103,7 @@ class Convergence:
         samples, noise = np.array(sizes, float), columns.pop("noise")
         fitted = (columns.pop("nonzero") > 0.5) & (columns["rmse"] > 0)
         rate = _slope(samples[fitted], columns["rmse"][fitted], noise[fitted], columns["repeats"][fitted])
-        return Curve(samples, rate=rate, **columns)
+        return ErrorCurve(samples, rate=rate, **columns)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """One row for each quantity, method and sample size."""
@@ -223,7 +223,7 @@ def _labelled(methods: Any, problem: Problem) -> dict[str, Method]:
 
 
 class _Errors(NamedTuple):
-    """The entries of a `Curve` for one sample size."""
+    """The entries of a `ErrorCurve` for one sample size."""
 
     calls: float
     repeats: int

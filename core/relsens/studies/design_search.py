@@ -38,7 +38,7 @@ class Effort:
 
 
 @dataclass
-class Search:
+class DesignSearch:
     """Minimises `cost` subject to β ≥ `targets`. `run` must use the same random numbers every time."""
 
     space: DesignSpace

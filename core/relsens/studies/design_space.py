@@ -10,15 +10,15 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.base import Method
+from relsens.distributions.base import finite_number
 from relsens.errors import ProblemError, SearchError, SettingsError, suggestion
+from relsens.limit_states.calling import described
+from relsens.limit_states.formula import Formula
+from relsens.limit_states.function import Function
 from relsens.methods.first_excursion import FirstExcursion
 from relsens.methods.form import FORM
 from relsens.methods.line import LineSampling
-from relsens.problem.calling import described
-from relsens.problem.distributions.base import finite_number
-from relsens.problem.formula import Formula
-from relsens.problem.function import Function
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 

@@ -18,7 +18,7 @@ from relsens.problem.traps import held_std_warnings
 from relsens.result import Estimate, Result
 from relsens.running import as_method, estimate
 from relsens.studies.design import Design, Status
-from relsens.studies.design_search import BETA_ERROR, Search
+from relsens.studies.design_search import BETA_ERROR, DesignSearch
 from relsens.studies.design_space import Bounds, Cost, DesignSpace, smooth_method
 from relsens.studies.progress import OnProgress, within
 from relsens.text import PathLike
@@ -104,7 +104,9 @@ def optimize(
         report = within(progress, stage, 1 - 0.8**steps)  # the number of steps is unknown
         return estimate(at, by, rng=rng, progress=report, executor=executor, store=store)
 
-    search = Search(space, priced, targets, methods, run, None if gradient == "sampled" else step, max_steps)
+    search = DesignSearch(
+        space, priced, targets, methods, run, None if gradient == "sampled" else step, max_steps
+    )
     status, x = search.solve(space.coordinates(_start(space, start or {})))
     if method is None and status != "unreachable" and search.sharpen(x):
         status, x = search.solve(x)

@@ -32,7 +32,7 @@ _MOST_VALUES = 1000
 _COARSE = 0.15  # an interpolation error of ln Pf that earns a warning
 
 
-class Curve(NamedTuple):
+class PfCurve(NamedTuple):
     """Pf with its pointwise 95% band at each of `values`. NaN marks what is not known."""
 
     values: Array
@@ -125,7 +125,7 @@ class SweepStudy:
         ]
         return [*self.remarks, *(own if coarse else ()), *of_runs]
 
-    def curve(self, count: int | ArrayLike = 200) -> Curve:
+    def curve(self, count: int | ArrayLike = 200) -> PfCurve:
         """The curve at `count` values across the sweep, or at the values given instead of a count.
 
         The band allows for the errors of the runs and for an estimate of the error of interpolation. It is
@@ -139,7 +139,7 @@ class SweepStudy:
             places = self._inside(count)
         beta, noise, error = self._beta(places)
         half = np.hypot(self._beta.quantile * noise, 1.96 * error)
-        return Curve(places, ndtr(-beta), ndtr(-beta - half), ndtr(-beta + half))
+        return PfCurve(places, ndtr(-beta), ndtr(-beta - half), ndtr(-beta + half))
 
     def at(self, value: float) -> Estimate:
         """Pf at any value within the sweep: that of the run, or else interpolated."""

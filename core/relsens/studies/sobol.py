@@ -29,14 +29,14 @@ from relsens.errors import SettingsError
 from relsens.external.dispatch import Dispatch
 from relsens.formatting import Summary, listed
 from relsens.methods.auto import Auto
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.running import estimate
 from relsens.sensitivity.running_mean import RunningMean
 from relsens.splitting.record import SplittingRecord
 from relsens.studies.progress import OnProgress, within
-from relsens.surface.lines import NormalLaw, Segments
+from relsens.surface.lines import LineLaw, Segments
 from relsens.text import PathLike
 
 if TYPE_CHECKING:
@@ -315,7 +315,7 @@ def _first_order(points: _RarePoints, along: Array) -> Estimate:
     width = _CELL / parts
     lower = cells[place] * _CELL + np.minimum((along - cells[place] * _CELL) // width, parts - 1) * width
     edges, example, bins = np.unique(lower, return_index=True, return_inverse=True)
-    mass = NormalLaw().mass(Segments(example, edges, edges + width[example]))
+    mass = LineLaw().mass(Segments(example, edges, edges + width[example]))
     count = points.blocks
     joint = np.bincount(points.block * len(edges) + bins, points.weight, count * len(edges)).reshape(
         count, -1

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from relsens.arrays import Array, effective_count
-from relsens.search.design_points import DesignPoint
+from relsens.search.design_points import StandardDesignPoint
 from relsens.search.mixture import Component, turned
 from relsens.surface.lines import Lines
 
@@ -39,7 +39,7 @@ class ImportantDirections:
         return cls(vector[None] / np.linalg.norm(vector), np.zeros(1), np.ones(1))
 
     @classmethod
-    def through(cls, points: Sequence[DesignPoint]) -> "ImportantDirections":
+    def through(cls, points: Sequence[StandardDesignPoint]) -> "ImportantDirections":
         """Directions towards design points, nearest first.
 
         Four fifths of the lines are shared in proportion to the points' probabilities, and the rest equally.
@@ -60,7 +60,7 @@ class ImportantDirections:
         return cls(directions, np.array(distances), 0.8 * np.array(shares) / sum(shares) + 0.2 / len(shares))
 
     @classmethod
-    def widened(cls, point: DesignPoint) -> "ImportantDirections":
+    def widened(cls, point: StandardDesignPoint) -> "ImportantDirections":
         """Towards a lone design point, with the lines spread farther where the surface bends to the origin.
 
         On the paraboloid that fits there, lines drawn with the variance 1/(1 + βκ) all count about the same.

@@ -8,11 +8,11 @@ import numpy as np
 from relsens.arrays import Array, normal_pdf
 from relsens.surface.directions import ImportantDirections
 from relsens.surface.integral import Weighting
-from relsens.surface.lines import ChiLaw, Lines, NormalLaw
+from relsens.surface.lines import ChiLaw, LineLaw, Lines
 
 
 class LineFamily(NamedTuple):
-    law: NormalLaw
+    law: LineLaw
     """The distribution of a point's position along a line."""
     inputs: int
     lines: Callable[[Array], Lines]
@@ -37,7 +37,7 @@ def parallel_lines(important: ImportantDirections) -> LineFamily:
         t = np.vecdot(u, direction)
         return Lines(direction, u - t[:, None] * direction), t
 
-    return LineFamily(NormalLaw(), important.inputs, important.lines, weighting, important.terms, through)
+    return LineFamily(LineLaw(), important.inputs, important.lines, weighting, important.terms, through)
 
 
 def rays(dimension: int) -> LineFamily:

@@ -38,7 +38,7 @@ class Segments(NamedTuple):
     upper: Array
 
 
-class NormalLaw:
+class LineLaw:
     """The position along a line is standard normal."""
 
     lowest = -math.inf
@@ -81,7 +81,7 @@ class NormalLaw:
         return self.within(segments, rng.random(len(segments.rows)))
 
 
-class ChiLaw(NormalLaw):
+class ChiLaw(LineLaw):
     """The distance from the origin has the χ distribution."""
 
     lowest = 0.0

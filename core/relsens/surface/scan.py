@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from relsens.arrays import Array, Indices, batch_size
-from relsens.problem.model import Model
-from relsens.problem.noise import GAP_IN_NOISES
+from relsens.model.model import Model
+from relsens.model.noise import GAP_IN_NOISES
 from relsens.search.roots import Along, Brackets, dips, narrow, roots_along, sign_changes
 from relsens.search.switches import KNOT_SPACING, Switch, switches_of
 from relsens.sensitivity.moving_boundaries import BESIDE
-from relsens.surface.lines import Lines, NormalLaw, Segments
+from relsens.surface.lines import LineLaw, Lines, Segments
 
 TOLERANCE = 1e-6
 """Of a root's position where g has no noise, in standard deviations."""
@@ -61,7 +61,7 @@ class Scan:
     """
 
     model: Model
-    law: NormalLaw
+    law: LineLaw
     origin_fails: bool
     step: float
     tail: float = _TAILS[0]

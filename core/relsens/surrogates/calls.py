@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from relsens.arrays import Array, Mask
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.surrogates.pieces import CutSets, combine
 
 _MOST_MODES = 32  # a larger system is learnt as one function

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from relsens.arrays import Array, Inputs, Mask
+from relsens.model.model import Model
 from relsens.points import unit_points
-from relsens.problem.model import Model
 from relsens.problem.problem import Problem
 
 FARTHEST = 8.0

@@ -9,7 +9,7 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.base import Progress
 from relsens.errors import ProblemError
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.surrogates.calls import mode_values
 from relsens.surrogates.rates import Differences, Regression
 from relsens.surrogates.survey import MOST_REPEATS, Survey

@@ -7,7 +7,7 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.errors import ModelError
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate
 from relsens.surrogates.calls import Calls, cut_sets_of, mode_values
 from relsens.surrogates.coordinates import Coordinates

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.sensitivity.sample import DomainSample
 from relsens.surrogates.calls import Calls
 from relsens.surrogates.learner import Learner, Stage

@@ -17,7 +17,7 @@ _FEWEST_ON_SURFACE = 8  # calls, which the differences for design parameters rep
 _MOST_EXPLORING = 16  # calls far out; as many again may go inside the rare event
 
 
-class Batch(NamedTuple):
+class NextCalls(NamedTuple):
     u: Array
     purpose: str
 
@@ -42,7 +42,7 @@ class Strategy:
     def unseen_share(self) -> float:
         return self.lookout.unseen_share(self.learner.posterior.population, self.learner.ordinary)
 
-    def next_batch(self) -> Batch | None:
+    def next_batch(self) -> NextCalls | None:
         """None when there is nothing left to do."""
         # Large runs take larger batches, since a fit costs the cube of the number of calls.
         size = self.batch * max(1, len(self.learner.calls) // (12 * self.batch))
@@ -52,7 +52,7 @@ class Strategy:
             ("refine", self._refining),
         ):
             if len(u := choose(size)):
-                return Batch(u, purpose)
+                return NextCalls(u, purpose)
         return None
 
     def _examining(self, size: int) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from relsens.arrays import Array, Indices, Inputs, Mask
-from relsens.problem.limit_state import LimitState
+from relsens.limit_states.base import LimitState
 from relsens.surrogates.coordinates import Coordinates
 from relsens.surrogates.pieces import CutSets, Pieces, combine
 from relsens.surrogates.process import Process

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from relsens.arrays import Array, Mask
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.surrogates.calls import Calls, mode_values
 from relsens.surrogates.population import resample
 from relsens.surrogates.posterior import Posterior, crossings

@@ -9,7 +9,7 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.studies.design import Design
-from relsens.studies.design_map import DesignMap, design_map
+from relsens.teaching.design_map import DesignMap, design_map
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_kind
 from relsens_dashboard.charts.marks import SCENERY, Chart, columns_of, rows_of

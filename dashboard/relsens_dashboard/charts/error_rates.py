@@ -9,7 +9,7 @@ import numpy as np
 from relsens.errors import SettingsError
 from relsens.formatting import quantity_name
 from relsens.result import Result
-from relsens.studies.convergence import Convergence, Curve
+from relsens.studies.convergence import Convergence, ErrorCurve
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_kind, check_name, check_result
 from relsens_dashboard.charts.comparisons import intervals
@@ -132,7 +132,7 @@ def _styles(study: Convergence) -> Styles:
 
 
 def _marked_line(
-    chart: Chart, points: dict[str, Any], label: str, curve: Curve, styles: Styles, view: str
+    chart: Chart, points: dict[str, Any], label: str, curve: ErrorCurve, styles: Styles, view: str
 ) -> None:
     colour, marker = styles[label]
     chart.line(points, colour, label=label, name=SCENERY)
@@ -140,7 +140,7 @@ def _marked_line(
     chart.dots(table, colour, marker=marker, size=8, label=label, name=f"{view} {label}", tips=_TIPS)
 
 
-def _errors(curves: Mapping[str, Curve], styles: Styles, against: str, name: str) -> hv.Overlay:
+def _errors(curves: Mapping[str, ErrorCurve], styles: Styles, against: str, name: str) -> hv.Overlay:
     x_label = "samples N" if against == "samples" else "calls of g, searches included"
     chart = Chart(
         f"Error against {against}", x_label, f"RMSE of {name}", logx=True, logy=True, y_percent=True
@@ -169,7 +169,7 @@ def _errors(curves: Mapping[str, Curve], styles: Styles, against: str, name: str
     return chart.overlay()
 
 
-def _honesty(curves: Mapping[str, Curve], styles: Styles) -> hv.Overlay:
+def _honesty(curves: Mapping[str, ErrorCurve], styles: Styles) -> hv.Overlay:
     ratios = {label: positive(curve.reported_cov / positive(curve.rmse)) for label, curve in curves.items()}
     shown = np.concatenate([[0.4, 2.5], *ratios.values()])
     frame: dict[str, Any] = {
@@ -184,7 +184,7 @@ def _honesty(curves: Mapping[str, Curve], styles: Styles) -> hv.Overlay:
     return chart.overlay()
 
 
-def _rates(curves: Mapping[str, Curve], styles: Styles) -> hv.Overlay:
+def _rates(curves: Mapping[str, ErrorCurve], styles: Styles) -> hv.Overlay:
     rates, palette = (
         {label: c.rate for label, c in curves.items()},
         {label: styles[label][0] for label in curves},

@@ -8,10 +8,10 @@ import holoviews as hv
 import numpy as np
 
 from relsens.errors import SettingsError
+from relsens.model.model import Model
 from relsens.points import POINT_SETS, discrepancy
-from relsens.problem.model import Model
 from relsens.problem.problem import Problem
-from relsens.studies.point_sets import PlacedSet
+from relsens.teaching.point_sets import PlacedSet
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_kind
 from relsens_dashboard.charts.marks import SCENERY, Chart, rows_of
@@ -29,7 +29,7 @@ def point_sets(sets: Mapping[str, PlacedSet], pair: tuple[int, int] = (0, 1)) ->
     Parameters
     ----------
     sets : dict
-        From `relsens.studies.point_sets.compare_sets`, for a problem of two or more variables.
+        From `relsens.teaching.point_sets.compare_sets`, for a problem of two or more variables.
     pair : pair of int
         The two coordinates of the unit cube to draw, counted from 0.
 
@@ -40,14 +40,14 @@ def point_sets(sets: Mapping[str, PlacedSet], pair: tuple[int, int] = (0, 1)) ->
     Examples
     --------
     >>> import relsens as rs
-    >>> from relsens.studies.point_sets import compare_sets
+    >>> from relsens.teaching.point_sets import compare_sets
     >>> from relsens_dashboard import charts
     >>> chart = charts.point_sets(compare_sets(rs.example("exponential"), 32, replicates=2))
     >>> len(chart.get(0))  # two panels for each of six sets
     12
     """
     first = next(iter(sets.values()), None) if isinstance(sets, Mapping) else sets
-    check_kind(first, PlacedSet, "the outcome of relsens.studies.point_sets.compare_sets", "sets")
+    check_kind(first, PlacedSet, "the outcome of relsens.teaching.point_sets.compare_sets", "sets")
     problem = next(iter(sets.values())).result.problem
     if len(pair) != 2 or not all(0 <= index < problem.dimension for index in pair):
         raise SettingsError(

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from relsens.errors import SettingsError
 from relsens.formatting import percent, quantity_name
 from relsens.result import Result
-from relsens.studies.smoothing import TradeOff, trade_off
+from relsens.teaching.smoothing import TradeOff, trade_off
 from relsens_dashboard import colours
 from relsens_dashboard.charts import space
 from relsens_dashboard.charts.checks import check_name, check_result

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from relsens.arrays import Array
 from relsens.errors import SettingsError
 from relsens.external.program import Program
-from relsens.problem.formula import Formula
+from relsens.limit_states.formula import Formula
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.surface.integral import SurfaceSample

@@ -12,7 +12,7 @@ from relsens.methods.multilevel import Hierarchy
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.splitting.particles import ParticleRecord
-from relsens.splitting.record import Curve, SplittingRecord
+from relsens.splitting.record import SplittingRecord, ThresholdCurve
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_name, check_result
 from relsens_dashboard.charts.marks import SCENERY, Chart, Table, columns_of
@@ -63,7 +63,7 @@ def thresholds(*results: Result) -> hv.Overlay:
     return threshold_curves(curves, results[0].problem)
 
 
-def threshold_curves(curves: Mapping[str, Curve], problem: Problem) -> hv.Overlay:
+def threshold_curves(curves: Mapping[str, ThresholdCurve], problem: Problem) -> hv.Overlay:
     """`thresholds` from the curves alone, by the method's key."""
     chart = Chart(
         "Every threshold, from one run", "threshold t, in the units of g", "P(g ≤ t)", logy=True, xticks=4

@@ -10,10 +10,10 @@ from relsens.errors import SettingsError
 from relsens.formatting import quantity_name
 from relsens.problem.problem import Problem
 from relsens.result import Result
-from relsens.studies import line_sweep
 from relsens.studies.parameter_sweep import SweepStudy
-from relsens.studies.sweep import Sweep
-from relsens.studies.turning import Turning
+from relsens.teaching.tangent import TangentCheck
+from relsens.teaching.true_curve import TrueCurve
+from relsens.teaching.turning import Turning
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_name, check_result, problem_of
 from relsens_dashboard.charts.marks import SCENERY, Chart, columns_of, on_log_axis, rows_of, style_of
@@ -126,7 +126,7 @@ def tangents(results: Iterable[Result], key: str, label: str = "") -> hv.Overlay
     return chart.overlay()
 
 
-def tangent(study: Sweep) -> hv.Overlay:
+def tangent(study: TangentCheck) -> hv.Overlay:
     """One run's tangent with its 95% band, over the separate runs that test it."""
     chart = Chart(f"Pf against {study.key}", _with_unit(study.result.problem, study.key), "Pf", logy=True)
     x, label = study.centre + study.reach * np.linspace(-1, 1, 41), "tangent from this run"
@@ -146,7 +146,7 @@ def tangent(study: Sweep) -> hv.Overlay:
     return chart.overlay()
 
 
-def slope(study: line_sweep.Sweep, result: Result) -> hv.Overlay:
+def slope(study: TrueCurve, result: Result) -> hv.Overlay:
     """The true curve of Pf on a linear axis, and the tangent that a run's derivative gives."""
     chart = Chart("The derivative is a slope", _with_unit(result.problem, study.key), "Pf")
     curve = {"value": study.values, **columns_of((item.pf for item in study.results), "pf")}
@@ -176,7 +176,7 @@ def turning(
     Parameters
     ----------
     study : Turning
-        From `relsens.studies.turning.turning`.
+        From `relsens.teaching.turning.turning`.
     key : str
         "pf", or the parameter of a derivative.
     samples : int
@@ -191,7 +191,7 @@ def turning(
     Examples
     --------
     >>> import numpy as np, relsens as rs
-    >>> from relsens.studies.turning import turning
+    >>> from relsens.teaching.turning import turning
     >>> from relsens_dashboard import charts
     >>> study = turning(rs.example("hyperplane"), np.array([[1, 1], [-1, 1]]) / 2**0.5, angles=[10, 30])
     >>> charts.turning(study).Turning.Lines["angle"].tolist()

@@ -9,7 +9,7 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.errors import SettingsError
 from relsens.formatting import percent
-from relsens.studies.smoothing_choice import ErrorMap
+from relsens.teaching.smoothing_choice import ErrorMap
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_kind
 from relsens_dashboard.charts.kernel_width import SIGMA
@@ -25,7 +25,7 @@ def error_map(errors: ErrorMap, *, samples: int = 10_000, target_cov: float = 0.
     Parameters
     ----------
     errors : ErrorMap
-        From `relsens.studies.smoothing_choice.error_map`.
+        From `relsens.teaching.smoothing_choice.error_map`.
     samples : int
         A number of samples that the map is to include.
     target_cov : float
@@ -38,13 +38,13 @@ def error_map(errors: ErrorMap, *, samples: int = 10_000, target_cov: float = 0.
     Examples
     --------
     >>> import relsens as rs
-    >>> from relsens.studies.smoothing_choice import error_map
+    >>> from relsens.teaching.smoothing_choice import error_map
     >>> from relsens_dashboard import charts
     >>> best = charts.error_map(error_map(rs.example("linear"), "beta", "monte-carlo")).Curve.Optimum
     >>> bool(best["width"][-1] < best["width"][0])  # more samples allow a narrower kernel
     True
     """
-    check_kind(errors, ErrorMap, "the outcome of relsens.studies.smoothing_choice.error_map", "errors")
+    check_kind(errors, ErrorMap, "the outcome of relsens.teaching.smoothing_choice.error_map", "errors")
     if not (samples >= 1 and 0 < target_cov <= 1):
         raise SettingsError("samples must be 1 or more, and target_cov must lie between 0 and 1.", "samples")
     xlim, ylim = (errors.scale / 1000, errors.scale), sample_range(errors, samples)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from relsens.arrays import Array
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.splitting.particles import ParticleRecord
-from relsens.splitting.record import Curve, Points, SplittingRecord
+from relsens.splitting.record import Points, SplittingRecord, ThresholdCurve
 from relsens_dashboard.plots.figures import MOST_POINTS, stacked
 from relsens_dashboard.plots.plane import Plane
 
@@ -94,7 +94,7 @@ def _as_sampled(plane: Plane, model: Model) -> Plane:
     return replace(plane, g=np.array([own.values(row, allow_nan=True) for row in rows]))
 
 
-def _thresholds(curve: Curve, probability: Array) -> Array:
+def _thresholds(curve: ThresholdCurve, probability: Array) -> Array:
     return np.interp(np.log(probability), np.log(curve.probability), curve.thresholds)
 
 

@@ -10,7 +10,7 @@ from bokeh.models import CustomJS, CustomJSTickFormatter, Range1d, Slider
 from bokeh.transform import linear_cmap
 
 from relsens.arrays import Array, normal_pdf
-from relsens.studies.first_order import Approximations, Iterate
+from relsens.teaching.first_order import Approximations, Iterate
 from relsens_dashboard import colours
 from relsens_dashboard.assets import static
 from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover, positive

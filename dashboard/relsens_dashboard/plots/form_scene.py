@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from relsens.arrays import Array, norm
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
-from relsens.studies.first_order import Approximations, Iterate
+from relsens.teaching.first_order import Approximations, Iterate
 from relsens_dashboard.plots.plane import Plane
 
 Columns = dict[str, Array]

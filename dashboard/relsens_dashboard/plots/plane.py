@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from relsens.arrays import Array
 from relsens.errors import SearchError
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.search.design_points import design_points
 from relsens_dashboard import colours

@@ -10,7 +10,7 @@ from bokeh.transform import linear_cmap
 
 from relsens.arrays import Array
 from relsens.result import Estimate
-from relsens.studies.sampling_density import NARROWEST, Draws, covering
+from relsens.teaching.sampling_density import NARROWEST, WeightedDraws, covering
 from relsens_dashboard import colours
 from relsens_dashboard.assets import static
 from relsens_dashboard.plots.figures import (
@@ -33,7 +33,7 @@ _DIAMETER_OF_PF = 75
 """In pixels: the dot of a single sample whose term alone would give the true Pf."""
 
 
-def weighted_points(draws: Draws, plane: Plane, pf: float) -> dict[str, Array]:
+def weighted_points(draws: WeightedDraws, plane: Plane, pf: float) -> dict[str, Array]:
     """The columns of a `SamplesPlot`. A failed sample's area is its share of the true `pf`."""
     rows = slice(MOST_POINTS)
     g, terms = draws.g[rows], draws.terms[rows]

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from relsens.formatting import percent, quantity_name
 from relsens.result import Result
-from relsens.studies.smoothing import TradeOff, trade_off
+from relsens.teaching.smoothing import TradeOff, trade_off
 from relsens_dashboard import colours
 from relsens_dashboard.charts.kernel_width import SIGMA, by_width, error_limits, estimate_limits
 from relsens_dashboard.plots.figures import ROW_OF, SCENERY, empty_source, figure, hover, legend_key

@@ -12,7 +12,7 @@ from bokeh.colors import RGB
 from bokeh.models import CustomJS, DataRange1d, Range1d, Slider
 
 from relsens.arrays import Array, normal_pdf
-from relsens.studies.smoothing_choice import ErrorMap, Repeats
+from relsens.teaching.smoothing_choice import ErrorMap, Repeats
 from relsens_dashboard import colours
 from relsens_dashboard.charts.kernel_width import SIGMA
 from relsens_dashboard.charts.width_and_samples import error_contours, sample_range

@@ -6,7 +6,7 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.result import Result
-from relsens.studies.smoothing import TradeOff
+from relsens.teaching.smoothing import TradeOff
 from relsens_dashboard.plots.figures import stacked
 from relsens_dashboard.plots.plane import Plane
 

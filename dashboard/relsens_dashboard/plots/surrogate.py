@@ -10,7 +10,7 @@ from bokeh.models import FixedTicker, Range1d
 from relsens.arrays import Array
 from relsens.formatting import percent, quantity_name
 from relsens.result import Estimate, Result
-from relsens.studies.learning import FIRST_CALLS, Step
+from relsens.teaching.learning import FIRST_CALLS, LearningStep
 from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover
 from relsens_dashboard.plots.plane import Plane
@@ -73,7 +73,7 @@ class CallsPlot:
         hover(plot, dots, {"call": "@number", "g": "@g{%.3g}"})
         self._plane: Plane | None = None
 
-    def show(self, plane: Plane, step: Step, own: int, upcoming: Array | None) -> None:
+    def show(self, plane: Plane, step: LearningStep, own: int, upcoming: Array | None) -> None:
         """The last `own` calls are the visitor's, and `upcoming` is the rule's next."""
         if plane is not self._plane:
             self._plane, self._failed.data, self._true.data = (
@@ -129,9 +129,9 @@ class EstimatePlot:
     def show(
         self,
         key: str,
-        rule: Sequence[Step],
-        ahead: Sequence[Step],
-        own: Sequence[Step],
+        rule: Sequence[LearningStep],
+        ahead: Sequence[LearningStep],
+        own: Sequence[LearningStep],
         truth: Estimate,
         rivals: Sequence[Result],
     ) -> None:
@@ -182,7 +182,9 @@ class MisjudgedPlot:
             dots = plot.scatter("calls", "drawn", source=source, color=colour, size=6, legend_label=label)
             hover(plot, dots, {"calls": "@calls", "share of Pf": "@share{0.00%}"})
 
-    def show(self, rule: Sequence[Step], ahead: Sequence[Step], own: Sequence[Step]) -> None:
+    def show(
+        self, rule: Sequence[LearningStep], ahead: Sequence[LearningStep], own: Sequence[LearningStep]
+    ) -> None:
         self.figure.x_range.end = max([30, *(len(step.calls) for step in own)]) + 1
         for source, steps in zip(self._sources, (ahead, rule, own), strict=True):
             shares = np.array([step.misjudged for step in steps])

@@ -1,6 +1,6 @@
 """One run's tangent to Pf on a page."""
 
-from relsens.studies.sweep import Sweep
+from relsens.teaching.tangent import TangentCheck
 from relsens_dashboard.charts import sweeps
 from relsens_dashboard.plots.chart_figure import ChartFigure
 
@@ -12,5 +12,5 @@ class SweepPlot:
         self._plot = ChartFigure("Pf and its tangent", height=height)
         self.figure = self._plot.figure
 
-    def show(self, sweep: Sweep) -> None:
+    def show(self, sweep: TangentCheck) -> None:
         self._plot.show(sweeps.tangent(sweep))

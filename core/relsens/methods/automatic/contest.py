@@ -21,9 +21,9 @@ from relsens.methods.automatic.estimators import (
 )
 from relsens.methods.automatic.goal import Estimates, Goal
 from relsens.methods.automatic.lattices import SAFETY, over_parallel_lines, over_rays
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate, Findings
-from relsens.search.design_points import DesignPoint
+from relsens.search.design_points import StandardDesignPoint
 from relsens.search.mixture import Mixture, turned
 from relsens.sensitivity.sample import DomainSample
 from relsens.surface.directions import ImportantDirections
@@ -44,7 +44,7 @@ class Explored:
     """To sample from; None for the problem's own."""
     relative_variance: float
     """The squared CoV of Pf from one random sample of it."""
-    design_points: Sequence[DesignPoint] = ()
+    design_points: Sequence[StandardDesignPoint] = ()
     complement: bool = False
     """Whether the safe domain is the rare one."""
 

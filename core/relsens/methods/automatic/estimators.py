@@ -16,7 +16,7 @@ from relsens.methods.importance import ImportanceSampling, checked_findings
 from relsens.methods.line import LineSampling
 from relsens.methods.monte_carlo import MonteCarlo, Sampling
 from relsens.methods.surface import lines_at_once
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate, Findings
 from relsens.search.mixture import Mixture
 from relsens.search.switches import switches_of

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from relsens.distributions.base import POSITIONS
 from relsens.errors import SettingsError, suggestion
-from relsens.problem.distributions.base import POSITIONS
-from relsens.problem.model import Model
+from relsens.model.model import Model
 from relsens.result import Estimate
 
 Estimates = Mapping[str, Estimate]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from relsens.base import seeded
 from relsens.errors import SettingsError, suggestion
 from relsens.studies.progress import OnProgress
-from relsens.studies.reproduce.table import Table
+from relsens.studies.reproduce.table import PaperTable
 
 PAPERS = {
     "papaioannou-2013": "Papaioannou, Breitung & Straub (2013)",
@@ -16,7 +16,7 @@ PAPERS = {
 }
 
 
-def tables(paper: str, seed: int = 0, progress: OnProgress = None) -> Iterator[Table]:
+def tables(paper: str, seed: int = 0, progress: OnProgress = None) -> Iterator[PaperTable]:
     """The tables of one paper, named as `cao` or `cao-2011`, each as soon as it is computed."""
     author = _full_name(paper).partition("-")[0]
     return importlib.import_module(f"{__name__}.{author}").tables(seeded(seed)[0], progress)

@@ -9,7 +9,7 @@ from relsens.methods.importance import ImportanceSampling
 from relsens.points import POINT_SETS
 from relsens.running import estimate
 from relsens.studies.progress import OnProgress
-from relsens.studies.reproduce.table import Row, Table, rows_of
+from relsens.studies.reproduce.table import PaperTable, Row, rows_of
 
 _FAITHFUL = 0.01  # the largest difference at which a replay counts as the printed number
 
@@ -83,7 +83,7 @@ TABLES = {
 # fmt: on
 
 
-def tables(seed: int, progress: OnProgress) -> Iterator[Table]:
+def tables(seed: int, progress: OnProgress) -> Iterator[PaperTable]:
     for number, printed in TABLES.items():
         for points in printed.columns:
             # Only Tables 1 and 2 come with enough detail to rebuild their very points.
@@ -91,7 +91,7 @@ def tables(seed: int, progress: OnProgress) -> Iterator[Table]:
             yield replay(number, points, progress) if is_replayed else rerun(number, points, seed, progress)
 
 
-def replay(number: int, points: str, progress: OnProgress = None) -> Table:
+def replay(number: int, points: str, progress: OnProgress = None) -> PaperTable:
     """A column from the paper's own points: k = 1 … N, under a unit normal at the design point."""
     printed = TABLES[number]
     method = ImportanceSampling(
@@ -99,7 +99,7 @@ def replay(number: int, points: str, progress: OnProgress = None) -> Table:
     )
     result = estimate(example(printed.example), method, rng=0, progress=progress)
     rows = rows_of(result, printed.column(points))
-    return Table(
+    return PaperTable(
         f"Table {number}. {result.problem.title}: {POINT_SETS[points].title} points, replayed",
         [replace(row, remark=_replay_remark(row)) for row in rows],
         [f"{method!r}.", *result.warnings],
@@ -113,7 +113,7 @@ def _replay_remark(row: Row) -> str:
     )
 
 
-def rerun(number: int, points: str, seed: int, progress: OnProgress = None) -> Table:
+def rerun(number: int, points: str, seed: int, progress: OnProgress = None) -> PaperTable:
     """A column from randomised points, which have a valid error, at the printed sample size."""
     printed, is_exact = TABLES[number], points == "exact"
     if is_exact:
@@ -128,7 +128,7 @@ def rerun(number: int, points: str, seed: int, progress: OnProgress = None) -> T
     if is_exact:
         rows = [replace(row, remark=row.remark or _exact_remark(row)) for row in rows]
     notes = [f"{method!r}.", *(printed.notes if is_exact else ()), *result.warnings]
-    return Table(f"Table {number}. {result.problem.title}: {column}", rows, notes)
+    return PaperTable(f"Table {number}. {result.problem.title}: {column}", rows, notes)
 
 
 def _exact_remark(row: Row) -> str:

@@ -12,7 +12,7 @@ from relsens.methods.importance import ImportanceSampling
 from relsens.methods.line import LineSampling
 from relsens.running import estimate
 from relsens.studies.progress import OnProgress
-from relsens.studies.reproduce.table import Table, rows_of
+from relsens.studies.reproduce.table import PaperTable, rows_of
 
 Column = tuple[Method, tuple[float, ...], tuple[float, ...]]
 """The printed settings, values and CoVs in per cent."""
@@ -49,7 +49,7 @@ _NOTES = {
 }
 
 
-def tables(seed: int, progress: OnProgress) -> Iterator[Table]:
+def tables(seed: int, progress: OnProgress) -> Iterator[PaperTable]:
     for number, name, columns in (
         (2, "cantilever-yield", YIELDING),
         (3, "cantilever-displacement", DISPLACEMENT),
@@ -68,4 +68,4 @@ def tables(seed: int, progress: OnProgress) -> Iterator[Table]:
             if "L" in problem.parameters and method.key == "form":
                 notes.append("The paper omits the beam's length; L = 100 in reproduces its numbers.")
             kernel = ", corrected kernel" if method is corrected[0] else ""
-            yield Table(f"Table {number}. {problem.title}: {method.title}{kernel}", rows, notes)
+            yield PaperTable(f"Table {number}. {problem.title}: {method.title}{kernel}", rows, notes)

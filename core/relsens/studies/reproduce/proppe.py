@@ -13,7 +13,7 @@ from relsens.methods.moving_particles import MovingParticles
 from relsens.methods.multilevel import Multilevel
 from relsens.running import estimate
 from relsens.studies.progress import OnProgress
-from relsens.studies.reproduce.table import Row, Table, rows_of
+from relsens.studies.reproduce.table import PaperTable, Row, rows_of
 
 # Each entry is the printed estimate with its printed CoV.
 PRINTED = {
@@ -59,14 +59,14 @@ _ONE_RUN = (
 _NOTES = {"frame": ("The modes' reliability indices are 2.174 and 2.189, not the printed 3.334 and 3.364.",)}
 
 
-def tables(seed: int, progress: OnProgress = None) -> Iterator[Table]:
+def tables(seed: int, progress: OnProgress = None) -> Iterator[PaperTable]:
     for name in PRINTED:
         yield single_level(name, seed, progress)
     yield linear_levels(seed, progress)
     yield heat_equation(seed, progress)
 
 
-def single_level(name: str, seed: int, progress: OnProgress = None) -> Table:
+def single_level(name: str, seed: int, progress: OnProgress = None) -> PaperTable:
     """The table of one example, with the paper's 2,000 particles."""
     result = estimate(example(name), MovingParticles(samples=2000), rng=seed, progress=progress)
     printed = PRINTED[name]
@@ -76,10 +76,10 @@ def single_level(name: str, seed: int, progress: OnProgress = None) -> Table:
         for key, (_, cov) in printed.items()
     }
     rows = rows_of(result, {key: value for key, (value, _) in printed.items()}, remarks)
-    return Table(f"{_TITLES[name]}, moving particles", rows, (_ONE_RUN, *_NOTES.get(name, ())))
+    return PaperTable(f"{_TITLES[name]}, moving particles", rows, (_ONE_RUN, *_NOTES.get(name, ())))
 
 
-def linear_levels(seed: int, progress: OnProgress = None) -> Table:
+def linear_levels(seed: int, progress: OnProgress = None) -> PaperTable:
     """Figure 3: the levels of eq. 27."""
     truths = {}
     for level in range(1, 11):
@@ -90,7 +90,7 @@ def linear_levels(seed: int, progress: OnProgress = None) -> Table:
     return _by_level("Figure 3: ten linear levels", "linear-levels", truths, [note], seed, progress)
 
 
-def heat_equation(seed: int, progress: OnProgress = None) -> Table:
+def heat_equation(seed: int, progress: OnProgress = None) -> PaperTable:
     """Figure 4: the series cut off after more and more modes."""
     truths = {f"k_max {highest}": Midpoint(highest).exact() for highest in TRUNCATIONS}
     note = "The paper states neither the threshold, here 1.14, nor the levels. Its eq. 29 lacks a factor √2."
@@ -104,7 +104,7 @@ def _by_level(
     notes: Sequence[str],
     seed: int,
     progress: OnProgress,
-) -> Table:
+) -> PaperTable:
     """The sum up to each level beside that level's true value, with the two curves that the figure plots."""
     result = estimate(example(name), Multilevel(), rng=seed, progress=progress)
     terms, rows = result.details.terms, []
@@ -116,4 +116,4 @@ def _by_level(
                 f"first's; {term.samples:,} samples"
             )
             rows.append(Row(f"{quantity_name(key)}, {level}", math.nan, truth[key], total, remark=remark))
-    return Table(f"{title}, multilevel", rows, (*notes, *result.notes, *result.warnings))
+    return PaperTable(f"{title}, multilevel", rows, (*notes, *result.notes, *result.warnings))

@@ -39,7 +39,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class PaperTable:
     title: str
     rows: Sequence[Row]
     notes: Sequence[str] = ()

@@ -14,7 +14,7 @@ from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.running import estimate
 from relsens.studies.progress import OnProgress
-from relsens.studies.reproduce.table import Row, Table, rows_of
+from relsens.studies.reproduce.table import PaperTable, Row, rows_of
 
 SAMPLES = 200
 RUNS = 200
@@ -23,7 +23,7 @@ _PRINTED_STDS = {"bootstrap": (4.1e-11, 2.1e-11), "runs": (4.2e-11, 2.1e-11)}
 _PRINTED_COVS = (0.18, 0.14)
 
 
-def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[Table]:
+def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[PaperTable]:
     problem, rng = example("shear-frame"), np.random.default_rng(seed)
 
     def run(estimator: str, samples: int = SAMPLES) -> Result:
@@ -31,7 +31,7 @@ def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[Table]
         return estimate(problem, method, rng=rng, progress=progress)
 
     plain = run("differences")
-    yield Table(
+    yield PaperTable(
         "Section 8.2: failure probability of the shear frame",
         [
             *rows_of(plain, {"pf": 4e-4}),
@@ -40,7 +40,7 @@ def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[Table]
         [f"One run of {SAMPLES} samples, by eq. 18."],
     )
     fits, long = [run("exponential-fit") for _ in range(runs)], SAMPLES * runs // 10
-    yield Table(
+    yield PaperTable(
         "Figure 2: ten gradients from the exponential fit, and the reference",
         [
             *(row for i, fit in enumerate(fits[:10]) for row in _named(f"run {i + 1}", fit)),
@@ -57,21 +57,21 @@ def tables(seed: int, progress: OnProgress, runs: int = RUNS) -> Iterator[Table]
     yield _table_1(fits, values)
 
 
-def _figure_3(problem: Problem, values: Array) -> Table:
+def _figure_3(problem: Problem, values: Array) -> PaperTable:
     rows = []
     for key, own in zip(_KEYS, values, strict=True):
         true, stderr = problem.reference[key]
         rows.append(Row(f"mean {quantity_name(key)}", math.nan, true, _mean(own), stderr))
         rows.append(Row(f"std {quantity_name(key)}", math.nan, math.nan, _std(own)))
     runs = values.shape[1]
-    return Table(
+    return PaperTable(
         "Figure 3: mean and standard deviation of the exponential fit",
         rows,
         [f"{runs} runs of {SAMPLES} samples. The fit is approximate: expect a bias of a few per cent."],
     )
 
 
-def _table_1(fits: Sequence[Result], values: Array) -> Table:
+def _table_1(fits: Sequence[Result], values: Array) -> PaperTable:
     rows = []
     for index, (key, own) in enumerate(zip(_KEYS, values, strict=True)):
         bootstrap = _mean(np.array([fit.sensitivities[key].stderr for fit in fits]))
@@ -79,7 +79,7 @@ def _table_1(fits: Sequence[Result], values: Array) -> Table:
             cov = Estimate(std.value / abs(own.mean()), std.stderr / abs(own.mean()))
             rows.append(Row(f"{key}, {source}: std", _PRINTED_STDS[source][index], math.nan, std))
             rows.append(Row(f"{key}, {source}: CoV", _PRINTED_COVS[index], math.nan, cov))
-    return Table(
+    return PaperTable(
         "Table 1: standard deviation of the estimator, by bootstrap and by repeated runs",
         rows,
         [f"The bootstrap's value is its mean over the {len(fits)} runs; the paper prints that of one run."],

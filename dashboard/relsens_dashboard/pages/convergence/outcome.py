@@ -12,7 +12,7 @@ from relsens_dashboard.layout import Question
 _UNKNOWN = (None, "These runs cannot decide it. Pick another quantity.")
 
 
-def usable_curves(page: Any) -> Mapping[str, studies.Curve]:
+def usable_curves(page: Any) -> Mapping[str, studies.ErrorCurve]:
     """The curves with an error to speak of at every size so far."""
     study = page.outcome
     if not (page.key in study.truth and study.truth[page.key].cov < 1 / 3):
@@ -21,12 +21,12 @@ def usable_curves(page: Any) -> Mapping[str, studies.Curve]:
     return {label: curve for label, curve in curves.items() if math.isfinite(curve.rate.value)}
 
 
-def slope_of(curve: studies.Curve) -> str:
+def slope_of(curve: studies.ErrorCurve) -> str:
     error = f" ± {curve.rate.stderr:.2f}" if math.isfinite(curve.rate.stderr) else ""
     return f"{curve.rate.value:.2f}{error}".replace("-", "−")
 
 
-def against_theory(curve: studies.Curve) -> str:
+def against_theory(curve: studies.ErrorCurve) -> str:
     """How a slope of independent points compares with −½, as the end of a sentence."""
     lower, upper = curve.rate.interval()
     if lower <= -0.5 <= upper:

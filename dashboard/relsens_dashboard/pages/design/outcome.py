@@ -10,8 +10,8 @@ from relsens.arrays import Array
 from relsens.formatting import percent
 from relsens.problem.problem import Problem
 from relsens.studies import design as designs
-from relsens.studies.design_map import DesignMap
 from relsens.studies.design_space import Bounds, Safety
+from relsens.teaching.design_map import DesignMap
 from relsens_dashboard import text
 from relsens_dashboard.layout import Question
 

@@ -10,8 +10,8 @@ from bokeh.events import Tap
 import relsens as rs
 from relsens.codegen import python_for_problem
 from relsens.problem.problem import Problem
-from relsens.studies.design_map import design_map
 from relsens.studies.design_space import Safety, smooth_method
+from relsens.teaching.design_map import design_map
 from relsens_dashboard import text
 from relsens_dashboard.charts import designs, rankings
 from relsens_dashboard.fields import Choice, effective_keys

@@ -8,8 +8,8 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.errors import ModelError, ProblemError, SearchError
 from relsens.problem.problem import Problem
-from relsens.studies.first_order import Approximations, Search, approximations, hlrf
 from relsens.studies.progress import within
+from relsens.teaching.first_order import Approximations, SearchPath, approximations, hlrf
 from relsens_dashboard.plots.form_scene import Columns, Spaces
 from relsens_dashboard.runs import Run
 
@@ -24,7 +24,7 @@ class Position:
 
     spaces: Spaces
     samples: Columns
-    search: Search
+    search: SearchPath
 
     @property
     def found(self) -> Approximations:

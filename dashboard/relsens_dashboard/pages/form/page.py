@@ -207,7 +207,7 @@ class Form(Lesson):
             if is_drawn and (self.start_x or self.start_y)
             else None
         )
-        imports = "as rs\nfrom relsens.studies.first_order import hlrf\n"
+        imports = "as rs\nfrom relsens.teaching.first_order import hlrf\n"
         return (
             python_for_problem(problem).replace("as rs\n", imports, 1)
             + f"\nsearch = hlrf(problem{f', start={start}' if start else ''})\n"

@@ -8,7 +8,7 @@ from typing import Any
 from relsens.formatting import listed, percent
 from relsens.points import POINT_SETS
 from relsens.result import Estimate
-from relsens.studies.point_sets import PlacedSet
+from relsens.teaching.point_sets import PlacedSet
 from relsens_dashboard import text
 from relsens_dashboard.layout import Question
 from relsens_dashboard.plots.plane import Plane

@@ -11,8 +11,8 @@ from relsens.formatting import listed, percent, quantity_name
 from relsens.methods.importance import ImportanceSampling
 from relsens.points import POINT_SETS, discrepancy
 from relsens.problem.problem import Problem
-from relsens.studies.point_sets import compare_sets
 from relsens.studies.true_values import true_values
+from relsens.teaching.point_sets import compare_sets
 from relsens_dashboard import text
 from relsens_dashboard.charts import comparisons, even_points, rankings
 from relsens_dashboard.fields import Choice, Quantity
@@ -229,7 +229,7 @@ class Points(Lesson):
             f"{name}={getattr(self, name)}" for name in ("randomise", "rotate", "replicates", "seed")
         )
         return (
-            f"from relsens.studies.point_sets import compare_sets\n{python_for_problem(self.problem)}\n"
+            f"from relsens.teaching.point_sets import compare_sets\n{python_for_problem(self.problem)}\n"
             f"sets = compare_sets(problem, {self.count}, {settings})\n"
             f"for name, placed in sets.items():\n    print(name, placed.result.quantities[{self.key!r}])\n"
         )

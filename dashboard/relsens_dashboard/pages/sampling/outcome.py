@@ -11,8 +11,8 @@ from relsens.arrays import Array, norm
 from relsens.errors import SearchError
 from relsens.problem.problem import Problem
 from relsens.result import Estimate
-from relsens.studies.sampling_density import Draws, Variance, covering, draw, repeat
 from relsens.studies.true_values import true_values
+from relsens.teaching.sampling_density import Variance, WeightedDraws, covering, draw, repeat
 from relsens_dashboard.plots.plane import Plane
 from relsens_dashboard.plots.sampling import STD_LIMITS, weighted_points
 from relsens_dashboard.runs import Run
@@ -80,7 +80,7 @@ class OneRun:
     running: Sequence[Estimate]
 
     @classmethod
-    def of(cls, draws: Draws, counts: Array, setting: Setting) -> "OneRun":
+    def of(cls, draws: WeightedDraws, counts: Array, setting: Setting) -> "OneRun":
         points = weighted_points(draws, setting.plane, setting.truth.value)
         return cls(draws.pf, draws.failures, points, draws.running(counts.astype(int)))
 

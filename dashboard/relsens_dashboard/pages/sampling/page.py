@@ -195,7 +195,7 @@ class Sampling(Lesson):
         if self.outcome is None or self.is_stale:
             return "# The centre is known once the design point has been found.\n"
         centre = self.outcome.setting.centre(self.shift, self.sideways).tolist()
-        imports = "as rs\nfrom relsens.studies.sampling_density import draw, repeat\n"
+        imports = "as rs\nfrom relsens.teaching.sampling_density import draw, repeat\n"
         return (
             python_for_problem(self.problem).replace("as rs\n", imports, 1)
             + f"\ndensity = dict(centre={centre}, std={self.std!r})\n"

@@ -8,7 +8,7 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.formatting import percent
-from relsens.studies.smoothing_choice import ErrorMap, Repeats
+from relsens.teaching.smoothing_choice import ErrorMap, Repeats
 from relsens_dashboard import text
 from relsens_dashboard.pages.smoothing.phrases import share_text, width_text
 from relsens_dashboard.pages.smoothing.pins import Pin

@@ -12,9 +12,9 @@ import relsens as rs
 from relsens.base import Method
 from relsens.formatting import percent, quantity_name
 from relsens.problem.problem import Problem
-from relsens.studies.smoothing import TradeOff, reference, trade_off
-from relsens.studies.smoothing_choice import Repeats, error_map, repeat
-from relsens.studies.smoothing_truth import Reference
+from relsens.teaching.smoothing import TradeOff, reference, trade_off
+from relsens.teaching.smoothing_choice import Repeats, error_map, repeat
+from relsens.teaching.smoothing_truth import SmoothingTruth
 from relsens_dashboard import text
 from relsens_dashboard.layout import Question
 from relsens_dashboard.pages.smoothing.choice import Choice
@@ -144,7 +144,7 @@ class Outcome:
         return [f"**{choice}.** {reason}" if choice else reason for choice, reason in judged]
 
 
-def _truth(run: Run, problem: Problem, key: str) -> Reference:
+def _truth(run: Run, problem: Problem, key: str) -> SmoothingTruth:
     return run.recall(("truth", problem, key), lambda: reference(problem, key, run.progress))
 
 

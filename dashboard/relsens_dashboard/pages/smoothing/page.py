@@ -288,7 +288,7 @@ class Smoothing(Lesson):
     def code(self) -> str:
         method = _method(self.sampler, self.samples)
         row = "study.optimum or 0" if self.width is None else f"study.index({self.width!r})"
-        imports = "as rs\nfrom relsens.studies.smoothing import trade_off\n"
+        imports = "as rs\nfrom relsens.teaching.smoothing import trade_off\n"
         lines = (
             f"study = trade_off(result, {self.key!r}, target_cov={self.target_cov!r})\n"
             f"row = {row}\n"
@@ -297,7 +297,7 @@ class Smoothing(Lesson):
             'print("corrected", study.corrected, "truth", study.truth)\n'
         )
         if self.view == "choose":
-            imports += "from relsens.studies.smoothing_choice import error_map, repeat\n"
+            imports += "from relsens.teaching.smoothing_choice import error_map, repeat\n"
             lines += (
                 f"\nmethod = rs.{method!r}\nerrors = error_map(problem, {self.key!r}, method)\n"
                 f'print("total error", errors.error(study.widths[row], {self.samples}))\n'

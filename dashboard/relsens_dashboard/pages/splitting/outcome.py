@@ -10,7 +10,7 @@ from relsens.arrays import Indices
 from relsens.formatting import percent
 from relsens.problem.problem import Problem
 from relsens.result import Result
-from relsens.splitting.record import Curve
+from relsens.splitting.record import ThresholdCurve
 from relsens_dashboard import text
 from relsens_dashboard.charts.splitting import hierarchy_of
 from relsens_dashboard.layout import Question
@@ -31,7 +31,7 @@ class Particles:
     subset: Result | None
     moves: Indices
     film: Film
-    curves: dict[str, Curve]
+    curves: dict[str, ThresholdCurve]
 
     @classmethod
     def of(

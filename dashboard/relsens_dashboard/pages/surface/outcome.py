@@ -10,8 +10,8 @@ from relsens.arrays import Array
 from relsens.base import Method
 from relsens.formatting import percent
 from relsens.result import Estimate, Result
-from relsens.studies.line_sweep import Sweep
-from relsens.studies.turning import Turning
+from relsens.teaching.true_curve import TrueCurve
+from relsens.teaching.turning import Turning
 from relsens_dashboard import text
 from relsens_dashboard.layout import Question
 from relsens_dashboard.plots.plane import Plane
@@ -27,7 +27,7 @@ class Outcome:
     angle: float
     plane: Plane
     before: Plane | None
-    sweep: Sweep
+    sweep: TrueCurve
     truth: Estimate | None
     turning: Turning | None = None
 

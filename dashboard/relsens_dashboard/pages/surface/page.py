@@ -12,9 +12,9 @@ from relsens.codegen import python_for
 from relsens.formatting import percent, quantity_name
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
-from relsens.studies.line_sweep import sweep
 from relsens.studies.true_values import true_values
-from relsens.studies.turning import Turning, direction_at, turning
+from relsens.teaching.true_curve import true_curve
+from relsens.teaching.turning import Turning, direction_at, turning
 from relsens_dashboard import text
 from relsens_dashboard.charts import space, sweeps
 from relsens_dashboard.fields import Choice, Derivative
@@ -127,7 +127,7 @@ class Surface(Lesson):
         direction: str,
     ) -> Outcome:
         stated = run.recall(("plane", problem, direction), lambda: Plane.of(problem, direction))
-        study = run.recall(("sweep", problem, key), lambda: sweep(problem, key, progress=run.progress))
+        study = run.recall(("sweep", problem, key), lambda: true_curve(problem, key, progress=run.progress))
         moved, plane, truth = problem.with_values({key: study.value(move)}), stated, None
         if moved is not problem:
             plane = replace(Plane.of(moved, direction, axis=stated.basis[0]), labels=stated.labels)

@@ -11,8 +11,8 @@ import relsens as rs
 from relsens.base import Progress
 from relsens.errors import SettingsError
 from relsens.formatting import percent
-from relsens.studies.learning import Judge, Step, as_black_box, step_from, steps_of_the_rule
 from relsens.surrogates.coordinates import FARTHEST
+from relsens.teaching.learning import Judge, LearningStep, as_black_box, step_from, steps_of_the_rule
 from relsens_dashboard import text
 from relsens_dashboard.layout import Question
 from relsens_dashboard.pages.surrogate.scenes import SCENES, problem_of
@@ -50,8 +50,8 @@ class Backdrop:
 class Learning:
     backdrop: Backdrop
     key: str
-    rule: Sequence[Step]
-    own: Sequence[Step] = ()
+    rule: Sequence[LearningStep]
+    own: Sequence[LearningStep] = ()
     """The state after each of the visitor's calls."""
 
     @classmethod
@@ -60,8 +60,8 @@ class Learning:
         points, problem, key = read_clicks(clicks), as_black_box(problem_of(scene)), SCENES[scene].key
         backdrop = run.recall(("surrogate", scene), lambda: Backdrop.of(run, scene))
 
-        def follow_the_rule() -> list[Step]:
-            steps: list[Step] = []
+        def follow_the_rule() -> list[LearningStep]:
+            steps: list[LearningStep] = []
             for step in steps_of_the_rule(
                 problem, backdrop.judge, seed, explores=explore, max_calls=MOST_CALLS
             ):
@@ -83,17 +83,17 @@ class Learning:
             )
         return replace(outcome, own=own)
 
-    def rule_at(self, calls: int) -> Step:
+    def rule_at(self, calls: int) -> LearningStep:
         """The rule's state after so many calls, or its last."""
         return self.rule[min(max(calls - len(self.rule[0].calls), 0), len(self.rule) - 1)]
 
-    def shown(self, calls: int) -> Step:
+    def shown(self, calls: int) -> LearningStep:
         return self.own[-1] if self.own else self.rule_at(calls)
 
-    def error(self, step: Step) -> float:
+    def error(self, step: LearningStep) -> float:
         return step.stage.estimates["pf"].value / self.backdrop.truth["pf"].value - 1
 
-    def is_deceived(self, step: Step) -> bool:
+    def is_deceived(self, step: LearningStep) -> bool:
         """Whether the truth lies far outside the interval."""
         pf = step.stage.estimates["pf"]
         return (
@@ -122,7 +122,7 @@ class Learning:
             return said
         return f"{said} The next call goes {_PURPOSES[self.rule_at(count + 1).calls.purposes[-1]]}."
 
-    def _verdict(self, step: Step) -> str:
+    def _verdict(self, step: LearningStep) -> str:
         rival = self.rule_at(len(step.calls))
         outcome = "You beat the rule" if step.misjudged < 0.9 * rival.misjudged else "It is a draw"
         outcome = "The rule is ahead" if rival.misjudged < 0.9 * step.misjudged else outcome

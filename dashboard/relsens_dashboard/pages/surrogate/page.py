@@ -6,8 +6,8 @@ from bokeh.events import Tap
 
 import relsens as rs
 from relsens.codegen import python_for
-from relsens.studies.learning import FIRST_CALLS
 from relsens.surrogates.coordinates import FARTHEST
+from relsens.teaching.learning import FIRST_CALLS
 from relsens_dashboard import colours, statement
 from relsens_dashboard.assets import static
 from relsens_dashboard.captions import buttons

@@ -1,8 +1,8 @@
 """A correlation as a row of cells: the pair, the kind, the value under "rho", and a Student copula's "df"."""
 
+from relsens.dependence.copulas import COPULAS
+from relsens.dependence.correlation import Correlation, as_correlation
 from relsens.errors import ProblemError
-from relsens.problem.dependence.copulas import COPULAS
-from relsens.problem.dependence.correlation import Correlation, as_correlation
 from relsens_dashboard.pages.workbench.variables import Row, cell_text, read_cell
 
 KINDS = {

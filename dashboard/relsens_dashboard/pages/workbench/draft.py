@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from relsens import limits
+from relsens.dependence.correlation import Correlation
+from relsens.distributions.base import Distribution
 from relsens.errors import ProblemError, suggestion
 from relsens.files.problem_file import levels_of
 from relsens.formula.operations import CONSTANTS
 from relsens.formula.parser import Graph
-from relsens.problem.dependence.correlation import Correlation
-from relsens.problem.distributions.base import Distribution
-from relsens.problem.formula import Formula
+from relsens.limit_states.formula import Formula
 from relsens.problem.problem import Problem
 from relsens_dashboard.pages.workbench.correlations import correlation_of, correlation_row
 from relsens_dashboard.pages.workbench.variables import Row, cell_text, marginal_of, read_cell, row_of

@@ -8,7 +8,7 @@ from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.studies.sobol import SobolIndices, sobol_indices
-from relsens.studies.sweep import Sweep, sweep
+from relsens.teaching.tangent import TangentCheck, check_tangent
 from relsens_dashboard.runs import Run
 
 _EXTRA_SECONDS = 5.0
@@ -18,7 +18,7 @@ _SOBOL_CALLS = 40_000
 
 
 @dataclass(frozen=True)
-class Outcome(Sweep):
+class Outcome(TangentCheck):
     sobol: SobolIndices | None = None
     without_sobol: str = ""
     """Why there are no indices, as a sentence."""
@@ -37,7 +37,7 @@ def compute(run: Run, problem: Problem, method: Method, seed: int, along: str) -
         outcome = _with_sobol(outcome, run, seed)
     if result.seconds > _EXTRA_SECONDS and not along:
         return outcome
-    return replace(outcome, runs=sweep(result, outcome.key, progress=run.progress).runs)
+    return replace(outcome, runs=check_tangent(result, outcome.key, progress=run.progress).runs)
 
 
 def _against_sobol(result: Result) -> str:

@@ -6,11 +6,11 @@ from html import escape
 
 import numpy as np
 
+from relsens.distributions.base import Distribution
+from relsens.distributions.families import FAMILIES
 from relsens.errors import ProblemError
 from relsens.formula.operations import FUNCTIONS
-from relsens.problem.distributions.base import Distribution
-from relsens.problem.distributions.families import FAMILIES
-from relsens.problem.formula import Formula
+from relsens.limit_states.formula import Formula
 from relsens_dashboard import text
 from relsens_dashboard.layout import button
 from relsens_dashboard.pages.workbench.correlations import KINDS, has_df
@@ -92,7 +92,7 @@ def mistake(message: str, remedies: str = "") -> str:
 
 
 def typeset(formula: Formula) -> str:
-    from relsens.problem.latex import to_latex
+    from relsens.limit_states.latex import to_latex
 
     return text.tex(to_latex(formula))
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from relsens.distributions.base import Distribution
+from relsens.distributions.families import FAMILIES, Deterministic
+from relsens.distributions.family import Family
+from relsens.distributions.stated import MODIFIERS
 from relsens.errors import ProblemError
 from relsens.files.cells import list_entries, meanings
 from relsens.files.naming import from_entry, to_entry
-from relsens.problem.distributions.base import Distribution
-from relsens.problem.distributions.families import FAMILIES, Deterministic
-from relsens.problem.distributions.family import Family
-from relsens.problem.distributions.stated import MODIFIERS
 
 Row = dict[str, str]
 

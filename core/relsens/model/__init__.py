@@ -1,0 +1,1 @@
+"""The limit state in standard normal space, as the methods see it."""

@@ -1,0 +1,1 @@
+"""The store of model calls, and what tells one model from another."""

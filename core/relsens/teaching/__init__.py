@@ -1,0 +1,1 @@
+"""Small studies behind the dashboard's lessons."""
