@@ -86,6 +86,7 @@ def test_a_link_opens(link):
         assert not [warning for warning in page.warnings() if "pinned" in warning]
 
 
+@pytest.mark.fixed_seeds
 def test_the_store_still_serves_its_model(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(HERE / "store", tmp_path / "store"))
     old = json.loads(Path("modes.json").read_text(encoding="utf-8"))

@@ -80,6 +80,7 @@ def test_a_link_opens_and_gives_the_same_link_back(query, problem):
 
 
 @pytest.mark.parametrize("model", ["program", "named", "function"])
+@pytest.mark.fixed_seeds
 def test_a_store_still_serves_its_model(model, tmp_path, monkeypatch, capsys):
     if model == "function" and sys.version_info[:2] != (3, 11):
         pytest.skip("A function's identity holds its bytecode, which is that of Python 3.11.")
