@@ -124,6 +124,7 @@ def _paths_in_prose(folder):
 def specimens():
     """An instance of each kind that the library hands out, since some attributes exist only on instances."""
     from relsens.studies.smoothing import trade_off
+
     from relsens_dashboard.exercises import check, exercises
 
     problem, building = rs.example("exponential"), rs.example("shear-frame")
