@@ -1,13 +1,14 @@
-"""Sizes beyond which input is refused at once. All lie well above real use."""
+"""Sizes beyond which input is refused at once, and the means to stop work that is under way."""
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
 from relsens.errors import ProblemError
 
+# All of these lie well above real use.
 FORMULA_CHARACTERS = 100_000
 FORMULA_NESTING = 100
 FORMULA_OPERATIONS = 50_000
@@ -34,24 +35,52 @@ SERVED_SECONDS = 3.0
 """Processor time that a server spends on setting up a visitor's problem."""
 
 
-_DEADLINE: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
+Check = Callable[[], None]
+_CHECKS: ContextVar[tuple[Check, ...]] = ContextVar("checks", default=())
+
+
+class _Stop(BaseException):
+    """Carries a check's error past every `except Exception`, where it would pass for a fault of the model."""
+
+    def __init__(self, check: Check, error: Exception) -> None:
+        self.check, self.error = check, error
 
 
 @contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Within this block, `check_time` raises once this thread has computed for `seconds`."""
-    outer = _DEADLINE.set(min(_DEADLINE.get(), (time.thread_time() + seconds, seconds)))
+def watched(check: Check) -> Iterator[None]:
+    """Call `check` at each `checkpoint` of this thread. What it raises ends the block, which raises it again."""
+    outer = _CHECKS.set((*_CHECKS.get(), check))
     try:
         yield
+    except _Stop as stop:
+        if stop.check is not check:
+            raise
+        raise stop.error from None
     finally:
-        _DEADLINE.reset(outer)
+        _CHECKS.reset(outer)
 
 
-def check_time() -> None:
-    """For each slow step in setting up a problem."""
-    end, seconds = _DEADLINE.get()
-    if end < math.inf and time.thread_time() > end:
-        raise ProblemError(
-            f"Setting up this problem takes more than {seconds:g} seconds, which is the limit here. "
-            "Run it from the command line or in Python."
-        )
+def checkpoint() -> None:
+    """Let the work be stopped here. It belongs in each loop whose length or cost depends on the input."""
+    for check in _CHECKS.get():
+        try:
+            check()
+        except Exception as error:
+            raise _Stop(check, error) from None
+
+
+check_time = checkpoint
+
+
+def time_limit(seconds: float) -> AbstractContextManager[None]:
+    """A block for setting up a problem, which raises once this thread has computed for `seconds`."""
+    end = time.thread_time() + seconds
+
+    def check() -> None:
+        if time.thread_time() > end:
+            raise ProblemError(
+                f"Setting up this problem takes more than {seconds:g} seconds, which is the limit here. "
+                "Run it from the command line or in Python."
+            )
+
+    return watched(check) if seconds < math.inf else nullcontext()

@@ -1,26 +1,39 @@
-"""Computations off the event loop: the latest request wins, and a server limits their size and time."""
+"""All work on a visitor's input: off the event loop, in turns, and under the server's limits.
+
+A thread cannot be killed. So the library's loops call `relsens.limits.checkpoint`, where a `Run` that is
+cancelled, or out of time or memory, raises.
+"""
 
 import logging
 import math
 import threading
 import time
 from collections import OrderedDict, deque
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 from relsens.base import Method, Progress, Seed
 from relsens.errors import Cancelled, RelsensError, SettingsError
+from relsens.limits import SERVED_SECONDS, time_limit, watched
 from relsens.methods.monte_carlo import MonteCarlo
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.running import as_method, estimate
 from relsens_dashboard.runtime import Post
+from relsens_dashboard.turns import Turn
 
 _REPORT_EVERY, _SHOW_EVERY = 0.25, 0.6  # seconds
-_AT_ONCE, _LONGEST_WAIT = 2, 3.0
+_CHECK_EVERY = 0.01
+"""Seconds. The checkpoints in between cost one look at the clock."""
+_LONGEST_SILENCE = 0.5
+"""Seconds after which work without progress reports gives up its turn at a checkpoint.
+
+A report is the better place: at a checkpoint, the thread may hold the lock of a `cached_property`.
+"""
+_REMEDY = "Use fewer samples or a smaller problem, or run it in Python."
 T = TypeVar("T")
 
 
@@ -31,10 +44,19 @@ class Limits:
     values: float = 2e8
     """Samples × dimensions. Methods that keep every sample get a tenth of it."""
     seconds: float = 120.0
+    """Without the time that a run waits for its turn."""
     dimensions: float = 5000
+    megabytes: float = 1500
+    """For all the runs of a process together. Beyond it, the largest is stopped."""
+    is_for_setup: bool = False
+
+    @property
+    def for_setup(self) -> "Limits":
+        """The stricter limits for reading, changing or describing a problem, which should be instant."""
+        return replace(self, is_for_setup=math.isfinite(self.seconds))
 
 
-UNLIMITED = Limits(math.inf, math.inf, math.inf)
+UNLIMITED = Limits(math.inf, math.inf, math.inf, math.inf)
 
 
 class Run:
@@ -43,7 +65,8 @@ class Run:
     def __init__(self, limits: Limits = UNLIMITED, send: Callable[[str, Any], None] | None = None) -> None:
         self.limits, self.cancelled = limits, False
         self._send = send or (lambda kind, content: None)
-        self._started = self._reported = time.monotonic()
+        self._turn = Turn()
+        self._reported = self._checked = time.monotonic()
         self._shown = -math.inf
 
     def estimate(self, problem: Problem, method: Method | str, seed: Seed = 0) -> Result:
@@ -70,18 +93,10 @@ class Run:
 
     def progress(self, step: Progress) -> None:
         """Pass this as `progress=` to a study. It raises when the run should stop."""
-        now = time.monotonic()
-        if self.cancelled:
-            raise Cancelled
-        if now - self._started > self.limits.seconds:
-            raise SettingsError(
-                f"The run was stopped at this server's limit of {self.limits.seconds:g} seconds. "
-                "Use fewer samples, or run it in Python."
-            )
-        if now - self._reported > _REPORT_EVERY:
+        self._enforce()
+        if time.monotonic() - self._reported > _REPORT_EVERY:
             self._send("progress", step)
-            _TURNS.rotate(self)
-            self._reported = time.monotonic()
+            self._give_way()
 
     def recall(self, key: Hashable, make: Callable[[], T]) -> T:
         """Something small that later runs, or other visitors, will need again, such as a reference value."""
@@ -93,41 +108,105 @@ class Run:
             self._send("partial", outcome)
             self._shown = time.monotonic()
 
+    def cancel(self) -> None:
+        """Stop the work at its next checkpoint. Any thread may call this."""
+        self.cancelled = True
+        self._turn.abandon()
 
-class _Turns:
-    """Runs take turns, so that however many there are, the event loop competes with only a few."""
+    def perform(self, work: "Callable[[Run], T]") -> T:
+        """`work(self)` in this thread, in turns and under the limits. Every failure is a `RelsensError`."""
+        with self._turn:
+            try:
+                self._enforce()
+                setup = time_limit(SERVED_SECONDS) if self.limits.is_for_setup else nullcontext()
+                with watched(self._check), setup:
+                    return work(self)
+            except Cancelled:
+                failure = RelsensError("Cancelled.")
+            except RelsensError as error:
+                failure = RelsensError(str(error), error.field)
+            except MemoryError:
+                failure = RelsensError(f"The run needs more memory than this computer has. {_REMEDY}")
+        raise failure  # from out here, so that no frame holds on to the run's arrays
 
-    def __init__(self) -> None:
-        self._line: list[Run] = []
-        self._moved = threading.Condition()
+    def _check(self) -> None:
+        now = time.monotonic()
+        if now - self._checked > _CHECK_EVERY:
+            self._checked = now
+            self._enforce()
+            if now - self._reported > _LONGEST_SILENCE:
+                self._give_way()
 
-    def take(self, run: Run) -> None:
-        """Go to the back of the line. The wait is short even behind a model that never reports."""
-        with self._moved:
-            self.leave(run)
-            self._line.append(run)
-            self._moved.wait_for(lambda: run in self._line[:_AT_ONCE], _LONGEST_WAIT)
+    def _give_way(self) -> None:
+        self._turn.give_way()
+        self._reported = time.monotonic()
+        self._enforce()
 
-    def rotate(self, run: Run) -> None:
-        if run in self._line:
-            self.take(run)
-
-    @contextmanager
-    def aside(self, run: Run) -> Iterator[None]:
-        """Give up the turn while waiting for another run."""
-        was_in_line = run in self._line
-        self.leave(run)
-        yield
-        if was_in_line:
-            self.take(run)
-
-    def leave(self, run: Run) -> None:
-        with self._moved:
-            self._line = [other for other in self._line if other is not run]
-            self._moved.notify_all()
+    def _enforce(self) -> None:
+        if self.cancelled:
+            raise Cancelled
+        if self._turn.seconds > self.limits.seconds:
+            raise SettingsError(
+                f"The run was stopped at this server's limit of {self.limits.seconds:g} seconds. {_REMEDY}"
+            )
+        if self._turn.is_too_large(self.limits.megabytes):
+            raise SettingsError(
+                f"The run was stopped at this server's limit of {self.limits.megabytes:,.0f} MB of memory. {_REMEDY}"
+            )
 
 
-_TURNS = _Turns()
+def perform(work: Callable[[Run], T], limits: Limits) -> T:
+    """`submit` for a caller that is off the event loop already. It returns the answer, or raises."""
+    return Run(limits).perform(work)
+
+
+def submit(
+    work: Callable[[Run], T],
+    then: Callable[[T], None],
+    limits: Limits,
+    post: Post | None,
+    failed: Callable[[RelsensError], None] | None = None,
+) -> Run:
+    """Do `work` in a thread, and pass its answer to `then`, or its failure to `failed`, through `post`.
+
+    Without a `post`, all happens at once. Nothing is passed on after the returned run's `cancel`.
+    """
+    run = Run(limits)
+
+    def deliver(kind: str, content: Any) -> None:
+        if not run.cancelled and (receive := then if kind == "done" else failed):
+            receive(content)
+
+    def send(kind: str, content: Any) -> None:
+        if post is None:
+            deliver(kind, content)
+        elif not run.cancelled:
+            post(partial(deliver, kind, content))
+
+    _launch(run, work, send, in_thread=post is not None)
+    return run
+
+
+def _launch(
+    run: Run, work: Callable[[Run], Any], send: Callable[[str, Any], None], *, in_thread: bool
+) -> None:
+    def attempt() -> tuple[str, Any]:
+        try:
+            return "done", run.perform(work)
+        except RelsensError as error:
+            return "failed", error.with_traceback(None)
+        except Exception as error:
+            if not in_thread:
+                raise
+            logging.getLogger(__name__).exception("A run failed")
+            return "failed", RelsensError(
+                f"The run failed with {type(error).__name__}; the server's log has more."
+            )
+
+    if in_thread:
+        threading.Thread(target=lambda: send(*attempt()), daemon=True).start()
+    else:
+        send(*attempt())
 
 
 class _Shared:
@@ -145,7 +224,7 @@ class _Shared:
             time.sleep(0.02)
 
     def get(self, key: Hashable, compute: Callable[[Run], Any], run: Run) -> Any:
-        while True:  # the wait raises on Cancel and at the time limit
+        while True:  # the wait raises on Cancel
             with self._lock:
                 if key in self.outcomes:
                     self.outcomes.move_to_end(key)
@@ -153,7 +232,7 @@ class _Shared:
                 if key not in self._underway:
                     self._underway.add(key)
                     break
-            with _TURNS.aside(run):
+            with run._turn.aside():
                 self._wait(key, run)
         try:
             self.outcomes[key] = outcome = compute(run)
@@ -197,14 +276,12 @@ class Runner:
         run = self._latest = Run(self._limits, send)
         if shared_as is not None:
             compute = partial(_SHARED.get, shared_as, compute)
-        if post is None:
-            send(*_attempt(compute, run, expected=RelsensError))
-        else:
-            threading.Thread(target=lambda: send(*_attempt(compute, run)), daemon=True).start()
+        _launch(run, compute, send, in_thread=post is not None)
 
     def cancel(self) -> None:
         if self._latest is not None:
-            self._latest.cancelled, self._latest = True, None
+            self._latest.cancel()
+            self._latest = None
 
     def _deliver(self, run: Run, reports: deque[tuple[str, Any]]) -> None:
         newest = dict(reports.popleft() for _ in range(len(reports)))
@@ -217,24 +294,3 @@ class Runner:
             self._receive(kind, content)
             if kind == "partial":  # drawing these may take a quarter of the event loop's time, at most
                 self._resting_until = started + 4 * (time.monotonic() - started)
-
-
-def _attempt(
-    compute: Callable[[Run], Any], run: Run, expected: type[Exception] = Exception
-) -> tuple[str, Any]:
-    try:
-        _TURNS.take(run)
-        if run.cancelled:
-            raise Cancelled
-        return "done", compute(run)
-    except Cancelled:
-        return "failed", RelsensError("Cancelled.")
-    except expected as error:
-        if isinstance(error, RelsensError):
-            return "failed", RelsensError(str(error), error.field)  # without the frames that hold its arrays
-        logging.getLogger(__name__).exception("A run failed")
-        return "failed", RelsensError(
-            f"The run failed with {type(error).__name__}; the server's log has more."
-        )
-    finally:
-        _TURNS.leave(run)

@@ -116,7 +116,7 @@ def rules_of(
     for name, variable in stated.items():
         formulas = {}
         for parameter, text in variable.formulas.items():
-            limits.check_time()
+            limits.checkpoint()
             with naming(name, f"{parameter} = {text[:60]!r}. "):
                 graph = Graph(text, expressions, f"variables.{name}")
                 if checked_length(graph, sizes, parameters) is not None:

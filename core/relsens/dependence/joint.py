@@ -33,7 +33,7 @@ def joint_distribution(
     rules, resolved = rules_of(variables, parameters, expressions), dict(variables)
     for name, rule in rules.items():
         if not rule.parents:
-            limits.check_time()
+            limits.checkpoint()
             with naming(name):
                 resolved[name] = rule.distribution(parameters)
     within = {
@@ -78,7 +78,7 @@ def _ties(stated: Stated, variables: Mapping[str, Distribution]) -> dict[str, tu
     perfect = {pair: item for pair, item in stated.items() if abs(item.value) == 1}
     order = {name: place for place, name in enumerate(variables)} if perfect else {}
     for (a, b), item in perfect.items():
-        limits.check_time()
+        limits.checkpoint()
         _check_perfect(a, b, item, variables)
         (first, first_sign), (second, second_sign) = ties.get(a, (a, 1.0)), ties.get(b, (b, 1.0))
         sign = item.value * first_sign * second_sign
@@ -107,7 +107,7 @@ def _check_perfect(a: str, b: str, item: Correlation, variables: Mapping[str, Di
 
 
 def _pair(a: str, b: str, stated: Stated, variables: Mapping[str, Distribution]) -> Pair:
-    limits.check_time()
+    limits.checkpoint()
     item = stated[a, b]
     for name in (a, b):
         if variables[name].size or sum(name in pair for pair in stated) > 1:
@@ -137,7 +137,7 @@ def _links(
     """The correlations of the normal copula. That of a tied variable holds for its whole group."""
     links, as_stated, seen = [], [], set()
     for (a, b), item in stated.items():
-        limits.check_time()
+        limits.checkpoint()
         (first, first_sign), (second, second_sign) = ties.get(a, (a, 1.0)), ties.get(b, (b, 1.0))
         if (first == second and a != b) or frozenset((first, second)) in seen:
             raise _refusal(
@@ -174,7 +174,7 @@ def _marginals(variables: Mapping[str, Distribution], dependence: Dependence) ->
     inputs: Inputs = {**dependence.parameters, **mapped.x}
     marginals: dict[str, Distribution] = {}
     for name in conditional:
-        limits.check_time()
+        limits.checkpoint()
         rule, undefined = dependence.rules[name], np.argwhere(np.isnan(mapped.x[name]))
         if len(undefined):
             raise ProblemError(transform.fault_at(mapped.x, undefined[0, 0]), f"variables.{name}")

@@ -167,7 +167,7 @@ def _problem(text: str, folder: Path, allow_code: bool) -> Problem:
                 raise ProblemError(f"{stray} must stand above the first table, not in [{key}].", stray)
     variables, correlations = {}, _correlations(document)
     for name, entry in tables["variables"].items():
-        limits.check_time()
+        limits.checkpoint()
         variables[name] = from_entry(name, entry)
     arguments = {
         "title": document.get("title", ""),

@@ -154,7 +154,7 @@ class _Layout:
     def variables(self) -> dict[str, Distribution]:
         found: dict[str, Distribution] = {}
         for line, row in self.records:
-            limits.check_time()
+            limits.checkpoint()
             try:
                 name, variable = self._read(row)
                 if name in found:
