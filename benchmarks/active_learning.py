@@ -6,7 +6,7 @@ further   those of tests/further_problems.py with up to 20 variables, and six ha
 hidden    a steep mode that leaves no trace until it is near
 beam      the finite-element beam in 100 calls, clean and flawed
 pystra    calls beside those of Pystra 2, which must be installed and needs Python 3.12
-process   our Gaussian process beside scikit-learn's
+process   our Gaussian process beside scikit-learn's, which needs the extra `peers`
 """
 
 import argparse

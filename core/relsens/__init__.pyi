@@ -1,7 +1,5 @@
 from . import dynamics as dynamics
-from .answers.design_points import DesignPoint as DesignPoint
 from .answers.loading import load_result as load_result
-from .answers.sample import Sample as Sample
 from .base import Method as Method, Progress as Progress
 from .dependence.correlation import Correlation as Correlation
 from .distributions.base import Distribution as Distribution
@@ -52,6 +50,8 @@ from .methods.multilevel import Multilevel as Multilevel
 from .methods.registry import METHODS as METHODS
 from .methods.sorm import SORM as SORM
 from .methods.subset import SubsetSimulation as SubsetSimulation
+from .physical.design_points import DesignPoint as DesignPoint
+from .physical.sample import Sample as Sample
 from .problem.problem import Problem as Problem
 from .result import Estimate as Estimate, Result as Result
 from .running import estimate as estimate

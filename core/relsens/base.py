@@ -3,8 +3,6 @@
 import functools
 import inspect
 import math
-import numbers
-import secrets
 import textwrap
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
@@ -15,6 +13,7 @@ import param
 
 from relsens.errors import KeywordsOnlyError, SettingsError, suggestion
 from relsens.result import Estimate, Findings
+from relsens.seeds import Seed as Seed, seeded as seeded
 
 if TYPE_CHECKING:
     from relsens.model.model import Model
@@ -49,7 +48,6 @@ class Progress:
 
 
 Steps = Generator[Progress, None, Findings]
-Seed = int | np.random.Generator | np.random.SeedSequence | None
 T = TypeVar("T")
 
 
@@ -65,18 +63,6 @@ def drive(steps: Generator[Progress, None, T], progress: Callable[[Progress], An
                 progress(step)
     finally:
         steps.close()
-
-
-def seeded(rng: Seed) -> tuple[int | None, np.random.Generator]:
-    """The seed to record, where there is one, and the generator."""
-    if isinstance(rng, np.random.Generator | np.random.SeedSequence):
-        return None, np.random.default_rng(rng)
-    seed = secrets.randbits(31) if rng is None else rng
-    if not isinstance(seed, numbers.Integral) or isinstance(seed, bool) or seed < 0:
-        raise SettingsError(
-            f"The seed must be a whole number from 0 up, or a NumPy generator; got {rng!r}.", "seed"
-        )
-    return int(seed), np.random.default_rng(int(seed))
 
 
 def _entry(name: str, item: param.Parameter) -> str:

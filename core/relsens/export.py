@@ -5,7 +5,6 @@ import csv
 import io
 import json
 import math
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,7 @@ import numpy as np
 
 from relsens.errors import RelsensError
 from relsens.formatting import NUMBER, Summary, Table, listed, percent, spelled_out, with_error
-from relsens.text import PathLike
+from relsens.text import PathLike, checked_path
 
 if TYPE_CHECKING:
     from relsens.result import Estimate, Result
@@ -76,7 +75,7 @@ def as_dict(result: "Result", path: PathLike | None = None) -> dict[str, Any]:
             "settings": result.settings,
             "seed": result.seed,
             "version": result.version,
-            "problem": result.reader.problem_file(result, None if path is None else _checked(path)),
+            "problem": result.reader.problem_file(result, None if path is None else _resolved(path)),
         }
     )
 
@@ -130,18 +129,17 @@ def records_csv(records: Sequence[Mapping[str, Any]]) -> str:
     return csv_text(list(records[0]), (record.values() for record in records))
 
 
-def _checked(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise RelsensError(f"Expected the path of a file, not {repr(path)[:60]}.")
+def _resolved(path: PathLike) -> Path:
+    target = checked_path(path)
     try:
-        return Path(path).expanduser().resolve()
+        return target.expanduser().resolve()
     except (OSError, ValueError, RuntimeError) as error:
         raise RelsensError(f"Cannot write {str(path)[:200]!r}: {error}.") from None
 
 
 def write_file(text: str, path: PathLike) -> None:
     """Write UTF-8. An existing file is replaced only once the new one is whole."""
-    target = _checked(path)
+    target = _resolved(path)
     draft = target.parent / f".{target.name}.part"
     try:
         if target.exists() and not target.is_file():

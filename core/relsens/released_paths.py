@@ -40,6 +40,8 @@ _FROM_FIRST_RELEASE = {
     "relsens_dashboard.staging": "relsens_dashboard.deferred",
 }
 FROM_SECOND_RELEASE = {
+    "relsens.answers.design_points": "relsens.physical.design_points",
+    "relsens.answers.directions": "relsens.physical.directions",
     "relsens.external.contents": "relsens.store.contents",
     "relsens.external.counters": "relsens.store.counters",
     "relsens.external.identity": "relsens.store.identity",

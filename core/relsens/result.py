@@ -15,15 +15,15 @@ from relsens.arrays import normal_pdf
 from relsens.distributions.base import POSITIONS
 from relsens.errors import RelsensError, suggestion
 from relsens.formatting import for_console, with_error
+from relsens.physical.design_points import DesignPoint
+from relsens.physical.sample import Sample
+from relsens.problem.problem import Problem
 from relsens.text import PathLike
 from relsens.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from relsens.answers.design_points import DesignPoint
-    from relsens.answers.sample import Sample
-    from relsens.problem.problem import Problem
 
 T = TypeVar("T")
 
@@ -153,10 +153,10 @@ class Modes(dict[str, Estimate]):
 class Reader:
     """Works out the parts of a result that few callers need, when they are first asked for.
 
-    This one finds nothing. The results of `estimate` have an `answers.assembly.RunReader`.
+    This one finds nothing. `estimate` and `load_result` give their results a subclass.
     """
 
-    def design_points(self, result: "Result") -> "list[DesignPoint]":
+    def design_points(self, result: "Result") -> list[DesignPoint]:
         return []
 
     def modes(self, result: "Result") -> Modes:
@@ -166,7 +166,7 @@ class Reader:
         """How many entries `modes` has, without the work of finding them."""
         return 0
 
-    def sample(self, result: "Result") -> "Sample | None":
+    def sample(self, result: "Result") -> Sample | None:
         return None
 
     def problem_file(self, result: "Result", path: PathLike | None) -> str | None:
@@ -235,7 +235,7 @@ class Result:
     697.1
     """
 
-    problem: "Problem"
+    problem: Problem
     method: str
     settings: Mapping[str, Any]
     seed: int | None
@@ -258,7 +258,7 @@ class Result:
         return self.problem.title
 
     @_unless_saved
-    def design_points(self) -> "list[DesignPoint]":
+    def design_points(self) -> list[DesignPoint]:
         """The design points, nearest first; empty where the method found none."""
         return self.reader.design_points(self)
 
@@ -272,7 +272,7 @@ class Result:
         return self.reader.modes(self)
 
     @cached_property
-    def sample(self) -> "Sample | None":
+    def sample(self) -> Sample | None:
         """The kept points in physical units, with g and weights that sum to Pf; None if the method has none."""
         return self.reader.sample(self)
 

@@ -12,7 +12,6 @@ from relsens.checks.review import reviewed
 from relsens.errors import SettingsError, suggestion
 from relsens.external.dispatch import Dispatch
 from relsens.methods.registry import METHODS
-from relsens.model.evaluator import Counter
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Result
@@ -74,11 +73,7 @@ def estimate(
         with model.budget(chosen.call_limit - model.calls):
             findings = drive(chosen.steps(model, generator), dispatch.report)
             if dispatch.finds_mixing(model.counter):
-                model = Model(
-                    model.problem,
-                    model.limit_state,
-                    Counter(model.calls, last_call=chosen.call_limit, workers=model.counter.workers),
-                )
+                model = Model(model.problem, model.limit_state, model.counter.restarted())
                 findings = drive(chosen.steps(model, generator), dispatch.report)
             findings = reviewed(findings, model, dispatch.first_error)
         findings = replace(findings, notes=(*findings.notes, *dispatch.notes()))

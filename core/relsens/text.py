@@ -7,7 +7,7 @@ import unicodedata
 from pathlib import Path
 
 from relsens import limits
-from relsens.errors import ProblemError
+from relsens.errors import ProblemError, RelsensError
 
 PathLike = str | os.PathLike[str]
 
@@ -23,15 +23,25 @@ _SURELY_UTF8 = re.compile(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|(?<![^\W\d_])(?![àéèØø]\b)[À-ÖØ-öø-ÿŠŒŽšœžŸƒ]+(?![^\W\d_])")
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """The content of a file, or of as much as shows that it is too large."""
+def checked_path(path: PathLike, error: type[RelsensError] = RelsensError) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise ProblemError(f"Expected the path of a file, not {repr(path)[:60]}.")
+        raise error(f"Expected the path of a file, not {repr(path)[:60]}.")
+    return Path(path)
+
+
+def read_bytes(path: PathLike, most: int | None = None, error: type[RelsensError] = ProblemError) -> bytes:
+    """The content of a file, or as much as shows that it has more than `most` bytes, by default a problem's limit."""
+    source, blocks = checked_path(path, error), []
+    left = (limits.FILE_BYTES if most is None else most) + 1
     try:
-        with Path(path).expanduser().open("rb") as file:
-            return file.read(limits.FILE_BYTES + 1)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise ProblemError(f"Cannot read {str(path)[:200]}: {getattr(error, 'strerror', error)}.") from None
+        with source.expanduser().open("rb") as file:
+            # In blocks, because one read would reserve memory for the whole limit.
+            while block := file.read(min(left, 10**6)):
+                blocks.append(block)
+                left -= len(block)
+    except (OSError, ValueError, RuntimeError) as cause:
+        raise error(f"Cannot read {str(path)[:200]}: {getattr(cause, 'strerror', cause)}.") from None
+    return b"".join(blocks)
 
 
 def check_size(content: str | bytes) -> None:

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from relsens.answers.design_points import DesignPoint, Found
 from relsens.answers.modes import mode_probabilities
-from relsens.answers.sample import Sample, sample_of
+from relsens.answers.sample import sample_of
 from relsens.base import Method
 from relsens.errors import ProblemError
 from relsens.files.problem_file import dumps
 from relsens.model.model import Model
+from relsens.physical.design_points import DesignPoint, Found
+from relsens.physical.sample import Sample
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings, Modes, Reader, Result
 from relsens.text import PathLike

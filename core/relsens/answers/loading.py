@@ -12,13 +12,13 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri, stdtrit
 
-from relsens.answers.design_points import DesignPoint
 from relsens.errors import ProblemError, RelsensError
 from relsens.export import FORMAT
 from relsens.files.problem_file import loads
+from relsens.physical.design_points import DesignPoint
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Modes, Reader, Result, Step
-from relsens.text import PathLike, decode
+from relsens.text import PathLike, decode, read_bytes
 
 _MOST_BYTES = 500_000_000
 _NUMBER = (int, float, type(None))
@@ -68,20 +68,9 @@ def load_result(path: PathLike, *, allow_code: bool = False) -> Result:
 
 
 def _content(path: PathLike) -> bytes:
-    if not isinstance(path, str | os.PathLike):
-        raise RelsensError(f"Expected the path of a file, not {repr(path)[:60]}.")
     if isinstance(path, str) and path.lstrip().startswith("{") and not os.path.exists(path):
         raise RelsensError("load_result takes the path of a file, not the JSON itself.")
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            content = b"".join(
-                block
-                for _, block in zip(
-                    range(_MOST_BYTES // 10**6 + 1), iter(lambda: file.read(10**6), b""), strict=False
-                )
-            )
-    except (OSError, ValueError, RuntimeError) as error:
-        raise RelsensError(f"Cannot read {str(path)[:200]}: {getattr(error, 'strerror', error)}.") from None
+    content = read_bytes(path, _MOST_BYTES, RelsensError)
     if len(content) > _MOST_BYTES:
         raise RelsensError(
             f"{Path(path).name} is too large for a result; the limit is {_MOST_BYTES / 1e6:g} MB."

@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from relsens.answers.design_points import Found
 from relsens.answers.sample import is_cheap, mode_values, weighted_points
 from relsens.arrays import Mask, effective_count
 from relsens.base import Method, drive
@@ -22,10 +21,10 @@ from relsens.methods.auto import Auto
 from relsens.methods.monte_carlo import MonteCarlo
 from relsens.methods.registry import METHODS
 from relsens.model.model import Model
+from relsens.physical.design_points import Found
 from relsens.result import Estimate, Modes, Result
 from relsens.sensitivity.running_mean import RunningMean
-from relsens.splitting.record import SplittingRecord
-from relsens.surface.integral import SurfaceSample
+from relsens.sensitivity.sample import record_of
 
 _RESOLVED, _USABLE = 200, 30  # effective failed points of a mode
 _MOST_RUNS = 24
@@ -74,13 +73,13 @@ def _own_run(result: Result, index: int) -> tuple[Estimate, Sequence[str]]:
 
 def _from_sample(result: Result) -> dict[int, tuple[Estimate, float]]:
     """For each mode whose failure domain the sample covers: its probability and its effective failed points."""
-    is_on_lines = isinstance(result.details, SurfaceSample)
-    if is_on_lines and not is_cheap(result.problem):
+    record = record_of(result.details)
+    if not (record.knows_g or is_cheap(result.problem)):
         return {}
     if (points := weighted_points(result)) is None or not len(points.g) or not result.pf.value > 0:
         return {}
     state, failed, pf = points.model.stated.limit_state, points.g <= 0, result.pf
-    covers_all = isinstance(result.details, SplittingRecord) or pf.estimator == MonteCarlo.title
+    covers_all = record.covers_safe_domain or pf.estimator == MonteCarlo.title
     # A mode that fails the system by itself lies within the failure domain, at which the other methods aim.
     covered = [
         i for i in range(len(state.modes)) if covers_all or ((i,) in state.cut_sets and pf.value < 0.5)

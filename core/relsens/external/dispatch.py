@@ -9,7 +9,7 @@ from relsens.base import Progress
 from relsens.external.dispatched import Dispatched
 from relsens.external.workers import as_executor, worker_count
 from relsens.limit_states.function import Function
-from relsens.model.evaluator import Counter
+from relsens.model.counter import Counter
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.store.store import Store
@@ -51,10 +51,11 @@ class Dispatch:
 
     def model_of(self, problem: Problem) -> Model:
         """The model of the wrapped problem, with the calls of the examination counted."""
-        model = Model.of(self.wrap(problem))
-        model.counter.calls = sum(function.examination_calls for function in self._functions)
-        model.counter.workers = self._workers if self._functions else 1
-        return model
+        wrapped = self.wrap(problem)
+        calls = sum(function.examination_calls for function in self._functions)
+        return Model(
+            wrapped, wrapped.limit_state, Counter(calls, workers=self._workers if self._functions else 1)
+        )
 
     def _wrap(self, state: Any, bare: Model) -> Any:
         if not isinstance(state, Function):

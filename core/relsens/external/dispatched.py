@@ -26,7 +26,7 @@ from relsens.limit_states.calling import (
 )
 from relsens.limit_states.function import Function
 from relsens.limit_states.returned_modes import ModeMemory, ReturnedMode
-from relsens.model.evaluator import Counter
+from relsens.model.counter import Counter
 from relsens.model.model import Model
 from relsens.store.store import point_keys
 
@@ -78,12 +78,12 @@ class Dispatched(LimitState):
 
     def finds_mixing(self, counter: Counter) -> bool:
         """The examination saw only the bulk, and a function may mix its batch in the tail alone."""
-        if self._largest_batch is None or self.form != "arrays" or counter.last_call - counter.calls < 4:
+        if self._largest_batch is None or self.form != "arrays" or counter.calls_left < 4:
             return False
         _, inputs, g, spread = self._largest_batch
 
         def alone(row: int) -> float:
-            counter.calls += 1
+            counter.add(calls=1)
             return Outputs.from_plain(
                 self._outputs("alone", select(inputs, slice(row, row + 1)), True)
             ).lowest[0]

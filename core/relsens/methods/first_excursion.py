@@ -109,12 +109,11 @@ class FirstExcursion(Method):
     def _by_surface(self, model: Model, regions: Regions, rng: np.random.Generator) -> Run[Findings]:
         surface, count = Surface(regions), 0
         labels = [_REGIONS, *[SURFACE] * len(regions.keys)]
-        model.counter.gradient_calls += len(regions.response.names)
+        model.counter.add(gradient_calls=len(regions.response.names))
         for draws in regions.draws(self.samples, rng):
             surface.add(draws)
             count += len(draws.normal)
-            model.counter.calls += Surface.ANALYSES * len(draws.normal)
-            model.counter.gradient_calls += len(draws.normal)
+            model.counter.add(calls=Surface.ANALYSES * len(draws.normal), gradient_calls=len(draws.normal))
             pf = _probability(surface.estimates(labels)[0], regions) if count > 1 else None
             yield Progress(count / self.samples, "Sampling", pf)
         return _findings(
@@ -131,7 +130,7 @@ class FirstExcursion(Method):
             return np.column_stack([failures.demands, 1 / failures.counts, slopes])
 
         table = yield from self._collect(model, regions, columns, rng)
-        model.counter.gradient_calls += self.samples
+        model.counter.add(gradient_calls=self.samples)
         demands = table[:, 0]
         sample = DemandSample(self.epsilon, demands, weights=table[:, 1], slopes=table[:, 2:])
         replicates = yield from sample.bootstrap(self.resamples, rng)
@@ -186,7 +185,7 @@ class FirstExcursion(Method):
         for draws in regions.draws(self.samples, rng):
             parts.append(rows(draws))
             count += len(parts[-1])
-            model.counter.calls += len(parts[-1])
+            model.counter.add(calls=len(parts[-1]))
             yield Progress((done + count / self.samples) / passes, "Sampling")
         return np.concatenate(parts)
 

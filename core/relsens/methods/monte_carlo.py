@@ -129,7 +129,7 @@ class Sampling:
 
     def findings(self, label: str) -> Findings:
         if self._failed_weight:
-            self.model.counter.failed_probability = self._failed_weight / self.kept.count
+            self.model.counter.note_failed_probability(self._failed_weight / self.kept.count)
         if self._likeliest_undefined is None:
             return self._findings(label)
         probability = self._undefined_weight / self.kept.count

@@ -26,7 +26,7 @@ from relsens.base import Progress, Steps, T
 from relsens.formatting import listed, percent
 from relsens.methods.moving_particles import MovingParticles, ParticleMethod
 from relsens.methods.splitting import MOST_POINTS
-from relsens.model.evaluator import Counter
+from relsens.model.counter import Counter
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings
@@ -125,10 +125,7 @@ class Multilevel(ParticleMethod):
         # A δ that the user gives is in the units in which the coarsest level was stated.
         coarsest = stated[0].balanced if self.envelope is None else stated[0]
         findings = yield from self._run([coarsest, *(level.balanced for level in stated[1:])], rng)
-        model.counter.calls += sum(level.calls for level in stated)
-        model.counter.failed_calls += sum(level.counter.failed_calls for level in stated)
-        model.counter.noise = stated[-1].counter.noise
-        model.counter.gradient_calls += sum(level.counter.gradient_calls for level in stated)
+        model.counter.add_levels([level.counter for level in stated])
         return findings
 
     def _run(self, levels: Sequence[Model], rng: np.random.Generator) -> Steps:

@@ -67,7 +67,7 @@ class SplittingMethod(DomainMethod, ChainMethod):
         findings = replace(_allowing_for_skew(self.findings(descent.sample, self.title)), details=descent)
         sample, counter = descent.sample, descent.model.counter
         if counter.failed_calls:
-            counter.failed_probability = float(sample.weight @ np.isinf(sample.g)) / sample.count
+            counter.note_failed_probability(float(sample.weight @ np.isinf(sample.g)) / sample.count)
         warnings = descent.chain_warnings() + descent.few_ancestor_warnings(findings.pf)
         return findings.adding(warnings=blind_spot_warnings(descent, findings.pf) + warnings)
 

@@ -2,8 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,39 +11,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from relsens.arrays import Array, Inputs, even_points, has_nan
-from relsens.errors import BudgetSpent, UndefinedError
+from relsens.errors import UndefinedError
 from relsens.formatting import percent
 from relsens.limit_states.base import LimitState
 from relsens.limit_states.calling import ON_ERROR_HINT, point_count, select
+from relsens.model.counter import Counter
 from relsens.problem.problem import Problem
 
 _SKIP_MOVES = (1e-4, 1e-2, 0.1, 0.5, 1.0, 1.0, 1.0, 1.0)  # in standard deviations
-
-
-@dataclass
-class Counter:
-    """The counts of calls, and other facts that all the models of one run share."""
-
-    calls: int = 0
-    gradient_calls: int = 0
-    last_call: float = math.inf
-    workers: int = 1
-    """How many calls the executor makes at once."""
-    failed_calls: int = 0
-    """Calls that raised an error or gave NaN, where `on_error` lets the run go on."""
-    moved_far: int = 0
-    """Under "skip", the points that had to be moved by a tenth of a standard deviation or more."""
-    nearest_failure: float = math.inf
-    """The least distance from the origin at which a call failed."""
-    noise: float | None = None
-    """See `Model.noise`; None until it is measured."""
-    has_measured_twice: bool = False
-    failed_probability: float | None = None
-    """The probability of the points at which calls fail, where the method could estimate it."""
-    differenced: set[str] = field(default_factory=set)
-    """The design parameters whose slopes have come from finite differences."""
-    switches: dict[LimitState, Any] = field(default_factory=dict)
-    """What `search.switches` has found."""
 
 
 @dataclass(eq=False)
@@ -65,17 +39,11 @@ class Evaluator:
 
     @property
     def calls_left(self) -> float:
-        return self.counter.last_call - self.counter.calls
+        return self.counter.calls_left
 
-    @contextmanager
-    def budget(self, calls: float) -> Iterator[None]:
+    def budget(self, calls: float) -> AbstractContextManager[None]:
         """Within this block, raise `BudgetSpent` rather than make more than so many further calls."""
-        outer = self.counter.last_call
-        self.counter.last_call = min(outer, self.calls + calls)
-        try:
-            yield
-        finally:
-            self.counter.last_call = outer
+        return self.counter.budget(calls)
 
     def origin_fails(self) -> bool:
         """Whether g < 0 where every variable is at its median. It takes one call."""
@@ -131,28 +99,21 @@ class Evaluator:
         if policy == "stop":
             raise self._undefined("The limit state", np.isnan(g), inputs)
         g, rows = g.copy(), np.flatnonzero(np.isnan(g))
-        self.counter.failed_calls += len(rows)
+        self.counter.add(failed_calls=len(rows))
         if policy == "skip":  # a change in the last digits is often enough, and spoils no finite difference
             again = {
                 name: item * (1 + 2.0**-46) if isinstance(item, np.ndarray) and not _is_whole(item) else item
                 for name, item in select(inputs, rows).items()
             }
             g[rows] = self._call(again, len(rows), tolerant=True)
-            self.counter.failed_calls += int(np.isnan(g[rows]).sum())
+            self.counter.add(failed_calls=int(np.isnan(g[rows]).sum()))
         return g
 
     def _call(self, inputs: Inputs, count: int, *, tolerant: bool) -> Array:
-        self._spend(count)
+        self.counter.spend(count)
         state = self.limit_state
         g = np.asarray(state.attempt(inputs) if tolerant else state.value(inputs), dtype=float)
         return g if g.shape == (count,) else np.full(count, g)  # a mode in which no variable enters
-
-    def _spend(self, calls: int) -> None:
-        if calls > self.calls_left:
-            raise BudgetSpent(
-                "The budget of calls is too small for this problem. Raise max_calls.", "max_calls"
-            )
-        self.counter.calls += calls
 
     @cached_property
     def probed(self) -> tuple[Array, Array]:

@@ -76,7 +76,7 @@ class Model(Evaluator):
         if not self.limit_state.modes or isinstance(self.limit_state, BalancedSystem):
             return self
         probes = self.probes(32)
-        self._spend(len(probes))
+        self.counter.spend(len(probes))
         modes = self.limit_state.evaluate_modes(self.inputs(probes), tolerant=True)
         return self.using(BalancedSystem(self.limit_state, modes))
 
@@ -200,7 +200,7 @@ class Model(Evaluator):
         """∂g/∂name: from the limit state where it gives one, else by finite differences."""
         exact: Any = {}
         if self.limit_state.exact_gradient:
-            self.counter.gradient_calls += count
+            self.counter.add(gradient_calls=count)
             exact = self.limit_state.gradient(inputs, names)
         gradient: dict[str, Any] = {}
         for name in sorted(names):

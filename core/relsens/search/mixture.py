@@ -52,13 +52,10 @@ class Mixture:
 
     @classmethod
     def at(cls, points: Sequence[StandardDesignPoint]) -> "Mixture":
-        """Unit normals at design points.
-
-        Four fifths of the draws are shared in proportion to the points' probabilities, and the rest equally.
-        """
+        """Unit normals at design points, in `defensive_shares` of their probabilities."""
         logs = np.array([point.log_probability for point in points])
         shares = np.exp(logs - logs.max())
-        return cls([Component(point.u) for point in points], 0.8 * shares / shares.sum() + 0.2 / len(points))
+        return cls([Component(point.u) for point in points], defensive_shares(shares))
 
     @classmethod
     def wide(cls, dimension: int, radius: float) -> "Mixture":
@@ -120,3 +117,11 @@ def turned(z: Array, direction: Array) -> Array:
 
 def _placed(component: Component, z: Array, rotate: bool) -> Array:
     return component.place(turned(z, component.mean) if rotate else z)
+
+
+def defensive_shares(probabilities: Array) -> Array:
+    """Shares of a sample: four fifths in proportion to the regions' `probabilities`, and the rest equally.
+
+    The probabilities are first-order guesses. The equal part keeps a region that they underrate from starving.
+    """
+    return 0.8 * probabilities / probabilities.sum() + 0.2 / len(probabilities)

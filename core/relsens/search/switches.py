@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from relsens.arrays import Array, norm
 from relsens.formula.parser import Node
 from relsens.limit_states.formula import Formula
-from relsens.model.evaluator import Counter
+from relsens.model.counter import Counter
 from relsens.model.model import Model
 from relsens.search.local import Region
 

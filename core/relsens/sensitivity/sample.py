@@ -3,17 +3,49 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from relsens.arrays import Array, Indices, Mask, batch_size, batches, gradient_batch_size, take
 from relsens.model.model import Model
+from relsens.problem.problem import Problem
 from relsens.result import Estimate
 from relsens.sensitivity.running_mean import RunningMean
 
 
+class Record:
+    """What a result's `details` offers to the rest of the library. This base class offers nothing."""
+
+    knows_g: ClassVar[bool] = True
+    """Whether `weighted_points` come with their values of g, and not merely with its sign."""
+    is_predicted: ClassVar[bool] = False
+    """Whether their model is a surrogate, which may be called freely."""
+    covers_safe_domain: ClassVar[bool] = False
+    """Whether their weights are always reliable in the safe domain too."""
+    has_ancestors: ClassVar[bool] = False
+    """Whether each of their groups descends from one point by a Markov chain, and so holds points that are alike."""
+
+    def weighted_points(self, problem: Problem, seed: int | None) -> "DomainSample | None":
+        """Points with weights that are unbiased in the failure domain, for the run's problem and seed."""
+        return None
+
+    def drawn_points(self) -> "DomainSample | None":
+        """The points as they were drawn, if they came from a known density."""
+        return None
+
+    def near_surface(self, count: int) -> Array | None:
+        """Up to `count` points at which the model itself was found to be on or near g = 0."""
+        return None
+
+
+def record_of(details: object) -> Record:
+    """A method may return anything as its `details`. What is no `Record` offers nothing."""
+    return details if isinstance(details, Record) else Record()
+
+
 @dataclass(eq=False)
-class DomainSample:
+class DomainSample(Record):
     """Points for which E[h(U)] ≈ Σ weightᵢ h(uᵢ) / count, at least for h that vanish far from failure."""
 
     model: Model
@@ -27,6 +59,16 @@ class DomainSample:
     sizes: Array | Indices | None = None
     _slopes: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
     _pending: list[tuple[Indices, Sequence[str], Array]] = field(default_factory=list, init=False, repr=False)
+
+    def weighted_points(self, problem: Problem, seed: int | None) -> "DomainSample":
+        return self
+
+    def drawn_points(self) -> "DomainSample":
+        return self
+
+    def near_surface(self, count: int) -> Array:
+        near = np.argsort(np.abs(self.g))[: 2 * count - 1]
+        return self.u[np.unique(self.resample(near, count))]
 
     @cached_property
     def weight(self) -> Array:

@@ -14,10 +14,11 @@ from relsens.base import Progress
 from relsens.errors import SettingsError
 from relsens.formatting import percent
 from relsens.model.model import Model
+from relsens.problem.problem import Problem
 from relsens.result import Estimate
 from relsens.sensitivity.domain import FEW_POINTS
 from relsens.sensitivity.running_mean import RunningMean
-from relsens.sensitivity.sample import DomainSample
+from relsens.sensitivity.sample import DomainSample, Record
 
 Stop = Literal["levels", "calls", "flat"]
 
@@ -84,12 +85,14 @@ class ThresholdCurve(NamedTuple):
 
 
 @dataclass(eq=False)
-class SplittingRecord:
+class SplittingRecord(Record):
     """The record of a splitting run, and its result's `details`.
 
     `population` holds equally weighted points below the last threshold, whose probability is `probability`.
     With the points left behind on the way, which keep the weight they had, they cover the whole space.
     """
+
+    covers_safe_domain = has_ancestors = True
 
     model: Model
     population: Points
@@ -180,6 +183,12 @@ class SplittingRecord:
         if len(depths := np.sort(-self.population.g[self.population.g < 0])):
             sample.spread = min(max(1.2 * float(depths[len(depths) // 2]), sample.spread / 20), sample.spread)
         return sample
+
+    def weighted_points(self, problem: Problem, seed: int | None) -> DomainSample:
+        return self.sample
+
+    def near_surface(self, count: int) -> Array:
+        return self.sample.near_surface(count)
 
     def curve(self, count: int = 80) -> ThresholdCurve:
         """P(g ≤ threshold) over the range of the run, in the units in which g was stated."""

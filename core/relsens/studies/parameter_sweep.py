@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from relsens import export
-from relsens.answers.directions import depends_on_others
 from relsens.arrays import Array, normal_pdf
 from relsens.base import Method, Seed, seeded
 from relsens.errors import ModelError, ProblemError, SearchError, SettingsError, suggestion
 from relsens.formatting import Summary, listed, percent, quantity_name
+from relsens.physical.directions import depends_on_others
 from relsens.problem.problem import Problem
 from relsens.problem.traps import held_std_warnings
 from relsens.result import Estimate, Result

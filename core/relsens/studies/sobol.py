@@ -21,7 +21,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from relsens import export
-from relsens.answers.directions import gaussian_directions
 from relsens.answers.sample import weighted_points
 from relsens.arrays import Array, Indices, batch_size, batches, effective_count, normal_pdf
 from relsens.base import Method, Progress, Seed, seeded
@@ -30,11 +29,12 @@ from relsens.external.dispatch import Dispatch
 from relsens.formatting import Summary, listed
 from relsens.methods.auto import Auto
 from relsens.model.model import Model
+from relsens.physical.directions import gaussian_directions
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.running import estimate
 from relsens.sensitivity.running_mean import RunningMean
-from relsens.splitting.record import SplittingRecord
+from relsens.sensitivity.sample import record_of
 from relsens.studies.progress import OnProgress, within
 from relsens.surface.lines import LineLaw, Segments
 from relsens.text import PathLike
@@ -290,7 +290,7 @@ class _RarePoints(NamedTuple):
             )
         weight = sample.weight[rows] / sample.count
         worth = effective_count(weight)
-        if isinstance(result.details, SplittingRecord):  # points with one ancestor are alike, but not equal
+        if record_of(result.details).has_ancestors:  # points with one ancestor are alike, but not equal
             worth = math.sqrt(worth * effective_count(np.bincount(groups[rows], weight).astype(float)))
         return cls(sample.u[rows], weight, block, blocks, is_failure, worth)
 

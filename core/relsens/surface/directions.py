@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from relsens.arrays import Array, effective_count
 from relsens.search.design_points import StandardDesignPoint
-from relsens.search.mixture import Component, turned
+from relsens.search.mixture import Component, defensive_shares, turned
 from relsens.surface.lines import Lines
 
 _ALIKE = 0.9  # design points at a larger cosine share a direction
@@ -57,7 +57,7 @@ class ImportantDirections:
                 distances.append(abs(point.beta))
                 shares.append(share)
         directions = np.array(sums) / np.linalg.norm(sums, axis=1, keepdims=True)
-        return cls(directions, np.array(distances), 0.8 * np.array(shares) / sum(shares) + 0.2 / len(shares))
+        return cls(directions, np.array(distances), defensive_shares(np.array(shares)))
 
     @classmethod
     def widened(cls, point: StandardDesignPoint) -> "ImportantDirections":

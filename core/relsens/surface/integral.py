@@ -8,14 +8,17 @@ import numpy as np
 from relsens.arrays import Array, Indices
 from relsens.errors import UndefinedError
 from relsens.formatting import listed
+from relsens.model.model import Model
+from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings
 from relsens.search.switches import switches_of
 from relsens.sensitivity.agreement import disagree, with_further_error
 from relsens.sensitivity.bounds import unseen_share
 from relsens.sensitivity.moving_boundaries import boundary_terms
 from relsens.sensitivity.running_mean import RunningMean
+from relsens.sensitivity.sample import DomainSample, Record
 from relsens.sensitivity.score import SCORE
-from relsens.surface.lines import Lines, Segments
+from relsens.surface.lines import ChiLaw, LineLaw, Lines, Segments
 from relsens.surface.scan import TOLERANCE, Crossings, Scan
 from relsens.surface.warnings import LineDiagnostics, lengths
 
@@ -26,8 +29,10 @@ Weighting = Callable[[Array, Array, Array], Array]
 
 
 @dataclass(frozen=True)
-class SurfaceSample:
+class SurfaceSample(Record):
     """The first batch of a run's lines, for plots."""
+
+    knows_g = False
 
     lines: Lines
     origin_fails: bool
@@ -37,6 +42,26 @@ class SurfaceSample:
     """The crossings."""
     terms: dict[str, Array]
     """Each crossing's term of each derivative."""
+
+    def weighted_points(self, problem: Problem, seed: int | None) -> DomainSample | None:
+        """A random point in each failed stretch of each line, weighted by that stretch's probability.
+
+        g is not known there, and −1 stands for it.
+        """
+        if self.origin_fails:
+            return None
+        lines = self.lines
+        law = ChiLaw(problem.dimension) if lines.base is None else LineLaw()
+        (rows, lower, upper), mass = law.owned(lines, self.rare)
+        segments = Segments(rows[mass > 0], lower[mass > 0], upper[mass > 0])
+        u = lines.at(segments.rows, law.draw(segments, np.random.default_rng([seed or 0, 1])))
+        model, sizes = Model.of(problem), np.ones(len(lines))
+        return DomainSample(
+            model, u, -np.ones(len(u)), np.log(mass[mass > 0]), len(lines), segments.rows, sizes
+        )
+
+    def near_surface(self, count: int) -> Array:
+        return self.u[np.argsort(np.linalg.norm(self.u, axis=1))[: 4 * count : 4]]
 
 
 class SurfaceIntegral:
@@ -71,7 +96,7 @@ class SurfaceIntegral:
     def add(self, lines: Lines, groups: Indices | None) -> None:
         crossings = self.scan.crossings(lines)
         terms = np.zeros((len(lines), self.columns + len(self.scored)), order="F")
-        segments, mass = self._owned(lines, crossings.rare)
+        segments, mass = self.scan.law.owned(lines, crossings.rare)
         terms[:, 0] = np.bincount(segments.rows, mass, len(lines))
         rows, u, slopes = self._surface_terms(crossings)
         _sum_into(terms[:, 1 : self.columns], rows, slopes)
@@ -98,16 +123,6 @@ class SurfaceIntegral:
             with np.errstate(all="ignore"):
                 total += self.model.scores(lines.at(segments.rows, t), self.scored)
         return total * ((-1.0 if self.scan.origin_fails else 1.0) / parts)
-
-    def _owned(self, lines: Lines, segments: Segments) -> tuple[Segments, Array]:
-        """The part of each segment that lies in its line's own cell, and its weighted probability."""
-        rows, lower, upper = segments
-        if lines.start is not None:
-            segments = Segments(
-                rows, np.maximum(lower, lines.start[rows]), np.maximum(upper, lines.start[rows])
-            )
-        mass = self.scan.law.mass(segments)
-        return segments, mass if lines.weight is None else mass * lines.weight[rows]
 
     def _surface_terms(self, crossings: Crossings) -> tuple[Indices, Array, Array]:
         """The line, the point and the derivatives' terms of every crossing that has a slope."""
@@ -137,10 +152,10 @@ class SurfaceIntegral:
         )
 
     def _note_undefined(self, crossings: Crossings) -> None:
-        segments, mass = self._owned(crossings.lines, crossings.undefined)
+        segments, mass = self.scan.law.owned(crossings.lines, crossings.undefined)
         self._undefined += mass.sum()
         if len(crossings.infinite.rows):
-            self._infinite += self._owned(crossings.lines, crossings.infinite)[1].sum()
+            self._infinite += self.scan.law.owned(crossings.lines, crossings.infinite)[1].sum()
         if mass.max(initial=0) > self._undefined_at[0]:
             row = segments.rows[np.argmax(mass)]
             t = np.linspace(*self.scan.law.span(self.scan.tail), 200)
@@ -165,7 +180,7 @@ class SurfaceIntegral:
         if not self.seen.sizes[0]:
             return self._one_sided(label)
         if self._infinite:
-            self.model.counter.failed_probability = self._infinite / self.mean.count
+            self.model.counter.note_failed_probability(self._infinite / self.mean.count)
         rare, *estimates = self.estimates(label)
         surface = dict(zip(self.keys, estimates, strict=False))
         scores = dict(zip(self.scored, estimates[len(surface) :], strict=True))

@@ -67,6 +67,16 @@ class LineLaw:
             mass[own] = np.abs(self.tail(lower[own], above) - self.tail(upper[own], above))
         return mass
 
+    def owned(self, lines: Lines, segments: Segments) -> tuple[Segments, Array]:
+        """The part of each segment that lies in its line's own cell, and its weighted probability."""
+        rows, lower, upper = segments
+        if lines.start is not None:
+            segments = Segments(
+                rows, np.maximum(lower, lines.start[rows]), np.maximum(upper, lines.start[rows])
+            )
+        mass = self.mass(segments)
+        return segments, mass if lines.weight is None else mass * lines.weight[rows]
+
     def within(self, segments: Segments, share: Array) -> Array:
         """The position in each segment that has this `share` of the segment's probability before it."""
         _, lower, upper = segments

@@ -25,7 +25,8 @@ def mode_values(model: Model, u: Array, moved: tuple[str, float] | None = None) 
         model = Model(model.problem.replace(on_error="stop"), model.limit_state, model.counter)
     model = model if moved is None else model.moved(*moved)
     g = model.values(u, allow_nan=True)
-    model.counter.failed_calls += int(np.isnan(g).sum()) if skips else 0
+    if skips:
+        model.counter.add(failed_calls=int(np.isnan(g).sum()))
     if not 1 < len(model.limit_state.modes) <= _MOST_MODES:
         return g[None]
     values, finite = np.tile(g, (len(model.limit_state.modes), 1)), np.isfinite(g)

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from relsens.model.model import Model
-from relsens.sensitivity.sample import DomainSample
+from relsens.problem.problem import Problem
+from relsens.sensitivity.sample import DomainSample, Record
 from relsens.surrogates.calls import Calls
 from relsens.surrogates.learner import Learner, Stage
 from relsens.surrogates.population import Population
 
 
 @dataclass(frozen=True, eq=False)
-class LearningRecord:
+class LearningRecord(Record):
     """The `details` of a result."""
+
+    is_predicted = True
 
     calls: Calls
     """Those that the surrogate rests on, which leaves out the differences for design parameters."""
@@ -20,6 +23,9 @@ class LearningRecord:
     """The surrogate and its estimates after each batch."""
     sample: DomainSample
     """Weighted points with the predicted g. Its model is the surrogate, which knows no design parameter."""
+
+    def weighted_points(self, problem: Problem, seed: int | None) -> DomainSample:
+        return self.sample
 
     @classmethod
     def of(cls, learner: Learner, population: Population) -> "LearningRecord":

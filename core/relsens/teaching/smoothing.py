@@ -16,7 +16,7 @@ from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.sensitivity.corrected import corrected
 from relsens.sensitivity.running_mean import RunningMean
-from relsens.sensitivity.sample import DomainSample
+from relsens.sensitivity.sample import DomainSample, record_of
 from relsens.sensitivity.smoothed import SMOOTHED, by_target_cov
 from relsens.studies.progress import OnProgress
 from relsens.teaching.smoothing_truth import Linear, Sampled, SmoothingTruth
@@ -161,9 +161,9 @@ def _check(problem: Problem, key: str) -> None:
 
 def _sample(result: Result, key: str) -> DomainSample:
     _check(result.problem, key)
-    if not isinstance(result.details, DomainSample):
+    if (sample := record_of(result.details).drawn_points()) is None:
         raise SettingsError(
             f"Smoothing needs the samples of Monte Carlo or importance sampling, not {result.method!r}.",
             "method",
         )
-    return result.details.raw
+    return sample.raw

@@ -17,7 +17,7 @@ from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate
 from relsens.running import estimate
-from relsens.sensitivity.sample import DomainSample
+from relsens.sensitivity.sample import DomainSample, record_of
 from relsens.studies.progress import OnProgress
 
 REFERENCE_SEED = (
@@ -122,7 +122,7 @@ class Sampled(SmoothingTruth):
         value, warnings = replace(run.sensitivities[key], estimator="a larger run"), run.warnings
         if lines := _by_lines(problem, key, value, progress):
             value = lines
-        if not isinstance(run.details, DomainSample):
+        if record_of(run.details).drawn_points() is None:
             run = estimate(
                 problem, ImportanceSampling(samples=samples), rng=REFERENCE_SEED, progress=progress
             )

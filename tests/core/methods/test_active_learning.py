@@ -76,7 +76,6 @@ def test_named_modes_get_a_process_each_and_meet_in_a_corner():
 
 
 def test_the_finite_element_beam_at_four_digits():
-    pytest.importorskip("skfem")
     import tapered_beam
 
     result = learn(tapered_beam.problem("four digits"))

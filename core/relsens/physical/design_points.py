@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relsens.answers.directions import variable_directions
 from relsens.arrays import Array
 from relsens.errors import ProblemError
 from relsens.formatting import Summary, Table, percent
+from relsens.physical.directions import variable_directions
 from relsens.problem.problem import Problem
 
 _SHOWN_ROWS = 12
