@@ -24,6 +24,7 @@ _CLEAN = 1e-12
 _COARSE = np.array([-0.31, -0.223, -0.141, -0.067, 0.0, 0.079, 0.173, 0.293])
 _FINE = 1e-4 * np.array([-1.0, -0.43, 0.0, 0.57, 1.13])
 _CENTRE = 4
+_BETWEEN = np.array([0.093, 0.337, 0.611, 0.727, 0.941])  # further points, as shares of one end of the line
 
 
 def noise_in_bulk(model: Evaluator) -> float:
@@ -55,7 +56,7 @@ def noise_at(model: Evaluator, centre: Array, direction: Array) -> float:
 
 
 def _noise_along(values: Callable[[Array], Array]) -> tuple[float, float]:
-    """The standard deviation of the noise, and the slope of g, from 12 to 14 of its `values` on a line."""
+    """The standard deviation of the noise, and the slope of g, from 12 to 19 of its `values` on a line."""
     g = values(np.concatenate([_COARSE, _FINE[_FINE != 0]]))
     coarse, fine = g[: len(_COARSE)], np.insert(g[len(_COARSE) :], 2, g[_CENTRE])
     if np.isfinite(coarse).sum() < 7 or np.isfinite(fine).sum() < 4 or not np.nanmax(g) > np.nanmin(g):
@@ -83,7 +84,31 @@ def _noise_along(values: Callable[[Array], Array]) -> tuple[float, float]:
         return quiet, slope
     if (errors < allowed).any() and not _is_staircase(values, coarse, local, allowed):  # a kink to one side
         return quiet, slope
+    # Many steps between neighbouring points would put the local slope far outside the scatter of the secants.
+    is_in_doubt = local and abs(wide.deriv()(0.0) - local) * _COARSE[_CENTRE + 1] < 20 * wide_noise
+    if is_in_doubt and _is_rough_in_one_place(values, coarse, np.abs(gaps) / allowed, wide_noise):
+        return quiet, slope
     return wide_noise, slope
+
+
+def _is_rough_in_one_place(
+    values: Callable[[Array], Array], coarse: Array, gaps: Array, scatter: float
+) -> bool:
+    """Whether the `scatter` comes from one point, such as the root of |x|^(2/3), where noise would be everywhere.
+
+    The end of the line that is farther from that point must then follow a smooth curve. `gaps` is above 1 where
+    a secant differs from the slope at the centre; an end that has that very slope may lie on a single stair.
+    """
+    bends = np.abs(np.diff(np.diff(coarse) / np.diff(_COARSE)))
+    if not np.isfinite(bends).all():
+        return False
+    end = slice(-3, None) if np.argmax(bends) + 1 < _CENTRE else slice(0, 3)
+    if (gaps[-2:] if end.start else gaps[:2]).max() < 1:
+        return False
+    t = _COARSE[end]
+    between = t[0] + np.ptp(t) * _BETWEEN
+    g = np.concatenate([coarse[end], values(between)])
+    return bool(np.isfinite(g).all() and _fit(np.concatenate([t, between]), g, 4)[1] < scatter / 30)
 
 
 def _is_staircase(values: Callable[[Array], Array], coarse: Array, local: float, allowed: float) -> bool:

@@ -11,6 +11,7 @@ import real_models
 import relsens as rs
 from real_models import CASES, METHODS, digits, margin, wrong_keys
 from relsens.model.model import Model
+from relsens.model.noise import noise_at
 from truth import assert_close, assert_matches_reference
 
 Φ, φ = stats.norm.cdf, stats.norm.pdf
@@ -55,6 +56,24 @@ def test_a_slope_that_is_infinite_or_zero_at_the_surface_does_not_bias_the_deriv
 
     result = rs.estimate(rs.example("moving-bound").replace(limit_state=g), rng=9)
     assert_close(result.sensitivities["b.mean"], 0.02, max_cov=0.05)
+    assert not wrong_keys(result)
+    assert "noise or rounding" not in said(result)
+
+
+def noises_across_the_origin(g):
+    model = Model.of(rs.Problem(variables={"a": gallery.normal()}, limit_state=g))
+    return np.array([noise_at(model, np.array([a]), np.ones(1)) for a in np.linspace(-0.35, 0.35, 40)])
+
+
+@pytest.mark.parametrize("power", [1 / 3, 1 / 2, 2 / 3, 0.9, 1.5])
+def test_an_infinite_slope_or_curvature_is_not_taken_for_noise(power):
+    assert noises_across_the_origin(lambda a: np.sign(a) * np.abs(a) ** power).max() < 1e-6
+
+
+@pytest.mark.parametrize("step", [0.01, 0.03, 0.1])
+def test_stairs_on_a_curve_are_taken_for_noise(step):
+    noises = noises_across_the_origin(lambda a: step * np.round(a / step) + 0.7 * a + 0.5 * a**2)
+    assert noises.min() > step / 50
 
 
 @pytest.mark.parametrize(
