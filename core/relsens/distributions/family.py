@@ -73,7 +73,9 @@ class Family(StatedDistribution):
     def keywords(cls) -> list[str]:
         """Every parameter with which the family can be stated."""
         own = [name for form in cls.forms for name in form]
-        others = ["cov"] * ("std" in own) + ["characteristic", "fractile"] * ("mean" in own)
+        others = ["cov"] if "std" in own else []
+        if "mean" in own:
+            others += ["characteristic", "fractile"]
         modifiers = cls.modifiers([name for name in own if name != "std"])
         return list(dict.fromkeys([*own, *others, *modifiers]))
 

@@ -116,7 +116,8 @@ def _text(cell: Any) -> str:
     number_format = cell.number_format or ""
     is_percent = "%" in _LITERAL.sub("", number_format)
     text = f"{Decimal(repr(cell.value)).scaleb(2):f}" if is_percent else repr(cell.value)
-    text += "0" * bool(re.search(r"\.\d{3}$", text))  # one more zero tells 1.234 from a thousand and more
+    if re.search(r"\.\d{3}$", text):
+        text += "0"  # so that the point in 1.234 cannot be read as a thousands separator
     if is_percent:
         return f"{text}%"
     return Suffixed(f"{text}%") if "%" in number_format else text

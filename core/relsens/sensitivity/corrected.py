@@ -39,7 +39,7 @@ def corrected(sample: DomainSample, keys: Sequence[str]) -> tuple[dict[str, Esti
         for key, (estimate, bias) in kernel_means(sample, rows, at_points, points, pending).items():
             labelled = replace(estimate, estimator=CORRECTED, width=window.width * sample.spread)
             found[key] = replace(with_further_error(labelled, bias.value), dof=labelled.dof)
-            # Even point sets can have almost no noise, which no window's bias could match.
+            # Low-discrepancy points can have almost no noise. Without a floor, every window would seem biased.
             noise = max(estimate.stderr, 0.3 * abs(estimate.value) / math.sqrt(window.points))
             if abs(bias.value) <= max(noise, 3 * bias.stderr):
                 pending.remove(key)
@@ -58,7 +58,7 @@ def _trusted(profile: Profile) -> Iterator[tuple[Window, Array]]:
     if not (windows := list(itertools.islice(narrower, NEIGHBOURS + 1))):
         return
     kernels, index = profile.kernels(windows), 0
-    # A window that passes as if the points were independent passes all the more with their true noise.
+    # Test first as if the points were independent. Their true noise is no smaller, so a pass holds.
     if not _is_unbiased(profile, windows, kernels, 0, 1.0):
         dependence = _dependence(profile, kernels[:, 0])
         while index < len(windows) - 1 and not _is_unbiased(profile, windows, kernels, index, dependence):

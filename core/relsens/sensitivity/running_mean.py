@@ -19,7 +19,7 @@ class RunningMean:
 
     def __init__(self, columns: int, sizes: Array | Indices | None = None, *, centred: bool = True) -> None:
         self.columns, self.sizes, self.count, self._is_centred = columns, sizes, 0, centred
-        self._met = np.empty(0, dtype=int)  # the groups with a term; few ancestors have one
+        self._met = np.empty(0, dtype=int)  # only groups with a nonzero term are stored, since most have none
         self._totals = np.zeros((columns, 0))
         self._shift = np.zeros(columns)
         self._sums = np.zeros((5, columns))  # see `_power_sums`

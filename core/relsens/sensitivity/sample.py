@@ -110,7 +110,7 @@ class DomainSample(Record):
             lacking = rows[np.any([gaps[key] for key in wanted], axis=0)] if is_partial else rows
             found = self._derivatives(lacking, wanted)
             self._pending.append((lacking, wanted, found))
-            if not gaps:  # most samples are asked only once, and need never file anything
+            if not gaps:  # most samples are asked only once, so storing the slopes can wait
                 return found
             self._store_slopes()
         return np.array([self._slopes[key][rows] for key in keys]).reshape(len(keys), len(rows)).T

@@ -14,7 +14,7 @@ from relsens.result import Estimate
 from relsens.sensitivity.sample import DomainSample
 
 _SHARES = (1 / 8, 1 / 4, 1 / 2)
-_FEWEST_POINTS = 500  # effective ones, so that a rare part of the surface with another slope shows
+_FEWEST_POINTS = 500  # effective points with a slope; fewer could miss a small part of the surface
 _ADDED_VARIANCE = 0.05
 # Fixed uniform numbers choose the points. They are independent of the sample, so reusing them adds no bias;
 # taking every eighth point instead would fall in step with a low-discrepancy set.
@@ -30,8 +30,8 @@ def kernel_means(
 ) -> dict[str, list[Estimate]]:
     """For each key, the mean of its slope under each of `kernels`, which span so many effective `points`.
 
-    The kernels take g in spreads. Slopes are taken at the smallest share of `rows` that adds under 5% to
-    the variance of the first mean.
+    The kernels take g in units of `sample.spread`. Slopes are taken at the smallest share of `rows` that adds
+    under 5% to the variance of the first mean.
     """
     found: dict[str, list[Estimate]] = {}
     # A system's rare mode can hold all of one derivative, so none of its points is passed over.
@@ -67,7 +67,7 @@ def _from_share(
     errors = np.array([item.stderr for item in means[: len(keys)]])
     with np.errstate(all="ignore"):
         excess *= terms / (sample.count * errors[:, None])
-        # A share p adds (1/p − 1) times this to the variance, in parts of it.
+        # Taking slopes at a share p of the points raises the variance by the fraction (1/p − 1) times this.
         rest = share * np.vecdot(excess, excess)
         needed = np.fmin(rest / (rest + _ADDED_VARIANCE), 1)
     return {key: (means[index :: len(keys)], needed[index]) for index, key in enumerate(keys)}

@@ -52,7 +52,7 @@ class Profile:
         sums, size = np.zeros((3, 2 * _HALF + 1)), batch_size(4)
         for rows in batches(len(sample.g), size):
             with np.errstate(over="ignore"):
-                g = (sample.g[rows] * (1 / sample.spread)).astype(np.float32)  # it has the quicker logarithm
+                g = (sample.g[rows] * (1 / sample.spread)).astype(np.float32)  # for a quicker logarithm
             g.clip(-_FARTHEST, _FARTHEST, out=g)
             self.bins[rows] = bins = _bins(g)
             weight = sample.weight[rows] * (1 / heaviest)
@@ -96,7 +96,8 @@ class Profile:
 
     def _usable(self) -> Iterator[Window]:
         widest, last = _WIDEST, None
-        if first := self.window(widest):  # a bias that hid in the noise of few points would show among many
+        # With many points the noise is small and bias matters more, so start from a narrower window.
+        if first := self.window(widest):
             widest *= min(first.points / 4000, 1e4) ** -0.14 if first.points > 4000 else 1
         for step in range(24):
             window = self.window(widest / _RATIO**step, last or first)

@@ -68,7 +68,7 @@ class Chains:
         self._accepted += accepted
         self._proposed += proposed
         self._steps += 1
-        # A handful of chains must not steer their own step.
+        # Adapt slowly while there are few proposals: a step that depends on a chain's own moves biases it.
         gain = proposed / (proposed + 50) / math.sqrt(self._steps)
         self.scale *= math.exp(gain * (accepted / proposed - _TARGET_ACCEPTANCE))
         self.scale = min(self.scale, self.largest_step / min(self._spread.tolist()))

@@ -11,7 +11,7 @@ from relsens.sensitivity.sample import DomainSample
 from relsens.splitting.record import SplittingRecord
 
 _MISSED = 0.003  # the share of a level's failures that may lie outside
-_SPARE = 1.2  # further probability, against the pilot's own error
+_SPARE = 1.2  # the envelope's probability is raised by this factor, to allow for the pilot's error
 _SURPRISING = 1e-4
 
 

@@ -29,7 +29,7 @@ class ParticleRecord(SplittingRecord):
         return -levels, np.cumprod(1 - ties / self.count)
 
     def poisson_law(self, level: float = -math.inf) -> tuple[Array, Array]:
-        """The shares of particles with 0, 1, 2, … moves to get below `level`: as found, and by the law."""
+        """The shares of particles with 0, 1, 2, … moves to get below `level`: as observed, and by Poisson's law."""
         moves = np.bincount(self._departures.row[self._departures.g >= level], minlength=self.count)
         rate = float(moves.mean())
         observed = np.bincount(moves, minlength=int(rate + 4 * math.sqrt(rate)) + 2) / self.count
@@ -47,13 +47,15 @@ class ParticleRecord(SplittingRecord):
         """
         left, count = self._departures, self.count
         levels, level, ties = np.unique(left.g, return_inverse=True, return_counts=True)
-        weights = count / (count - ties)  # Greenwood's: a move counts for more where many tie
+        weights = count / (count - ties)  # as in Greenwood's formula, a move counts for more where many tie
         due = np.append(0.0, np.cumsum(weights * ties / count))
         lives = Points.joined([left, without_coordinates(self.population)])
         expected = due[np.searchsorted(levels, lives.born)] - due[np.searchsorted(levels, lives.g)]
         made = np.concatenate([weights[level], np.ones(count)])  # with the final number of descendants
         self.sizes = np.bincount(lives.ancestor, made - expected, count).astype(float)
-        if np.inf in levels:  # g = ∞ ties with `born` of the first draws, which leaves that level out above
+        # The first draws have born = ∞, so `expected` omits a level at g = ∞, which they all had to pass.
+        # Without this correction, their moves from there would count as error.
+        if np.inf in levels:
             self.sizes -= due[-1] - due[-2]
 
     def _share_below(self, sample: DomainSample, threshold: float) -> tuple[float, float]:

@@ -53,7 +53,8 @@ class Telescope:
         g = model.values(u) if self.terms else record.population.g
         integrands = record.probability * self._integrands(model, u, g)
         differences, self._last = integrands - self._last[:count], integrands
-        # Every particle gets the term's mean. Those that were evaluated also carry its sampling error.
+        # Only `count` particles have a value on this level. Give every particle the mean, and those their scaled
+        # deviation as well, so that the levels can be summed by particle and their correlation is kept.
         mean = differences.mean(axis=0)
         spread = np.tile(mean, (record.count, 1))
         spread[:count] += (differences - mean) * (record.count / count)

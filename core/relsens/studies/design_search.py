@@ -21,7 +21,7 @@ BETA_ERROR = 0.01
 """The standard error of β that the default method is held to."""
 
 _RESTARTS = 4
-_SMALL = 3e-4  # a step of x, and of β, that is not worth a run
+_SMALL = 3e-4  # a change of x or of β below this is not worth another run
 _WALL = 1e3  # added to the objective at a dead end, so that the line search steps back
 _STATIONARY = 0.02  # share of the cost's gradient that may stay unexplained at an optimum
 
@@ -133,7 +133,7 @@ class DesignSearch:
     # What holds at a solution.
 
     def _slack(self, x: Array) -> Array:
-        """By how much β may miss its target: it is known no better than this."""
+        """By how much β may miss its target, given its sampling error."""
         errors = np.nan_to_num([item.beta.stderr for item in self.safety(x)])
         return np.clip(errors * np.where(self._is_rough, 2, 1), 1e-3, 0.05)
 
@@ -193,7 +193,8 @@ class DesignSearch:
                 break
             near = margins < 3 * self._slack(x)
             slopes = self.slopes(x)[near]
-            shortest = 1e-3 * np.linalg.norm(slopes) * np.eye(len(x))  # of the steps that do it
+            # These rows regularise the least squares, so that the shortest step to the targets is chosen.
+            shortest = 1e-3 * np.linalg.norm(slopes) * np.eye(len(x))
             wanted = np.append(-margins[near], np.zeros(len(x)))
             step = lsq_linear(np.vstack([slopes, shortest]), wanted, (-x, self.space.end - x), "bvls").x
             moved = (x + step).clip(0, self.space.end)

@@ -46,7 +46,7 @@ class Safety:
 
     @classmethod
     def of(cls, problem: Problem, keys: Sequence[str], method: Method, run: Runner) -> "Safety":
-        """By `method`; by FORM where Pf is too near 0 or 1 for that to give β and a direction."""
+        """Run `method`, or FORM where Pf is too near 0 or 1 for `method` to give β and its gradient."""
         none = Estimate(0.0, 0.0)
         try:
             result = run(problem, method)
@@ -115,7 +115,7 @@ class DesignSpace:
     def __init__(self, problems: Sequence[Problem], bounds: Bounds) -> None:
         self.problems = problems
         self.values = {key: value for item in reversed(problems) for key, value in item.values.items()}
-        """Of all the problems; the first one that has a key gives its value."""
+        """The parameter values of all the problems. Where several have a key, the first gives its value."""
         if not (isinstance(bounds, Mapping) and bounds):
             raise SettingsError('bounds must name what may vary, as {"w": (1, 4), "t": (1, 4)}.', "bounds")
         self.keys = tuple(bounds)

@@ -64,7 +64,7 @@ class _Piece:
         own = np.array([item.stderr for item in slopes]) / density * stretch
         correlation = np.array([item.pf_correlation for item in slopes])
         is_known = np.isfinite(slope)
-        # The error of a slope: a part that moves with that of β, also through the divisor φ(β), and the rest.
+        # Split each slope's error into a part that is correlated with the error of β, and an independent rest.
         self._shared = np.where(is_known, correlation * own + slope * beta * self._beta_error, 0.0)
         self._rest = np.where(is_known, own * np.sqrt(1 - correlation**2), 0.0)
         self._data = np.concatenate([beta, np.where(is_known, slope, 0.0)])
@@ -82,7 +82,7 @@ class _Piece:
         return np.log(values) if self._is_log else values
 
     def _stderr(self, factors: Array) -> Array:
-        """That of each row's combination of the data."""
+        """The standard error of the linear combination of the data that each row of `factors` gives."""
         on_beta, on_slope = np.split(factors, 2, axis=1)
         parts = np.hstack([on_beta * self._beta_error + on_slope * self._shared, on_slope * self._rest])
         return np.linalg.norm(parts, axis=1)

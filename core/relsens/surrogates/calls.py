@@ -21,7 +21,7 @@ def mode_values(model: Model, u: Array, moved: tuple[str, float] | None = None) 
 
     Returns shape (modes, n), with NaN or ±inf for all modes where a call gave no value.
     """
-    if skips := model.problem.on_error == "skip":  # a surrogate can do without a point, so none is repeated
+    if skips := model.problem.on_error == "skip":  # a surrogate needs no substitute for a failed call
         model = Model(model.problem.replace(on_error="stop"), model.limit_state, model.counter)
     model = model if moved is None else model.moved(*moved)
     g = model.values(u, allow_nan=True)

@@ -42,7 +42,7 @@ class Scaling:
         return scaled if self.axes is None else scaled @ self.axes
 
     def turned(self, x: Array, gradients: Array) -> "Scaling":
-        """This scaling along the principal axes of a function's `gradients` at the rows of `x`."""
+        """This scaling, rotated to the principal axes of a function's `gradients` at the rows of `x`."""
         scaled = gradients / self.slopes(x)
         scaled /= np.linalg.norm(scaled, axis=1, keepdims=True) + 1e-300
         return replace(self, axes=np.linalg.eigh(scaled.T @ scaled)[1])

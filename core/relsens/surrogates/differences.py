@@ -16,7 +16,7 @@ from relsens.surrogates.survey import MOST_REPEATS, Survey
 
 _FIRST_STEP = 0.003  # of the parameter's size
 _LONGEST_STEP = 0.1  # a longer one could leave the range in which the model makes sense
-_ATTEMPTS = 6  # to find a step that suits
+_ATTEMPTS = 6  # at finding a step that is neither lost in noise nor too long
 
 
 def design_keys(model: Model) -> list[str]:
@@ -36,7 +36,7 @@ def design_keys(model: Model) -> list[str]:
 
 
 def reserve(model: Model, pieces: int, max_calls: int) -> int:
-    """The calls to keep back for the differences: a third of all at most, unless two a parameter need more."""
+    """The calls to keep back for the differences: up to a third, or half to give each parameter two."""
     count = len(design_keys(model))
     wanted = bool(count) + count * max(4, 3 * pieces, min(max_calls // 10, MOST_REPEATS))
     return min(wanted, max(max_calls // 3, min(2 * count, max_calls // 2)))
@@ -85,11 +85,14 @@ class _Parameter:
     def start(self, count: int, calls: int) -> None:
         """Take the first `count` differences, with up to `calls` calls to find a step that suits.
 
-        The size of θ alone cannot tell: 1e-9 may be a stiffness to scale or an offset to add.
+        The size of θ does not give the step: θ = 1e-9 may be a factor, which needs a far smaller step, or an
+        offset, which needs a far larger one.
         """
         survey, last_call = self.survey, self.model.calls + calls
         longest = _LONGEST_STEP * abs(self.value) or math.inf
-        shortest, growth = (0.01, 1) if survey.is_exact else (0.1, 10)  # only noise calls for long steps
+        shortest, growth = (
+            (0.01, 1) if survey.is_exact else (0.1, 10)
+        )  # long steps are needed only against noise
         rows = survey.next_rows([], min(count if self.value else survey.fewest, calls))
         for attempt in range(_ATTEMPTS):
             changes = self._changes(rows, self.step)

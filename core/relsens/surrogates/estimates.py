@@ -19,7 +19,7 @@ from relsens.surrogates.rates import Rates, Regression
 _DOF = 12.0  # the surrogate's variance is calibrated on about so many calls
 _FEWEST_BATCHES, _MOST_BATCHES = 6, 16
 _BATCH = 8192
-# Allowances, as coefficients of variation, for what the paths cannot show.
+# Allowances, as coefficients of variation, for errors that draws from the posterior do not show.
 _LEAST_COV = 0.002
 _DIFFERENCE_COV = 0.01  # the bias of a difference of Pf
 _KINK_COV = 0.06  # the slopes of a process that has had to smooth over kinks
@@ -178,7 +178,7 @@ def _estimates(
     sampling_dof: float,
     deviations: Array,
 ) -> dict[str, Estimate]:
-    # The square of a deviation from the prediction holds the bias of that prediction too.
+    # Deviations are taken from the prediction and not from their own mean, so that its bias counts too.
     own = np.array([np.sum(deviations**2, axis=0), deviations[:, 0] @ deviations]) / len(deviations)
     is_rough = any(
         process.form.kernel == KERNELS[-1] and process.hyper.stationary > 1e-4

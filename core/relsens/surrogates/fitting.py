@@ -10,7 +10,9 @@ from relsens.surrogates.coordinates import Coordinates
 from relsens.surrogates.process import KERNELS, Form, Process
 from relsens.surrogates.warps import WARPS
 
-# The logarithms of the stationary, linear and quadratic variance, both noises, and the knee.
+# The starting values and the bounds of the hyperparameters other than the length scales, as logarithms. In order:
+# the variances of the stationary kernel, the linear trend, the quadratic trend, the constant noise and the noise
+# in proportion to g; and `knee`, the distance in g over which the warp turns from linear to logarithmic.
 _START = np.log([0.3, 0.3, 1e-3, 1e-7, 1e-7, 0.2])
 _LOWER = np.log([1e-10, 1e-6, 1e-12, 1e-12, 1e-13, 1e-6])
 _UPPER = np.log([1e5, 1e3, 1e2, 1e-2, 1e-2, 30])
@@ -44,7 +46,7 @@ def fit(coordinates: Coordinates, x: Array, g: Array, last: Process | None, *, s
     if max(1e-3 * hyper.stationary, hyper.noise, hyper.relative_noise) < 1e-10:  # the trend alone is exact
         return replace(best(), unit=unit, g=relative * unit)
     if search or last is None:
-        # From afresh, since a start from the last optimum can stay in a poor one.
+        # Start from the default values, since a search from the last optimum can stay in a poor local one.
         forms = [Form(best().form.kernel, warp, coordinates.plain) for warp in WARPS[:3]]
         if coordinates.logarithmic is not None:
             forms += [form._replace(scaling=coordinates.logarithmic) for form in forms[::2]]
@@ -54,7 +56,7 @@ def fit(coordinates: Coordinates, x: Array, g: Array, last: Process | None, *, s
         for kernel in KERNELS:
             if kernel != leader.form.kernel:
                 tried.append(_optimised(replace(leader, form=leader.form._replace(kernel=kernel))))
-    # Often g depends mainly on a few sums of variables, which one length scale a variable cannot express.
+    # Often g depends mainly on a few sums of variables, which needs length scales along rotated axes.
     leader = best()
     if 1 < x.shape[1] <= len(x) / 5 and (search or leader.form.scaling.axes is not None):
         for _ in range(1 + search):
@@ -70,7 +72,11 @@ def _usual_length(columns: int) -> float:
 
 
 def _log_prior(logarithms: Array) -> tuple[float, Array]:
-    """Length scales are alike and not extreme, and a misfit is not lightly put down to noise."""
+    """The log prior density and its gradient.
+
+    It favours length scales that are alike and not extreme, and little noise, so that a poor fit is not
+    explained away as noise.
+    """
     lengths, gradient = logarithms[:-6], np.zeros(len(logarithms))
     apart, offset = lengths - lengths.mean(), lengths.mean() - _usual_length(len(lengths))
     excess = np.maximum(logarithms[-3:-1] - _USUAL_NOISE, 0)
@@ -82,7 +88,7 @@ def _log_prior(logarithms: Array) -> tuple[float, Array]:
 
 
 def _penalty(form: Form) -> float:
-    """For the further numbers that a warp and turned axes have taken from the data."""
+    """A penalty on the log likelihood, as in Akaike's criterion, for the parameters of a warp and of rotated axes."""
     return 2.0 * (form.warp != WARPS[0]) + (
         0.0 if form.scaling.axes is None else 2.0 * len(form.scaling.axes)
     )

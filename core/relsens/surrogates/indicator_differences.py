@@ -22,7 +22,7 @@ class IndicatorDifference:
     controls: Mapping[str, float]
     """The factor on each distribution parameter's rate."""
     step: float
-    """For the whole rate."""
+    """The step of a central difference of the key itself, before the controls are taken off."""
     rest_step: float
 
     @classmethod

@@ -20,7 +20,7 @@ from relsens.surrogates.process import Process
 from relsens.surrogates.surrogate import Surrogate
 
 _POPULATION = 4096
-_REMEMBERED = 12  # predictions by which the surrogate's standard deviation is calibrated
+_REMEMBERED = 12  # the surrogate's standard deviation is calibrated on its errors at so many recent calls
 _LEAST_INFLATION, _MOST_INFLATION = 1.3, 4.0
 
 
@@ -85,7 +85,10 @@ class _Mode:
 
     @staticmethod
     def _with_verdicts(process: Process, x: Array, values: Array) -> Process:
-        """A call that gave only "failed" or "safe" counts where the process would not have said so itself."""
+        """The process with the censored observations: calls that gave only the sign of g, as ±inf.
+
+        Each enters as a noisy value of that sign, but only where the process is not already sure of the sign.
+        """
         rows = np.flatnonzero(np.isinf(values))
         (mean, std), signs = process.predict(x[rows]), np.sign(values[rows])
         if not (doubted := signs * mean < 2 * std).any():
@@ -118,7 +121,7 @@ class Learner:
 
     @property
     def ordinary(self) -> Array:
-        """The called points at which the rare event did not occur, and those that gave no verdict."""
+        """The called points at which the rare event did not occur, and those whose call failed."""
         g = self.calls.g
         return self.calls.u[((g > 0) == (self.posterior.population.side > 0)) | np.isnan(g)]
 
@@ -161,7 +164,7 @@ class Learner:
         return Calls(u, mode_values(self.model, u), cut_sets_of(self.model), (purpose,) * len(u))
 
     def _check(self, new: Calls) -> tuple[Array, Array]:
-        """The errors of the deciding mode's predictions: in standard deviations of them, and of g."""
+        """The prediction errors of the deciding mode, in the surrogate's standard deviations and in those of g."""
         surrogate = self.stage.surrogate
         mean, std = surrogate.predict(self.coordinates.at(new.u))
         pieces = surrogate.unwarped(mean)

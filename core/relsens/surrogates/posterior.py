@@ -33,7 +33,7 @@ class Posterior:
         return slopes * difference_step(self.population, slopes, _BAND)
 
     def step_for(self, rates: Array) -> float:
-        """`difference_step`, but short enough that no piece moves far where only a small one has a rate."""
+        """`difference_step`, but capped: if only a minor piece depends on the key, it would be moved too far."""
         population = self.population
         rare = np.flatnonzero(population.is_rare(population.pieces))
         speeds = np.abs(rates[:, rare[resample(population.log_weight[rare], 64)]] / self.band)
@@ -76,7 +76,7 @@ class Posterior:
             rest = np.sqrt(np.maximum(self.std[index] ** 2 - explained**2, 0))
             deviations = rng.standard_normal((count // 2, kept.sum())) @ loadings.T
             deviations += rest * rng.standard_normal(deviations.shape, dtype=np.float32)
-            # What the fit calls noise may be a misfit, which does not average out.
+            # The fitted noise may really be a systematic misfit, so a part of it shifts the whole path.
             deviations += math.sqrt(process.hyper.noise) / 3 * rng.standard_normal((count // 2, 1))
             paths.append(
                 process.warp.inverse(population.latent[0][index] + np.vstack([deviations, -deviations]))

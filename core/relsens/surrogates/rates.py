@@ -86,7 +86,7 @@ class Regression:
                 0.3 * measured.bends * self._y,
                 0.3 * np.sign(measured.bends) * np.abs(measured.bends).max(),
                 measured.relative_steps * self._y,
-                # Off the surface a rate may change with g itself, as where the parameter scales the response.
+                # Away from the surface a rate may change with g itself, as where the parameter scales the response.
                 0.3 * measured.margins,
             ]
         )

@@ -13,7 +13,7 @@ UNSEEN = 0.1
 """The share of imagined failure modes that a finished search may leave open."""
 TESTS = 4
 """So many calls on the predicted surface must confirm the surrogate, whatever the size of a batch."""
-_FEWEST_ON_SURFACE = 8  # calls, which the differences for design parameters repeat
+_FEWEST_ON_SURFACE = 8  # calls near g = 0, which the differences for design parameters later repeat
 _MOST_EXPLORING = 16  # calls far out; as many again may go inside the rare event
 
 
@@ -23,7 +23,7 @@ class NextCalls(NamedTuple):
 
 
 class Strategy:
-    """Its choices do not depend on the budget, so a larger budget repeats the calls of a smaller one."""
+    """Chooses each batch without regard to the budget, so a larger budget repeats the calls of a smaller one."""
 
     def __init__(self, learner: Learner, cov: float, batch: int, *, explores: bool = True) -> None:
         self.learner, self.cov, self.batch, self.explores = learner, cov, batch, explores
@@ -43,7 +43,7 @@ class Strategy:
         return self.lookout.unseen_share(self.learner.posterior.population, self.learner.ordinary)
 
     def next_batch(self) -> NextCalls | None:
-        """None when there is nothing left to do."""
+        """The points to call next and their purpose; None when the run is finished."""
         # Large runs take larger batches, since a fit costs the cube of the number of calls.
         size = self.batch * max(1, len(self.learner.calls) // (12 * self.batch))
         for purpose, choose in (
@@ -56,7 +56,10 @@ class Strategy:
         return None
 
     def _examining(self, size: int) -> Array:
-        """Next to a call that fits none of the pieces, to reveal its own piece. They alternate with other calls."""
+        """Points next to a call that fits none of the pieces, to reveal the piece that it belongs to.
+
+        Until the target is met, such batches alternate with others.
+        """
         learner, calls = self.learner, self.learner.calls
         spent, dimension = calls.made_to("examine"), learner.model.dimension
         pieces = len(learner.stage.surrogate.processes)
@@ -66,13 +69,16 @@ class Strategy:
             or (spent[-1] and not learner.stage.meets(self.cov))
         ):
             return calls.u[:0]
-        # One that shows the rare event, else the nearest to doing so: the same one until its piece is known.
+        # Prefer a call in the rare event, or else the nearest to it. That keeps to one call until its piece is known.
         g = learner.posterior.population.side * calls.g
         row = min(learner.strays, key=lambda row: (spent[row], max(g[row], 0), np.linalg.norm(calls.u[row])))
         return neighbours(calls.u[row], size, learner.rng)
 
     def _exploring(self, size: int) -> Array:
-        """Once as soon as Pf is roughly known, and then whenever the surface needs no more calls."""
+        """Points that look for unseen failure modes, or none if it is not the time for that.
+
+        It is time once as soon as Pf is roughly known, and then whenever the surface needs no more calls.
+        """
         learner, spent = self.learner, int(self.learner.calls.made_to("explore").sum())
         is_due = self.has_converged or (
             not spent and (learner.stage.errors.probability < 0.3 or len(learner.stages) > 6)

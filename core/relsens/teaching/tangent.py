@@ -1,4 +1,4 @@
-"""One run's tangent, with further runs along the parameter that test it. For `rs.sweep`, see `parameter_sweep`."""
+"""One run's tangent, with further runs along the parameter that test it."""
 
 import contextlib
 from dataclasses import dataclass, replace

@@ -1,6 +1,6 @@
 """The true curve of Pf against one parameter, by line sampling.
 
-`sweep.py` instead repeats a given run, whatever its method, to test that run's own derivative.
+`tangent.py` instead repeats a given run, whatever its method, to test that run's own derivative.
 """
 
 from collections.abc import Sequence
