@@ -1,18 +1,21 @@
 """A page's state in an address, and back."""
 
 from collections.abc import Mapping
-from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from relsens.errors import RelsensError
+from relsens.limits import checkpoint
 from relsens.problem.problem import Problem
 from relsens_dashboard.fields import VALUE, as_text, own_fields, problem_fields, read_number
-from relsens_dashboard.visitor import OWN, Visitor, pack
+from relsens_dashboard.visitor import OWN, Visitor, pack, unpack
 
 if TYPE_CHECKING:
     from relsens_dashboard.lesson import Lesson
 
 FILE = "file"
+_Answer = tuple[Problem | None, dict[str, str]]
+"""A problem, or None if it is refused, and the faults by field."""
 
 
 def query(page: "Lesson") -> tuple[dict[str, str], str]:
@@ -40,39 +43,62 @@ def is_stock(page: "Lesson") -> bool:
     return page.preset is not None or not changed & {"p", *page.inputs()}
 
 
-def read_ahead(link: Mapping[str, str], visitor: Visitor) -> None:
-    """Read a link's problem, which can take seconds, so that opening the page need not."""
-    if FILE in link:
-        with suppress(RelsensError):  # the page will say so
-            visitor.unpacked(link[FILE])
+def read_ahead(values: Mapping[str, Any], visitor: Visitor, problem: Problem | None = None) -> None:
+    """Set up the problem that `values` ask for, which can take seconds, so that the page need not.
+
+    Call it off the event loop. `problem` is the page's present one, if a page is open.
+    """
+    if (asked := _asked(values, visitor, problem or visitor.problem)[0]) is not None:
+        visitor.listed_as(asked)
 
 
 def take_problem(page: "Lesson", values: dict[str, Any]) -> Problem:
     """The problem that `values` ask for. Their entries are removed, and faults go to the page's errors."""
     given = {name: values.pop(name) for name in list(values) if is_problem_field(name)}
-    problem = page.problem
-    try:
-        if FILE in given:
-            problem = page.visitor.unpacked(given[FILE])
-        elif "problem" in given:
-            named = given["problem"]
-            problem = named if isinstance(named, Problem) else page.visitor.named(str(named))
-    except RelsensError as error:
-        page.errors["problem"] = str(error)
-        return problem
-    numbers = {}
+    problem, errors = _asked(given, page.visitor, page.problem)
+    page.errors.update(errors)
+    return problem or page.problem
+
+
+def _asked(values: Mapping[str, Any], visitor: Visitor, present: Problem | None) -> _Answer:
+    problem = present
+    errors: dict[str, str] = {}
+    if FILE in values:
+        problem, errors = visitor.recall(values[FILE], lambda: (unpack(values[FILE]), {}), _refusal)
+    elif "problem" in values:
+        try:
+            named = values["problem"]
+            problem = named if isinstance(named, Problem) else visitor.named(str(named))
+        except RelsensError as error:
+            return _refusal(error)
+    numbers = {name: value for name, value in values.items() if name.startswith(VALUE)}
+    if problem is None or not numbers:
+        return problem, errors
+    return visitor.recall(
+        (id(problem), repr(sorted(numbers.items()))),
+        partial(_with_values, problem, numbers),
+        lambda error: (problem, dict.fromkeys(list(numbers)[:1], str(error))),
+    )
+
+
+def _refusal(error: RelsensError) -> _Answer:
+    return None, {"problem": str(error)}
+
+
+def _with_values(problem: Problem, given: Mapping[str, Any]) -> _Answer:
+    numbers, errors = {}, {}
     for name, value in given.items():
         try:
-            if name.startswith(VALUE):
-                numbers[name.removeprefix(VALUE)] = read_number(value) if isinstance(value, str) else value
+            numbers[name.removeprefix(VALUE)] = read_number(value) if isinstance(value, str) else value
         except ValueError as error:
-            page.errors[name] = f"{name.removeprefix(VALUE)[:40]}: {error}"
+            errors[name] = f"{name.removeprefix(VALUE)[:40]}: {error}"
     try:
-        return problem.with_values(numbers)  # together first: two bounds may be valid only as a pair
+        return problem.with_values(numbers), errors  # together first: two bounds may be valid only as a pair
     except RelsensError:
         for key, number in numbers.items():
+            checkpoint()
             try:
                 problem = problem.with_values({key: number})
             except RelsensError as error:
-                page.errors[VALUE + key] = str(error)
-        return problem
+                errors[VALUE + key] = str(error)
+        return problem, errors

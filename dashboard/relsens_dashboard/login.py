@@ -2,6 +2,7 @@
 
 import hmac
 import math
+import posixpath
 import secrets
 import time
 from typing import Any
@@ -47,7 +48,10 @@ class Attempts:
 
 
 def password_gate(password: str, prefix: str, port: int) -> dict[str, Any]:
-    """The options of a server that admits whoever knows the password, until it restarts."""
+    """The options of a server that admits whoever knows the password, until it restarts.
+
+    Every redirect is relative, since a proxy may show the server under a path that it strips.
+    """
     cookie, ticket, attempts = f"relsens-{port}", secrets.token_urlsafe(32), Attempts()
 
     class Login(RequestHandler):
@@ -67,18 +71,18 @@ def password_gate(password: str, prefix: str, port: int) -> dict[str, Any]:
                 attempts.fail(address, now)
                 self.write(_FORM.format(message="That is not the password."))
                 return
-            self.set_cookie(cookie, ticket, path=prefix or "/", httponly=True, samesite="Lax")
+            # Without a path, the cookie holds for the folder in which the browser sees this form.
+            self.set_cookie(cookie, ticket, path="", httponly=True, samesite="Lax")
             query = self.get_query_argument("next", "").partition("?")[2]
-            self.redirect(f"{prefix}/?{query}")
+            self.redirect(f"./?{query}")
 
     def visitor(request: RequestHandler) -> str | None:
         shown = request.get_cookie(cookie) or ""
         return "visitor" if hmac.compare_digest(shown.encode(), ticket.encode()) else None
 
     def way_to_login(request: RequestHandler) -> str:
-        # Relative to the request, which may be the prefix without its last slash. Newer Panel would add the
-        # prefix to an absolute path again. Older Panel puts a dot in front, and browsers stop at the root.
-        return "." + "/.." * (request.request.path.count("/") - 1) + f"{prefix}/login"
+        # Older Panel puts a dot in front, which the step into a folder and out again absorbs.
+        return "in/../" + posixpath.relpath(f"{prefix}/login", posixpath.dirname(request.request.path))
 
     class Gate(AuthProvider):
         get_user = staticmethod(visitor)

@@ -8,9 +8,10 @@ import logging
 import math
 import threading
 import time
-from collections import OrderedDict, deque
+from collections import ChainMap, OrderedDict, deque
 from collections.abc import Callable, Hashable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -34,6 +35,7 @@ _LONGEST_SILENCE = 0.5
 A report is the better place: at a checkpoint, the thread may hold the lock of a `cached_property`.
 """
 _REMEDY = "Use fewer samples or a smaller problem, or run it in Python."
+_IS_IN_RUN = ContextVar("is_in_run", default=False)
 T = TypeVar("T")
 
 
@@ -116,10 +118,10 @@ class Run:
     def perform(self, work: "Callable[[Run], T]") -> T:
         """`work(self)` in this thread, in turns and under the limits. Every failure is a `RelsensError`."""
         with self._turn:
+            outer = _IS_IN_RUN.set(True)
             try:
                 self._enforce()
-                setup = time_limit(SERVED_SECONDS) if self.limits.is_for_setup else nullcontext()
-                with watched(self._check), setup:
+                with watched(self._check), _setup_limit(self.limits):
                     return work(self)
             except Cancelled:
                 failure = RelsensError("Cancelled.")
@@ -127,6 +129,8 @@ class Run:
                 failure = RelsensError(str(error), error.field)
             except MemoryError:
                 failure = RelsensError(f"The run needs more memory than this computer has. {_REMEDY}")
+            finally:
+                _IS_IN_RUN.reset(outer)
         raise failure  # from out here, so that no frame holds on to the run's arrays
 
     def _check(self) -> None:
@@ -156,8 +160,19 @@ class Run:
 
 
 def perform(work: Callable[[Run], T], limits: Limits) -> T:
-    """`submit` for a caller that is off the event loop already. It returns the answer, or raises."""
-    return Run(limits).perform(work)
+    """`submit` for a caller that needs the answer here. It returns the answer, or raises.
+
+    Only a thread of its own waits for a turn: not the event loop, nor work that is part of a run already.
+    """
+    run = Run(limits)
+    if _IS_IN_RUN.get() or threading.current_thread() is threading.main_thread():
+        with _setup_limit(limits):
+            return work(run)
+    return run.perform(work)
+
+
+def _setup_limit(limits: Limits) -> AbstractContextManager[None]:
+    return time_limit(SERVED_SECONDS if limits.is_for_setup else math.inf)
 
 
 def submit(
@@ -214,7 +229,9 @@ class _Shared:
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self.outcomes: OrderedDict[Hashable, Any] = OrderedDict()
+        self._recent: OrderedDict[Hashable, Any] = OrderedDict()
+        self._kept: dict[Hashable, Any] = {}
+        self.outcomes = ChainMap(self._recent, self._kept)
         self._underway: set[Hashable] = set()
         self._lock = threading.Lock()
 
@@ -227,7 +244,8 @@ class _Shared:
         while True:  # the wait raises on Cancel
             with self._lock:
                 if key in self.outcomes:
-                    self.outcomes.move_to_end(key)
+                    if key in self._recent:
+                        self._recent.move_to_end(key)
                     return self.outcomes[key]
                 if key not in self._underway:
                     self._underway.add(key)
@@ -235,16 +253,32 @@ class _Shared:
             with run._turn.aside():
                 self._wait(key, run)
         try:
-            self.outcomes[key] = outcome = compute(run)
+            outcome = compute(run)
+            with self._lock:
+                self._recent[key] = outcome
             return outcome
         finally:
             with self._lock:
                 self._underway.discard(key)
-                if len(self.outcomes) > self._capacity:
-                    self.outcomes.popitem(last=False)
+                if len(self._recent) > self._capacity:
+                    self._recent.popitem(last=False)
+
+    def known(self, key: Hashable) -> Any:
+        with self._lock:
+            return self.outcomes.get(key)
+
+    def keep(self, outcome: Any) -> None:
+        with self._lock:
+            for key in [key for key, recent in self._recent.items() if recent is outcome]:
+                self._kept[key] = self._recent.pop(key)
 
 
 _SHARED, _PARTS = _Shared(24), _Shared(96)
+
+
+def keep_shared(outcome: Any) -> None:
+    """Exempt a shared outcome from making room for newer ones."""
+    _SHARED.keep(outcome)
 
 
 class Runner:
@@ -259,7 +293,7 @@ class Runner:
         """Replace the current run: in a thread if there is a `post` to report through, else at once."""
         self.cancel()
         self._resting_until = -math.inf
-        if (known := _SHARED.outcomes.get(shared_as)) is not None:
+        if (known := _SHARED.known(shared_as)) is not None:
             self._receive("done", known)
             return
 

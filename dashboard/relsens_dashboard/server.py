@@ -4,6 +4,7 @@ import asyncio
 import ctypes
 import errno
 import gc
+import ipaddress
 import os
 import re
 import signal
@@ -22,8 +23,9 @@ from tornado.websocket import WebSocketClosedError
 
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
-from relsens_dashboard import pages
+from relsens_dashboard import forking, pages
 from relsens_dashboard.login import password_gate
+from relsens_dashboard.preparing import Activity, preparing
 from relsens_dashboard.runs import Limits
 from relsens_dashboard.shell import Shell
 
@@ -40,11 +42,13 @@ def serve(
     address: str = "127.0.0.1",
     show: bool = True,
     origins: Sequence[str] = (),
-    processes: int = 1,
+    processes: int | None = None,
     password: str | None = None,
     prefix: str = "",
     max_values: float = Limits.values,
     max_seconds: float = Limits.seconds,
+    max_megabytes: float = Limits.megabytes,
+    prepare: bool = True,
 ) -> Server | None:
     """Serve the dashboard: until interrupted in a script, and in the background in a notebook.
 
@@ -60,14 +64,19 @@ def serve(
         Whether to open a browser.
     origins : sequence of str
         Each `host[:port]` or URL that visitors type, besides the address itself.
-    processes : int
-        Server processes that share the port. Windows and notebooks allow only one.
+    processes : int, optional
+        Server processes that share the port. By default there is one on loopback, and one for each core
+        on any other address. Windows, notebooks and threads allow only one.
     password : str, optional
         One password for all visitors.
     prefix : str
         The path under which a proxy passes requests on, such as "/relsens".
     max_values, max_seconds : float
         The most samples × dimensions, and the longest time, of one run.
+    max_megabytes : float
+        The most memory of all the runs of a process together.
+    prepare : bool
+        Whether to compute the pages' defaults and presets while nobody is active. A notebook never does.
 
     Returns
     -------
@@ -86,16 +95,25 @@ def serve(
     relsens.errors.RelsensError: The port must lie between 1 and 65535, not 0.
     """
     is_guest = _has_running_loop()
-    _check(port, processes, max_values, max_seconds, is_guest=is_guest)
-    limits, prefix = Limits(max_values, max_seconds), _path(prefix)
+    limits, prefix = Limits(max_values, max_seconds, megabytes=max_megabytes), _path(prefix)
+    if processes is None:
+        processes = default_processes(address)
+    _check(port, processes, limits)
     own = [host for host in dict.fromkeys([*_LOOPBACK, address]) if host != "0.0.0.0" and ":" not in host]
     others = [allowed_host(origin) for origin in ([origins] if isinstance(origins, str) else origins)]
     pages.load_all()
+    activity = Activity()
+
+    def application() -> Any:
+        activity.note()
+        pn.state.curdoc.on_change(lambda change: activity.note())
+        return Shell(problem, limits).view
+
     with ExitStack() as stack:
         stack.enter_context(_keeping_signal_handlers())
-        lifeline = stack.enter_context(_lifeline()) if processes > 1 else None
+        lifeline = stack.enter_context(forking.lifeline()) if processes > 1 else None
         server = _listen(
-            lambda: Shell(problem, limits).view,
+            application,
             port=port,
             address=address,
             websocket_origin=[*(f"{host.lower()}:{port}" for host in own), *others],
@@ -113,6 +131,8 @@ def serve(
             return server
         stack.callback(server.stop)
         stack.enter_context(_tuned())
+        if prepare:
+            stack.enter_context(preparing(problem, limits, activity))
         _run(server.io_loop, lifeline)
     return None
 
@@ -148,21 +168,30 @@ def _path(prefix: str) -> str:
     return f"/{prefix.strip('/')}".rstrip("/")
 
 
-def _check(port: int, processes: int, max_values: float, max_seconds: float, *, is_guest: bool) -> None:
+def default_processes(address: str) -> int:
+    """One for each core where the address serves others, as far as the system allows."""
+    try:
+        is_loopback = ipaddress.ip_address(address).is_loopback
+    except ValueError:
+        is_loopback = address.lower() == "localhost"
+    return 1 if is_loopback or _against_forking() else forking.affordable_processes()
+
+
+def _check(port: int, processes: int, limits: Limits) -> None:
     if not 0 < port < 65536:
         raise RelsensError(f"The port must lie between 1 and 65535, not {port}.", "port")
-    if processes < 1 or not (max_values > 0 and max_seconds > 0):
+    if processes < 1 or not (limits.values > 0 and limits.seconds > 0 and limits.megabytes > 0):
         raise RelsensError("The number of processes and the limits of a run must be positive.")
-    if processes > 1 and (sys.platform == "win32" or not hasattr(os, "fork")):
-        raise RelsensError(
-            "Windows cannot share a port between processes. Leave out --processes, or serve from Linux or WSL.",
-            "processes",
-        )
-    if processes > 1 and (is_guest or not _is_main_thread()):
-        raise RelsensError(
-            "A notebook or a thread can serve with one process only. For more, run `relsens serve --processes N`.",
-            "processes",
-        )
+    if processes > 1 and (objection := _against_forking()):
+        raise RelsensError(objection, "processes")
+
+
+def _against_forking() -> str | None:
+    if sys.platform == "win32" or not hasattr(os, "fork"):
+        return "Windows cannot share a port between processes. Leave out --processes, or serve from Linux or WSL."
+    if _has_running_loop() or not _is_main_thread():
+        return "A notebook or a thread can serve with one process only. For more, run `relsens serve --processes N`."
+    return None
 
 
 def _has_running_loop() -> bool:
@@ -210,19 +239,6 @@ def _keeping_signal_handlers() -> Iterator[None]:
         for number, handler in handlers.items():
             if handler is not None and _is_main_thread():
                 signal.signal(number, handler)
-
-
-@contextmanager
-def _lifeline() -> Iterator[tuple[BinaryIO, BinaryIO]]:
-    """A pipe that only the parent process keeps open, so that its children notice when it ends, even if killed.
-
-    On a signal the parent closes the pipe and goes on waiting, so it is the last to exit.
-    """
-    reading, writing = os.pipe()
-    with open(reading, "rb", buffering=0) as children, open(writing, "wb", buffering=0) as parent:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: parent.close())
-        yield children, parent
 
 
 def _run(loop: IOLoop, lifeline: tuple[BinaryIO, BinaryIO] | None) -> None:

@@ -3,20 +3,23 @@
 import base64
 import binascii
 import zlib
-from functools import cache
+from collections.abc import Callable, Hashable
+from functools import cache, partial
+from typing import Any, TypeVar
 
 import param
 
 import relsens as rs
-from relsens import limits
 from relsens.errors import ProblemError, RelsensError
 from relsens.problem.problem import Problem
-from relsens_dashboard.runs import UNLIMITED
+from relsens_dashboard.runs import UNLIMITED, perform
 
 LINK_CHARACTERS = 6000
 """Of a packed problem. Proxies commonly refuse an address beyond 8 kB."""
 _UNPACKED_BYTES = 200_000
 OWN, SERVED = "own", "served"
+_RECALLED = 4
+T = TypeVar("T")
 
 
 class Visitor(param.Parameterized):
@@ -26,21 +29,27 @@ class Visitor(param.Parameterized):
     own = param.ClassSelector(class_=Problem, doc="The last problem that was not an example.")
     served = param.ClassSelector(class_=Problem, doc="The problem that the server was started with.")
     limits = param.Parameter(UNLIMITED)
+    shares = param.Boolean(doc="Whether pages share their stock outcomes even though they are not served.")
     open = param.Callable(doc="Opens a page by name, with a link or None. None outside the served shell.")
     links = param.Dict({}, doc="Each page's controls, as the visitor left them.")
 
-    _unpacked: tuple[str, Problem | str] | None = None
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        self._recalled: dict[Hashable, tuple[Any, Callable[[], Any]]] = {}
 
-    def unpacked(self, packed: str) -> Problem:
-        """`unpack`, which remembers its last answer or refusal."""
-        if self._unpacked is None or self._unpacked[0] != packed:
-            try:
-                self._unpacked = packed, unpack(packed)
-            except RelsensError as error:
-                self._unpacked = packed, str(error)
-        if isinstance(found := self._unpacked[1], str):
-            raise ProblemError(found, "problem")
-        return found
+    def recall(self, key: Hashable, make: Callable[[], T], refusal: Callable[[RelsensError], T]) -> T:
+        """A slow step in setting up a problem, which `links.read_ahead` has usually taken off the event loop.
+
+        `key` may hold the `id` of anything that `make` holds, since `make` is kept with its answer.
+        """
+        if (known := self._recalled.get(key)) is not None:
+            return known[0]
+        try:
+            answer = perform(lambda run: make(), self.limits.for_setup)
+        except RelsensError as error:
+            answer = refusal(error)
+        self._recalled = dict([*self._recalled.items(), (key, (answer, make))][-_RECALLED:])
+        return answer
 
     def problems(self) -> dict[str, Problem]:
         """All that the menu offers, by name."""
@@ -48,13 +57,22 @@ class Visitor(param.Parameterized):
         return {name: item for name, item in extra.items() if item is not None} | _examples()
 
     def name_of(self, problem: Problem) -> str:
-        """The entry of `problems` that differs from `problem` in values at most. A new one is "own"."""
-        for name, known in reversed(self.problems().items()):
-            if _is_variant(problem, known) and (name != OWN or problem == known):
-                return name
-        if self.own is None or not _is_variant(problem, self.own):
+        """The entry of `problems` that differs from `problem` in values at most. A new one becomes "own"."""
+        if (name := self.listed_as(problem)) is None:
             self.own = problem
-        return OWN
+        return name or OWN
+
+    def listed_as(self, problem: Problem) -> str | None:
+        """As `name_of`, but None for a new problem."""
+        for name, known in reversed(self.problems().items()):
+            if (problem.title, problem.keys) == (known.title, known.keys) and (
+                problem is known
+                or self.recall(
+                    (id(problem), id(known)), partial(_is_variant, problem, known), lambda _: False
+                )
+            ):
+                return name
+        return None
 
     def named(self, name: str) -> Problem:
         return self.problems().get(name) or rs.example(name[:60])
@@ -68,12 +86,7 @@ def _examples() -> dict[str, Problem]:
 
 
 def _is_variant(problem: Problem, known: Problem) -> bool:
-    if (problem.title, problem.keys) != (known.title, known.keys):
-        return False
-    try:
-        varied = known.with_values(problem.values)
-    except RelsensError:
-        return False
+    varied = known.with_values(problem.values)
     return varied == problem and all(
         item.unit == varied.variables[name].unit for name, item in problem.variables.items()
     )
@@ -98,4 +111,4 @@ def unpack(packed: str) -> Problem:
         content = ""
     if not (content and stream.eof):
         raise ProblemError("The problem in this link is cut short, damaged or too large.", "problem")
-    return rs.loads(content, seconds=limits.SERVED_SECONDS)
+    return rs.loads(content)

@@ -2,12 +2,16 @@
 
 import queue
 import threading
+import time
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
 
 import relsens as rs
-from relsens_dashboard.runs import Limits, Run, Runner
+from relsens.limits import checkpoint
+from relsens_dashboard import turns
+from relsens_dashboard.runs import Limits, Run, Runner, keep_shared, submit
 
 ENDLESS = rs.MonteCarlo(samples=10**11)
 
@@ -111,3 +115,105 @@ def test_partial_outcomes_are_left_out_after_one_that_was_slow_to_draw(monkeypat
 
     Runner(draw, Limits()).start(compute, None)
     assert drawn == [0, 3, "all"]
+
+
+def silent(started=None):
+    """Work that never reports its progress, and would hide any error."""
+
+    def work(run):
+        if started:
+            started.set()
+        for _ in range(30_000):
+            with suppress(Exception):
+                checkpoint()
+            time.sleep(0.001)
+
+    return work
+
+
+def test_work_without_progress_reports_is_stopped_by_the_time_limit():
+    loop = Loop(Limits(seconds=0.05))
+    loop.start(silent())
+    assert "limit of 0.05 seconds" in str(loop.end()[1])
+
+
+def test_submitted_work_answers_through_post_unless_it_is_cancelled():
+    calls, answers, started, ended = queue.Queue(), [], threading.Event(), threading.Event()
+
+    def work(run):
+        try:
+            silent(started)(run)
+        finally:
+            ended.set()
+
+    run = submit(work, answers.append, Limits(), calls.put, answers.append)
+    assert started.wait(30)
+    run.cancel()
+    assert ended.wait(20)
+    submit(lambda run: "answer", answers.append, Limits(), calls.put)
+    calls.get(timeout=30)()
+    submit(lambda run: rs.example("none"), print, Limits(), calls.put, lambda error: answers.append("failed"))
+    calls.get(timeout=30)()
+    assert answers == ["answer", "failed"]
+
+
+def test_the_run_that_takes_the_memory_is_stopped_and_its_neighbour_is_not(monkeypatch):
+    memory, release, started = [0.0], threading.Event(), threading.Event()
+    monkeypatch.setattr(turns, "resident_megabytes", lambda: memory[0])
+
+    def modest(run):
+        started.set()
+        while not release.wait(0.001):
+            checkpoint()
+        return "fine"
+
+    def greedy(run):
+        for _ in range(3000):
+            memory[0] += 1
+            checkpoint()
+            time.sleep(0.001)
+
+    neighbour, hog = Loop(Limits(megabytes=1000)), Loop(Limits(megabytes=1000))
+    neighbour.start(modest)
+    assert started.wait(30)
+    hog.start(greedy)
+    assert "limit of 1,000 MB" in str(hog.end()[1])
+    release.set()
+    assert neighbour.end() == ("done", "fine")
+
+
+def test_a_run_is_not_charged_for_waiting_for_its_turn_or_for_a_shared_outcome(monkeypatch):
+    clock, key, release = [0.0], object(), threading.Event()
+    monkeypatch.setattr(turns, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(turns, "_OVERDUE_SECONDS", 1e4)
+    working, loops = threading.Barrier(3), [Loop(Limits(seconds=limit)) for limit in (500, 1, 500, 1)]
+
+    def occupy(run):
+        working.wait(30)
+        return release.wait(30)
+
+    def wait_until(holds):
+        assert any(holds() or time.sleep(0.01) for _ in range(3000))
+
+    loops[0].start(occupy, key)
+    wait_until(lambda: working.n_waiting)
+    loops[1].start(occupy, key)
+    loops[1].calls.get(timeout=30)  # its first report, from aside
+    loops[2].start(occupy)
+    working.wait(30)
+    loops[3].start(lambda run: run.estimate(rs.example("linear"), "form") and True)
+    wait_until(lambda: turns._LINE._waiting)
+    clock[0] += 100
+    release.set()
+    assert [loop.end() for loop in loops] == [("done", True)] * 4
+
+
+def test_a_kept_outcome_outlasts_any_number_of_others():
+    loop, kept = Loop(), object()
+    loop.runner.start(lambda run: kept, None, ("kept", kept))
+    keep_shared(kept)
+    for number in range(100):
+        loop.runner.start(lambda run: "other", None, (number, kept))
+    for key in ("kept", 0):
+        loop.runner.start(lambda run: "again", None, (key, kept))
+    assert loop.received[-2:] == [("done", kept), ("done", "again")]

@@ -1,15 +1,18 @@
 """The server's options, without a browser."""
 
 import asyncio
+import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from tornado.websocket import WebSocketClosedError
 
 import relsens as rs
 from relsens_dashboard.login import Attempts
-from relsens_dashboard.server import _unless_tab_closed, allowed_host, serve
+from relsens_dashboard.server import _unless_tab_closed, allowed_host, default_processes, serve
 
 
 @pytest.mark.parametrize(
@@ -66,3 +69,18 @@ def test_wrong_passwords_are_limited_for_each_address():
     assert attempts.wait("a", 5) == 5
     attempts.fail("a", 100)  # after a pause, the whole burst again
     assert attempts.wait("a", 100) == 0
+
+
+def test_only_a_server_for_others_takes_every_core_and_only_where_it_can(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: range(8), raising=False)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=32e9))
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(default_processes, "0.0.0.0").result() == 1
+    monkeypatch.setattr("relsens_dashboard.server._has_running_loop", lambda: False)  # Playwright's
+    assert {default_processes(address) for address in ("127.0.0.1", "127.0.0.2", "localhost", "::1")} == {1}
+    if hasattr(os, "fork"):
+        assert {default_processes(address) for address in ("0.0.0.0", "10.0.0.5", "lab.example.edu")} == {8}
+        monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=3.5e9))
+        assert default_processes("0.0.0.0") == 3
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert default_processes("0.0.0.0") == 1

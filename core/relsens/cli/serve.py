@@ -22,13 +22,25 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--prefix", metavar="PATH", help="The path under which a proxy passes requests on.")
     group.add_argument(
-        "--processes", type=int, metavar="N", help="Server processes that share the port; not on Windows."
+        "--processes",
+        type=int,
+        metavar="N",
+        help="Server processes; by default all cores, unless on loopback.",
     )
     group.add_argument("--password", help="One password for all visitors; or set RELSENS_PASSWORD.")
     group.add_argument(
         "--max-values", type=float, metavar="N", help="The most samples × dimensions of a run."
     )
     group.add_argument("--max-seconds", type=float, metavar="S", help="The longest time of a run.")
+    group.add_argument(
+        "--max-megabytes", type=float, metavar="N", help="The most memory of a process's runs."
+    )
+    group.add_argument(
+        "--no-prepare",
+        dest="prepare",
+        action="store_false",
+        help="Do not compute the pages' defaults and presets before they are asked for.",
+    )
 
 
 def execute(options: argparse.Namespace) -> None:

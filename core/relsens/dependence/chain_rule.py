@@ -10,6 +10,7 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.distributions.base import Distribution
 from relsens.distributions.laws import Value
+from relsens.limits import checkpoint
 
 if TYPE_CHECKING:
     from relsens.dependence.transform import Transform
@@ -85,6 +86,7 @@ class Mapped:
         self, key: str, of_parameter: Callable[[str, str], Value], of_correlation: Callable[[str], Value]
     ) -> Value:
         """A derivative with respect to `key`, from those with respect to the distributions' own parameters."""
+        checkpoint()
         if not (moves := self.transform.moves[key]):
             return of_correlation(key)
         if "." in key:  # a distribution's own parameter

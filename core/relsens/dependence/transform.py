@@ -18,6 +18,7 @@ from relsens.dependence.coupling import Coupling, Pair
 from relsens.dependence.nataf import Link
 from relsens.distributions.base import Distribution
 from relsens.distributions.laws import Value
+from relsens.limits import checkpoint
 
 
 class Dependence(NamedTuple):
@@ -112,6 +113,7 @@ class Transform:
 
     def _map(self, z: Array) -> tuple[dict[str, Array], Mapping[str, Distribution]]:
         """The variables, and the distribution of each given its parents."""
+        checkpoint()
         marginals = self.marginals
         if self._is_plain:
             return {
@@ -121,6 +123,7 @@ class Transform:
         given = dict(marginals)
         for name in [*(name for name in marginals if name not in self.conditional), *self.conditional]:
             if name in self.conditional:
+                checkpoint()
                 with naming(name):
                     given[name] = self.conditional[name].distribution(known)
             known[name] = given[name].from_normal(self.part(name, z))

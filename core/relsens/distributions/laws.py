@@ -4,6 +4,7 @@ A law's parameters are numbers or, for a conditional variable, arrays with one e
 Probabilities travel as z = Φ⁻¹(F), which keeps its digits in both tails.
 """
 
+import bisect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -14,11 +15,16 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp, roots_hermitenorm
 
 from relsens.arrays import LOG_SQRT_2PI, Array, Mask, batches, normal_pdf
+from relsens.limits import checkpoint
 
 Value = Any
 """A float, or an array that broadcasts against the points."""
 
 LARGEST_Z = 37.0  # Φ(−z) underflows beyond this
+_QUANTILES_AT_ONCE = 8192
+"""Between two checkpoints. SciPy finds some quantiles by iteration, at up to 20 µs each."""
+_FEW_QUANTILES = 8
+"""Up to so many, bisection in a mixture's table of 121 rows is cheaper than filling it."""
 
 
 def normal_quantile(below: Value, above: Value) -> Array:
@@ -84,6 +90,7 @@ class ScipyLaw(Law):
 
     @np.errstate(all="ignore")
     def _call(self, name: str, *values: Any) -> Any:
+        checkpoint()
         return self._method(name)(*values, *self.arguments)
 
     @cached_property
@@ -96,7 +103,13 @@ class ScipyLaw(Law):
         tail, x = ndtr(-np.minimum(np.abs(z), LARGEST_Z)), np.empty(z.shape)
         for name, half in (("isf", z > 0), ("ppf", ~(z > 0))):
             own = [np.broadcast_to(item, z.shape)[half] if np.ndim(item) else item for item in self.arguments]
-            x[half] = self._method(name)(tail[half], *own)
+            found = tail[half]
+            for rows in batches(len(found), _QUANTILES_AT_ONCE):
+                checkpoint()
+                found[rows] = self._method(name)(
+                    found[rows], *(item[rows] if np.ndim(item) else item for item in own)
+                )
+            x[half] = found
         return x
 
     def to_normal(self, x: Value) -> Array:
@@ -280,21 +293,33 @@ class MixtureLaw(Law):
         return x[order], weights.repeat(self.count)[order] / (weights.sum() * self.count)
 
     @cached_property
-    def _table(self) -> tuple[Array, Array]:
+    def _knots(self) -> Array:
+        """Values of the variable that lie about evenly in z. Quantiles are interpolated between them."""
         x, weights = self._sample
         rows = np.searchsorted(np.cumsum(weights), ndtr(np.linspace(-6, 6, 121)))
-        x = x[np.minimum(rows, len(x) - 1)]
-        return np.clip(self.to_normal(x), -LARGEST_Z, LARGEST_Z), x
+        return x[np.minimum(rows, len(x) - 1)]
+
+    def _z_at(self, x: Value) -> Array:
+        return np.clip(self.to_normal(x), -LARGEST_Z, LARGEST_Z)
+
+    @cached_property
+    def _z_of_knots(self) -> Array:
+        return self._z_at(self._knots)
 
     def _average(self, x: Value, quantity: Any) -> Array:
         column = np.reshape(x, (-1, 1))
         average = np.empty(len(column))
-        for rows in batches(len(column), 256):
+        for rows in batches(len(column), 32):
+            checkpoint()
             average[rows] = quantity(column[rows]).mean(axis=1)
         return average.reshape(np.shape(x))
 
     def from_normal(self, z: Array) -> Array:
-        return np.interp(z, *self._table)
+        if not 0 < np.size(z) <= _FEW_QUANTILES:
+            return np.interp(z, self._z_of_knots, self._knots)
+        above = np.array([bisect.bisect(self._knots, one, key=self._z_at) for one in np.ravel(z)])
+        x = self._knots[np.unique(np.clip([above - 1, above], 0, len(self._knots) - 1))]
+        return np.interp(z, self._z_at(x), x)
 
     def to_normal(self, x: Value) -> Array:
         below = self._average(x, lambda part: ndtr(self.law.to_normal(part)))

@@ -8,6 +8,7 @@ import numpy as np
 from relsens.arrays import Inputs, has_nan
 from relsens.formula.operations import CONSTANTS, OPERATIONS, WHOLE_POWERS, Operation
 from relsens.formula.parser import Node
+from relsens.limits import checkpoint
 
 Values = list[Any]
 """One entry for each node: a NumPy scalar, an array of shape (n,), or of shape (size, n) for a vector."""
@@ -16,6 +17,8 @@ _Edges = list[tuple[int, tuple[int, ...], list[tuple[int, Callable[..., Any]]]]]
 """From the root down: a node, its arguments, and the partial derivative for each argument that matters."""
 
 _REMEMBERED_SETS = 64
+_STRETCH = 16
+"""Steps between two checkpoints. One at each step would slow down a formula of scalars."""
 
 
 class Tape:
@@ -54,7 +57,9 @@ class Tape:
                 values[index] = np.float64(value)
             else:  # searches ask for one point at a time, and scalars are ten times quicker than arrays
                 values[index] = value[0] if value.shape == (1,) else value.T
-        for index, apply, arguments, spent in self._steps:
+        for place, (index, apply, arguments, spent) in enumerate(self._steps):
+            if not place % _STRETCH:
+                checkpoint()
             match arguments:
                 case first, second:
                     values[index] = apply(values[first], values[second])
@@ -78,7 +83,9 @@ class Tape:
     def _backward(self, values: Values, names: Collection[str], *, guarded: bool) -> dict[str, Any]:
         """The chain rule from the root down. `guarded` is slower, and lets 0 times NaN be 0."""
         adjoints: dict[int, Any] = {self.root: np.float64(1)}
-        for index, arguments, partials in self._edges_to(frozenset(names)):
+        for place, (index, arguments, partials) in enumerate(self._edges_to(frozenset(names))):
+            if not place % _STRETCH:
+                checkpoint()
             adjoint, result = adjoints.pop(index), values[index]
             operands = [values[argument] for argument in arguments]
             for argument, partial in partials:

@@ -25,6 +25,7 @@ KNOT_SPACING = 0.75
 
 _MOST_SWITCHES = 32
 _MOST_BRANCHES = 16  # of all conditions together; beyond it each condition is forced by itself
+_MOST_CHOICES = 2 * _MOST_SWITCHES  # outcomes that are forced one by one
 _RADII = np.array([1.5, 3.0, 4.5, 6.0, 7.5, 9.0, 12.0])
 _ORDERINGS = ("<", "<=", ">", ">=")
 
@@ -60,11 +61,12 @@ def switches_of(model: Model, probability: float = 0.0) -> Switches:
 
 def _all_switches(model: Model) -> Switches:
     problem, state = model.problem, model.limit_state
-    found = [
+    steps = (
         Switch(_Coordinate.at(model, column, edge, 1), _Coordinate.at(model, column, edge, -1))
         for column, edges in problem.transform.steps.items()
         for edge in map(float, edges)
-    ]
+    )
+    found = list(itertools.islice(steps, _MOST_SWITCHES + 1))  # a discrete vector may have millions
     are_all = (state.continuous or isinstance(state, Formula)) and problem.on_error in ("stop", "skip")
     if isinstance(state, Formula):
         are_all = are_all and not _hides_modes(state)
@@ -250,7 +252,7 @@ def smooth_regions(model: Model, *, origin_fails: bool) -> list[Region]:
     if math.prod(map(len, groups)) <= _MOST_BRANCHES:
         branches: list[tuple[_Choice, ...]] = list(itertools.product(*groups))
     else:
-        branches = [(choice,) for choice in itertools.islice(itertools.chain(*groups), 2 * _MOST_SWITCHES)]
+        branches = [(choice,) for choice in itertools.islice(itertools.chain(*groups), _MOST_CHOICES)]
     return [region for branch in branches for region in _regions(model, branch, origin_fails)]
 
 
@@ -261,9 +263,11 @@ def _choices(model: Model, sign: int) -> list[list[_Choice]]:
         if switch.condition is not None:
             sides = zip((1.0, 0.0), (switch.h, switch.opposite)[::sign], strict=True)
             groups.append([_Choice({switch.condition: outcome}, {}, [bound]) for outcome, bound in sides])
-    for column, edges in model.problem.transform.steps.items():
+    for column, edges in itertools.islice(model.problem.transform.steps.items(), _MOST_CHOICES):
         group = []
-        for lower, upper in itertools.pairwise([-math.inf, *map(float, edges), math.inf]):
+        for lower, upper in itertools.pairwise(
+            [-math.inf, *map(float, edges), math.inf][: _MOST_CHOICES + 1]
+        ):
             inside = (max(lower, min(upper, 0) - 1) + min(upper, max(lower, 0) + 1)) / 2
             ends = [(edge, side) for edge, side in ((lower, -sign), (upper, sign)) if math.isfinite(edge)]
             group.append(_Choice({}, {column: inside}, [_Coordinate.at(model, column, *end) for end in ends]))

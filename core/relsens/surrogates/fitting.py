@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from relsens.arrays import Array
+from relsens.limits import checkpoint
 from relsens.surrogates.coordinates import Coordinates
 from relsens.surrogates.process import KERNELS, Form, Process
 from relsens.surrogates.warps import WARPS
@@ -99,6 +100,7 @@ def _optimised(start: Process) -> tuple[float, Process]:
     from scipy.optimize import minimize  # slow to import, and most runs never need it
 
     def loss(logarithms: Array) -> tuple[float, Array]:
+        checkpoint()
         likelihood, prior = replace(start, logarithms=logarithms).log_likelihood(), _log_prior(logarithms)
         return -likelihood[0] - prior[0], -likelihood[1] - prior[1]
 

@@ -1,0 +1,96 @@
+"""Compute the pages' defaults and presets before the class asks, and only while nobody is active."""
+
+import ctypes
+import importlib
+import logging
+import math
+import mmap
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from relsens.errors import Cancelled
+from relsens.limits import watched
+from relsens.problem.problem import Problem
+from relsens_dashboard import pages, runs
+from relsens_dashboard.visitor import Visitor
+
+QUIET_SECONDS = 5.0
+"""How long nobody must have been active. It outlasts the pause between a page's request and its first click."""
+_FIRST_SECONDS = 2.0
+"""The wait after the start, in which the browser that the server opens asks for its page."""
+
+
+class Activity:
+    """When a visitor was last active, in this process or in any that is forked from it."""
+
+    def __init__(self) -> None:
+        self._last = ctypes.c_double.from_buffer(mmap.mmap(-1, ctypes.sizeof(ctypes.c_double)))
+        self._last.value = -math.inf
+
+    def note(self) -> None:
+        self._last.value = time.monotonic()
+
+    def is_recent(self) -> bool:
+        return time.monotonic() - self._last.value < QUIET_SECONDS
+
+
+@contextmanager
+def preparing(problem: Problem | None, limits: runs.Limits, activity: Activity) -> Iterator[None]:
+    """Prepare in a thread, for as long as this block lasts."""
+    ended = threading.Event()
+
+    def work() -> None:
+        if not ended.wait(_FIRST_SECONDS):
+            in_quiet(tasks(problem, limits), activity, ended)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join(_FIRST_SECONDS)
+
+
+def tasks(problem: Problem | None, limits: runs.Limits) -> list[Callable[[], object]]:
+    """In the order in which a class needs them."""
+    page = partial(_prepare_page, problem, limits)
+    return [
+        *(partial(page, name, None) for name in pages.NAMES),
+        partial(importlib.import_module, "relsens.limit_states.latex"),  # SymPy, for "Show the problem"
+        *(partial(page, name, preset) for name in pages.NAMES for preset in pages.load(name).presets),
+    ]
+
+
+def in_quiet(tasks: list[Callable[[], object]], activity: Activity, ended: threading.Event) -> None:
+    """Do each task while nobody is active. One that a visitor interrupts starts again later.
+
+    To let it wait instead would keep its locks, and any visitor who asks for the same outcome, waiting too.
+    """
+
+    def check() -> None:
+        if ended.is_set() or activity.is_recent():
+            raise Cancelled
+
+    while tasks and not ended.is_set():
+        try:
+            check()
+            with watched(check):
+                tasks[0]()
+        except Cancelled:
+            ended.wait(QUIET_SECONDS / 10)
+            continue
+        except Exception:
+            logging.getLogger(__name__).exception("Preparing a page failed")
+        tasks = tasks[1:]
+
+
+def _prepare_page(problem: Problem | None, limits: runs.Limits, name: str, preset: str | None) -> None:
+    page = pages.load(name)(Visitor(problem=problem, served=problem, limits=limits, shares=True))
+    if preset is not None:
+        page.choose(preset)
+    if page.is_current:
+        runs.keep_shared(page.outcome)
