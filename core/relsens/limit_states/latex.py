@@ -68,7 +68,7 @@ def _word(word: str) -> str:
     return r"\mathit{" + word.replace("_", r"\_") + "}"
 
 
-class _Layout(sympy.Expr):
+class _Typeset(sympy.Expr):
     """An operation that SymPy has no class for, or would rearrange. The first argument names it."""
 
     is_commutative = True
@@ -123,15 +123,15 @@ def _leaf(leaf: float | str) -> Any:
 
 def _combine(operation: str, operands: list[Any], chains: bool) -> Any:
     if operation == "-":
-        operands[1] = _Layout(sympy.Symbol("negative"), operands[1])
+        operands[1] = _Typeset(sympy.Symbol("negative"), operands[1])
     if chains:
         first = operands[0]
-        operands[:1] = first.operands if isinstance(first, _Layout) else first.args
+        operands[:1] = first.operands if isinstance(first, _Typeset) else first.args
     if kind := {"+": sympy.Add, "-": sympy.Add, "*": sympy.Mul, "^": sympy.Pow}.get(operation):
         return kind(*operands, evaluate=False)
     if operation.removesuffix("h") in ("sin", "cos", "tan", "asin", "acos", "atan"):
         return getattr(sympy, operation)(*operands, evaluate=False)
-    return _Layout(sympy.Symbol(operation.removesuffix("-of-vector")), *operands)
+    return _Typeset(sympy.Symbol(operation.removesuffix("-of-vector")), *operands)
 
 
 class _Printer(LatexPrinter):
@@ -163,7 +163,7 @@ class _Printer(LatexPrinter):
         base, exponent = power.args
         return f"{{{self._bracketed(base, not base.is_Symbol)}}}^{{{self._print(exponent)}}}"
 
-    def _print__Layout(self, layout: _Layout) -> str:
+    def _print__Layout(self, layout: _Typeset) -> str:
         operation, operands = layout.operation, layout.operands
         texts = [self._print(operand) for operand in operands]
         if operation == "negative":
