@@ -163,7 +163,7 @@ class _Printer(LatexPrinter):
         base, exponent = power.args
         return f"{{{self._bracketed(base, not base.is_Symbol)}}}^{{{self._print(exponent)}}}"
 
-    def _print__Layout(self, layout: _Typeset) -> str:
+    def _print__Typeset(self, layout: _Typeset) -> str:  # SymPy finds it by the name of the class
         operation, operands = layout.operation, layout.operands
         texts = [self._print(operand) for operand in operands]
         if operation == "negative":
