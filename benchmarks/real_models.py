@@ -9,7 +9,6 @@ the model or from a second route, on a result that was right.
 
 import argparse
 import os
-import re
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -23,6 +22,7 @@ from calibration import markdown
 import gallery
 import real_models
 import relsens as rs
+from truth import codes
 
 CLEAN = {
     "examples": [name for name in rs.EXAMPLES if isinstance(rs.example(name).limit_state, rs.Formula)],
@@ -33,10 +33,7 @@ ROWS = {
     "disguises": real_models.DISGUISES,
     "alarms": [f"{source} as {kind}" for source in CLEAN for kind in ("formulas", "black boxes")],
 }
-CHECKS = re.compile(
-    "noise|jumps|disagrees|changes with the step|only in steps|far from linear|ends again|curved beside"
-    "|Few Markov chains reached|reported as 0|calls failed"
-)
+CHECKS = {"noise", "jump", "kink", "estimators-disagree", "zero-derivative", "failed-calls", "missed-region"}
 
 
 def problems(study, row, seed):
@@ -50,6 +47,8 @@ def problems(study, row, seed):
 def count(job):
     study, row, name, seeds = job
     counts = Counter()
+    # For FORM and SORM, a second design point is a fact about the problem, and no alarm.
+    checks = CHECKS - {"missed-region"} if name in ("form", "sorm") else CHECKS
     for seed in range(seeds if study == "disguises" or name not in ("form", "sorm") else 1):
         for problem in problems(study, row, seed):
             try:
@@ -60,7 +59,7 @@ def count(job):
                 continue
             wrong = real_models.wrong_keys(result)
             counts["warned" if result.warnings else "wrong" if wrong else "right"] += 1
-            is_false_alarm = study == "alarms" and not wrong and any(map(CHECKS.search, result.warnings))
+            is_false_alarm = study == "alarms" and not wrong and not checks.isdisjoint(codes(result))
             counts["false"] += is_false_alarm
             if (wrong and not result.warnings) or (name == "auto" and result.warnings) or is_false_alarm:
                 found = {

@@ -45,3 +45,8 @@ def assert_matches_reference(result, *, max_cov, max_derivative_cov=None, refere
         assert estimate.stderr <= (max_derivative_cov or 3 * max_cov) * scale, (
             f"{key}: {estimate} is too noisy"
         )
+
+
+def codes(answer):
+    """The codes of the warnings of a result, a problem or a study, in their order."""
+    return [warning.code for warning in answer.warnings]

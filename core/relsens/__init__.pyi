@@ -1,6 +1,7 @@
 from . import dynamics as dynamics
 from .answers.loading import load_result as load_result
 from .base import Method as Method, Progress as Progress
+from .caveats import Caveat as Caveat
 from .dependence.correlation import Correlation as Correlation
 from .distributions.base import Distribution as Distribution
 from .distributions.discrete import Discrete as Discrete

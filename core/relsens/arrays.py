@@ -77,3 +77,11 @@ def even_points(count: int, dimension: int) -> Array:
     """Fixed, well-spread points of the open unit cube, for probing without randomness."""
     rates = np.pi * np.sqrt(4.0 * np.arange(dimension) + 2)
     return 0.02 + 0.96 * (np.outer(np.arange(1, count + 1), rates) % 1)
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """Between each row of `a` and each row of `b`."""
+    squares = a @ (-2 * b.T)
+    squares += np.einsum("nd,nd->n", a, a)[:, None]
+    squares += np.einsum("nd,nd->n", b, b)
+    return np.maximum(squares, 0, out=squares)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 import numpy as np
 import param
 
+from relsens.caveats import Caveat
 from relsens.errors import KeywordsOnlyError, SettingsError, suggestion
 from relsens.result import Estimate, Findings
 from relsens.seeds import Seed as Seed, seeded as seeded
@@ -184,6 +185,18 @@ class Method(param.Parameterized, metaclass=_WithSignature):
     def call_limit(self) -> float:
         """The most calls that a whole run may make, with the examination before it and the checks after it."""
         return math.inf
+
+    def idle_settings(self) -> Mapping[str, str]:
+        """The settings that the values of the others leave without effect, each with the way to give it one."""
+        return {}
+
+    def unused_setting_warnings(self) -> list[Caveat]:
+        """A warning for each of `idle_settings` that the user has changed."""
+        return [
+            Caveat("unused-setting", f"The setting {name} had no effect on this run.", remedy, ())
+            for name, remedy in self.idle_settings().items()
+            if name in self.changed()
+        ]
 
     def steps(self, model: "Model", rng: np.random.Generator) -> Steps:
         """Yield after each batch, and return what was found."""

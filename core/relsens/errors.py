@@ -98,7 +98,7 @@ class ModelError(RelsensError):
 
 
 class UndefinedError(ModelError):
-    """The limit state is NaN somewhere."""
+    """The limit state is NaN somewhere. The message may be a `Caveat`, for a method that only warns of that."""
 
 
 class SearchError(RelsensError):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from relsens.caveats import as_caveat
 from relsens.errors import RelsensError
 from relsens.formatting import NUMBER, Summary, Table, listed, percent, spelled_out, with_error
 from relsens.text import PathLike, checked_path
@@ -70,6 +71,9 @@ def as_dict(result: "Result", path: PathLike | None = None) -> dict[str, Any]:
             "gradient_calls": result.gradient_calls,
             "failed_calls": result.failed_calls,
             "warnings": result.warnings,
+            "warning_records": [
+                as_caveat(warning).to_dict() for warning in (*result.warnings, *result.modes.warnings)
+            ],
             "notes": result.notes,
             "method": result.method,
             "settings": result.settings,

@@ -5,13 +5,14 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeVar
 
 from scipy.special import ndtri, stdtrit
 
 from relsens import export
 from relsens.arrays import normal_pdf
+from relsens.caveats import Caveat
 from relsens.distributions.base import POSITIONS
 from relsens.errors import RelsensError, suggestion
 from relsens.formatting import for_console, with_error
@@ -122,8 +123,7 @@ class Findings:
 
     pf: Estimate
     sensitivities: Mapping[str, Estimate]
-    warnings: tuple[str, ...] = ()
-    """Plain sentences, each with its remedy."""
+    warnings: tuple[Caveat, ...] = ()
     notes: tuple[str, ...] = ()
     """What the method chose, and why."""
     details: Any = field(default=None, repr=False, compare=False)
@@ -131,7 +131,7 @@ class Findings:
     design_points: Sequence[Any] = field(default=(), repr=False, compare=False)
     """The `search.design_points.StandardDesignPoint`s that the method found, nearest first."""
 
-    def adding(self, *, warnings: tuple[str, ...] = (), notes: tuple[str, ...] = ()) -> "Findings":
+    def adding(self, *, warnings: tuple[Caveat, ...] = (), notes: tuple[str, ...] = ()) -> "Findings":
         """A copy with further sentences in front of its own."""
         return replace(self, warnings=warnings + self.warnings, notes=notes + self.notes)
 
@@ -147,7 +147,7 @@ class Step(NamedTuple):
 class Modes(dict[str, Estimate]):
     """The probability of each failure mode by name, with the `warnings` of the runs behind them."""
 
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Caveat] = ()
 
 
 class Reader:
@@ -208,8 +208,8 @@ class Result:
         Every point at which g was evaluated, searches, pilots and finite differences included.
     gradient_calls : int
         Points at which the exact gradient was evaluated.
-    warnings : list of str
-        Reasons not to trust the numbers, each with its remedy.
+    warnings : list of Caveat
+        Reasons not to trust the numbers. Each is a `str` with a `code`, a remedy and the quantities it `affects`.
     notes : list of str
         What the method chose, and why.
     seconds : float
@@ -243,7 +243,7 @@ class Result:
     sensitivities: Mapping[str, Estimate]
     calls: int
     gradient_calls: int
-    warnings: list[str]
+    warnings: list[Caveat]
     notes: list[str]
     seconds: float = field(compare=False)
     details: Any = field(default=None, compare=False)
@@ -426,14 +426,19 @@ class Result:
         order = sorted(sizes, key=lambda key: math.inf if math.isnan(sizes[key]) else -sizes[key])
         warnings = _undecided(self.sensitivities)
         close = [
-            f"{first} and {second}"
+            (first, second)
             for first, second in pairwise(order)
             if sizes[first] - sizes[second]
             < 1.96 * math.hypot(self.effects[first].stderr, self.effects[second].stderr)
         ]
         if close:
             warnings.append(
-                f"These are too close to rank: {'; '.join(close)}. More samples may separate them."
+                Caveat(
+                    "undecided",
+                    f"These are too close to rank: {'; '.join(map(' and '.join, close))}.",
+                    "More samples may separate them.",
+                    dict.fromkeys(chain(*close)),
+                )
             )
         return Verdict(order, warnings)
 
@@ -478,14 +483,14 @@ class Verdict(Generic[T]):
     """An answer to a question about a result, with its warnings."""
 
     value: T
-    warnings: list[str]
+    warnings: list[Caveat]
 
 
 def _times(factor: float, item: Estimate) -> Estimate:
     return replace(item, value=factor * item.value + 0.0, stderr=abs(factor) * item.stderr)
 
 
-def _undecided(derivatives: Mapping[str, Estimate]) -> list[str]:
+def _undecided(derivatives: Mapping[str, Estimate]) -> list[Caveat]:
     keys = [
         key
         for key, item in derivatives.items()
@@ -494,6 +499,11 @@ def _undecided(derivatives: Mapping[str, Estimate]) -> list[str]:
     if not keys:
         return []
     return [
-        f"The derivative with respect to {', '.join(keys)} cannot be told from zero at 95% confidence, "
-        "so its sign and rank are open. Use more samples, or line sampling."
+        Caveat(
+            "undecided",
+            f"The derivative with respect to {', '.join(keys)} cannot be told from zero at 95% confidence, "
+            "so its sign and rank are open.",
+            "Use more samples, or line sampling.",
+            keys,
+        )
     ]

@@ -9,6 +9,7 @@ from pathlib import Path
 from relsens.answers.modes import mode_probabilities
 from relsens.answers.sample import sample_of
 from relsens.base import Method
+from relsens.caveats import as_caveat
 from relsens.errors import ProblemError
 from relsens.files.problem_file import dumps
 from relsens.model.model import Model
@@ -59,7 +60,8 @@ def assemble(
     used, state = set(model.keys), model.stated.limit_state
     found = [Found(p.u, p.alpha, p.beta, tuple(p.modes), p.verified) for p in findings.design_points]
     mode_names = state.mode_names or [f"mode {index + 1}" for index in range(len(state.modes))]
-    warnings = [*problem.warnings, *problem.limit_state.warnings(problem.parameters), *findings.warnings]
+    of_problem = *problem.warnings, *problem.limit_state.warnings(problem.parameters)
+    warnings = map(as_caveat, (*of_problem, *findings.warnings, *method.unused_setting_warnings()))
     return Result(
         problem=problem,
         method=method.key,

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri, stdtrit
 
+from relsens.caveats import Caveat, as_caveat
 from relsens.errors import ProblemError, RelsensError
 from relsens.export import FORMAT
 from relsens.files.problem_file import loads
@@ -157,6 +158,21 @@ class _Object:
         }
 
 
+def _warnings(file: _Object, key: str) -> list[Caveat]:
+    """The sentences under `key`, each with its record where the file has one. A later version's code is kept."""
+    records: dict[str, Caveat] = {}
+    for index, item in enumerate(file.get("warning_records", list, [])):
+        part = _Object(file.checked(item, dict, "warning_records"), f"warning_records[{index}].")
+        record = Caveat(
+            part.get("code", str),
+            part.get("finding", str),
+            part.get("remedy", str, ""),
+            part.texts("affects"),
+        )
+        records[record] = record
+    return [records.get(text, as_caveat(text)) for text in file.texts(key)]
+
+
 def _result(data: Any, folder: Path, allow_code: bool) -> Result:
     if not (isinstance(data, dict) and {"pf", "sensitivities", "format"} & set(data)):
         raise RelsensError("This JSON is not a result: it has no pf and no sensitivities.")
@@ -177,7 +193,7 @@ def _result(data: Any, folder: Path, allow_code: bool) -> Result:
     if not 0 <= pf.value < math.inf:
         raise RelsensError(f"pf.value must be a probability, not {pf.value:g}.")
     modes = Modes(estimates("modes", {}))
-    modes.warnings = tuple(file.texts("mode_warnings"))
+    modes.warnings = tuple(_warnings(file, "mode_warnings"))
     saved: dict[str, Any] = {
         "title": file.get("title", str, ""),
         "beta": _with_infinity(_estimate(file.part("beta"), number), pf),
@@ -213,7 +229,7 @@ def _result(data: Any, folder: Path, allow_code: bool) -> Result:
         calls=file.get("calls", int),
         gradient_calls=file.get("gradient_calls", int, 0),
         # A file that has lost its warnings must not pass for a run that had none.
-        warnings=file.texts("warnings") if file.get("warnings", list) else [],
+        warnings=_warnings(file, "warnings") if file.get("warnings", list) else [],
         notes=[*file.texts("notes"), *(note for note in notes if note not in file.texts("notes"))],
         seconds=math.nan,
         failed_calls=file.get("failed_calls", int, 0),

@@ -15,6 +15,7 @@ from scipy.special import ndtr
 from relsens.answers.sample import is_cheap, mode_values, weighted_points
 from relsens.arrays import Mask, effective_count
 from relsens.base import Method, drive
+from relsens.caveats import Caveat
 from relsens.errors import RelsensError
 from relsens.formatting import listed
 from relsens.methods.auto import Auto
@@ -40,7 +41,7 @@ def mode_probabilities(result: Result, names: Sequence[str], found: Sequence[Fou
         estimate, points = sampled.get(index, (_UNKNOWN, 0.0))
         if points < _RESOLVED and runs:
             estimate, own = _own_run(result, index)
-            warnings += [f"Mode {name}: {text}" for text in own]
+            warnings += [warning.within(f"Mode {name}:") for warning in own]
             runs -= 1
         elif points < _USABLE and not estimate.value > 0:
             betas = [point.beta for point in found if point.modes == (index,) and point.beta > 0]
@@ -49,14 +50,17 @@ def mode_probabilities(result: Result, names: Sequence[str], found: Sequence[Fou
         modes[name] = estimate
     if unknown := [name for name, item in modes.items() if math.isnan(item.value)]:
         warnings.append(
-            f"This run does not give the probability of the mode {listed(unknown)}. "
-            "Estimate it as a problem of its own, or use Monte Carlo or subset simulation."
+            Caveat(
+                "unsuited-method",
+                f"This run does not give the probability of the mode {listed(unknown)}.",
+                "Estimate it as a problem of its own, or use Monte Carlo or subset simulation.",
+            )
         )
     modes.warnings = tuple(warnings)
     return modes
 
 
-def _own_run(result: Result, index: int) -> tuple[Estimate, Sequence[str]]:
+def _own_run(result: Result, index: int) -> tuple[Estimate, Sequence[Caveat]]:
     """By the same approximation as the result's, so that the two can be compared; else by sampling."""
     budget = min(_CALLS_PER_RUN, max(_COORDINATES_PER_RUN // result.problem.dimension, 1000))
     is_approximation = result.method in ("form", "sorm")
@@ -65,9 +69,13 @@ def _own_run(result: Result, index: int) -> tuple[Estimate, Sequence[str]]:
     try:
         findings = drive(method.steps(model, np.random.default_rng([result.seed or 0, 2, index])))
     except RelsensError as error:
-        return _UNKNOWN, [str(error)]
-    # The derivatives are dropped, and the budget is not the user's to raise: the error shows what it allowed.
-    warnings = [text for text in findings.warnings if "derivative" not in text and "max_calls" not in text]
+        return _UNKNOWN, [Caveat("unsuited-method", str(error))]
+    # The derivatives are dropped, and the user can change neither the budget nor the method of this run.
+    warnings = [
+        warning.advising("Estimate that mode as a problem of its own.")
+        for warning in findings.warnings
+        if "pf" in warning.affects and warning.code not in ("budget-spent", "target-missed")
+    ]
     return replace(findings.pf, estimator=f"{findings.pf.estimator}, own run", pf_correlation=0.0), warnings
 
 

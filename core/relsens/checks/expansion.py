@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from relsens.arrays import Array
+from relsens.caveats import Caveat
 from relsens.model.model import Model
 from relsens.search.curvature import Curvature
 from relsens.search.design_points import StandardDesignPoint
@@ -21,7 +22,7 @@ class Surroundings(NamedTuple):
     """By about what factor the surface, as probed, changes FORM's probability."""
     paraboloid_factor: float
     """What the same rule gives on SORM's paraboloid."""
-    warnings: list[str]
+    warnings: list[Caveat]
 
 
 def surroundings(model: Model, point: StandardDesignPoint, bending: Curvature, title: str) -> Surroundings:
@@ -44,13 +45,21 @@ def surroundings(model: Model, point: StandardDesignPoint, bending: Curvature, t
     warnings = []
     if np.any(beyond > 0):
         warnings.append(
-            f"The {'failure' if sign > 0 else 'safe'} region ends again just beyond the design point, so {title} "
-            "takes in far too much of it. Use a sampling method."
+            Caveat(
+                "poor-approximation",
+                f"The {'failure' if sign > 0 else 'safe'} region ends again just beyond the design point, so {title} "
+                "takes in far too much of it.",
+                "Use a sampling method.",
+            )
         )
     elif own is model and not 0.3 < -beyond[0] * point.weights[active] / depths[0] < 3:
         warnings.append(
-            f"g is far from linear across the design point, so {title}'s derivatives may be wrong. "
-            "Use a sampling method."
+            Caveat(
+                "poor-approximation",
+                f"g is far from linear across the design point, so {title}'s derivatives may be wrong.",
+                "Use a sampling method.",
+                model.keys,
+            )
         )
     return Surroundings(_factor(distance, offsets), _factor(distance, lifts), warnings)
 

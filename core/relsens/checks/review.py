@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from relsens.arrays import Array
+from relsens.caveats import Caveat
 from relsens.errors import BudgetSpent, ModelError
 from relsens.formatting import listed, percent
 from relsens.model.model import Model
@@ -15,9 +16,7 @@ from relsens.model.noise import noise_at
 from relsens.result import Findings
 from relsens.sensitivity.agreement import with_further_error
 from relsens.sensitivity.indicator_differences import DIFFERENCES
-from relsens.sensitivity.sample import DomainSample
-from relsens.splitting.record import SplittingRecord
-from relsens.surface.integral import SurfaceSample
+from relsens.sensitivity.sample import record_of
 
 _NOTICEABLE_NOISE = 1e-8
 
@@ -35,12 +34,8 @@ def reviewed(findings: Findings, model: Model, first_error: str) -> Findings:
 
 def _surface_points(findings: Findings, model: Model, count: int) -> Array:
     """Up to `count` of the run's points that lie on or near g = 0."""
-    details = findings.details.sample if isinstance(findings.details, SplittingRecord) else findings.details
-    if isinstance(details, DomainSample):
-        near = np.argsort(np.abs(details.g))[: 2 * count - 1]
-        return details.u[np.unique(details.resample(near, count))]
-    if isinstance(details, SurfaceSample):
-        return details.u[np.argsort(np.linalg.norm(details.u, axis=1))[: 4 * count : 4]]
+    if (u := record_of(findings.details).near_surface(count)) is not None:
+        return u
     return np.array([point.u for point in findings.design_points[:1]]).reshape(-1, model.dimension)
 
 
@@ -60,9 +55,11 @@ def _with_noise(findings: Findings, model: Model) -> Findings:
         f"The model's output has noise or rounding of about {noise:.1g} standard deviations of g. The steps of "
         f"finite differences follow from that, and it adds an error of {percent(share)} to Pf."
     )
-    warning = (
+    warning = Caveat(
+        "noise",
         f"The noise in the model's output is so large that the result may be off by {percent(2 * share)} or "
-        "more. Print more digits, or tighten the solver."
+        "more.",
+        "Print more digits, or tighten the solver.",
     )
     slope_share = share + (model.step**2 / 15 if model.gradient_noise else 0)
     # A design parameter takes the same two values at every point, so their rounding does not average out.
@@ -106,9 +103,11 @@ def _with_second_step(findings: Findings, model: Model) -> Findings:
             # At a kink the error halves with the step, so it is twice the change.
             found[key] = with_further_error(found[key], 2 * share * found[key].value)
             unsteady += [key] if share - 2 * scatter / size > 0.07 else []
-    warning = (
+    warning = Caveat(
+        "kink",
         f"The derivative with respect to {listed(unsteady)} changes with the step of its finite differences, so it "
-        "may be wrong, or not exist: g may jump or have a kink in that parameter."
+        "may be wrong, or not exist: g may jump or have a kink in that parameter.",
+        affects=unsteady,
     )
     return replace(findings, sensitivities=found, warnings=(*findings.warnings, *[warning] * bool(unsteady)))
 
@@ -121,11 +120,13 @@ def _with_zeros(findings: Findings, model: Model) -> Findings:
         if item.value == 0
         and (item.stderr == 0 or (math.isnan(item.stderr) and key in model.problem.parameters))
     ]
-    if not zeros or any("reported as 0" in warning for warning in findings.warnings):
+    if not zeros or any(warning.code == "zero-derivative" for warning in findings.warnings):
         return findings
-    warning = (
+    warning = Caveat(
+        "zero-derivative",
         f"g did not change with {listed(zeros)} wherever the run looked: that derivative is reported as 0, but is "
-        "only known to be small. g may be flat or move in steps there, or depend on it in a mode that rarely fails."
+        "only known to be small. g may be flat or move in steps there, or depend on it in a mode that rarely fails.",
+        affects=zeros,
     )
     return replace(findings, warnings=(*findings.warnings, warning))
 
@@ -160,5 +161,8 @@ def _with_failed_calls(findings: Findings, model: Model, first_error: str) -> Fi
         )
         is_doubtful = policy == "safe" and effect > np.fmax(pf.stderr, 0.01 * pf.value)
     if is_doubtful:
-        return replace(findings, warnings=(*findings.warnings, text + example))
+        remedy = 'If such a call can mean that the structure fails, use on_error="fail".'
+        return replace(
+            findings, warnings=(*findings.warnings, Caveat("failed-calls", text + example, remedy))
+        )
     return replace(findings, notes=(*findings.notes, text + example))

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from relsens.arrays import Array
+from relsens.caveats import Caveat
 from relsens.dynamics import limits
 from relsens.dynamics.clock import STEPS_PER_PERIOD, Clock
 from relsens.dynamics.entries import Entries, Given, Stated, Values, one_each, optional, refusal, whole_number
@@ -43,7 +44,7 @@ class Excitation(Stated, ABC):
         """Raise now, rather than in mid-run, for any fault that is cheap to find."""
         self.histories(np.zeros((1, self.size(clock))), clock, values)
 
-    def warnings(self, clock: Clock, values: Values) -> list[str]:
+    def warnings(self, clock: Clock, values: Values) -> list[Caveat]:
         return []
 
     @abstractmethod
@@ -170,13 +171,16 @@ class KanaiTajimi(Excitation):
         kernel *= clock.step * _white_std(self.intensity, clock, values)
         return clock.convolve(kernel, rows[:, ::-1])[:, ::-1] if transposed else clock.convolve(kernel, rows)
 
-    def warnings(self, clock: Clock, values: Values) -> list[str]:
+    def warnings(self, clock: Clock, values: Values) -> list[Caveat]:
         period = 2 * math.pi / self.frequency.positive(values)
         if period >= STEPS_PER_PERIOD * clock.step:
             return []
         return [
-            f"The time step is too coarse for the soil's period of {period:.3g}. "
-            f"Use a time_step below {period / STEPS_PER_PERIOD:.2g}."
+            Caveat(
+                "coarse-grid",
+                f"The time step is too coarse for the soil's period of {period:.3g}.",
+                f"Use a time_step below {period / STEPS_PER_PERIOD:.2g}.",
+            )
         ]
 
 
@@ -249,12 +253,16 @@ class KarhunenLoeve(Excitation):
         vectors, _ = self._expanded(clock)
         return rows @ (vectors if transposed else vectors.T)
 
-    def warnings(self, clock: Clock, values: Values) -> list[str]:
+    def warnings(self, clock: Clock, values: Values) -> list[Caveat]:
         if (share := self._expanded(clock)[1]) >= 0.95:
             return []
         return [
-            f"The {self.terms} Karhunen–Loève terms hold only {percent(share)} of the excitation's variance, "
-            "so Pf may be too low. Keep more terms."
+            Caveat(
+                "coarse-grid",
+                f"The {self.terms} Karhunen–Loève terms hold only {percent(share)} of the excitation's variance, "
+                "so Pf may be too low.",
+                "Keep more terms.",
+            )
         ]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from relsens.arrays import Array, Inputs
+from relsens.caveats import Caveat
 from relsens.distributions.base import Distribution
 from relsens.distributions.families import Normal
 from relsens.dynamics import limits
@@ -124,7 +125,7 @@ class Excursion(Stated, LimitState):
             self, tuple((name, item) for name, item in inputs.items() if isinstance(item, int | float))
         )
 
-    def warnings(self, parameters: Values) -> list[str]:
+    def warnings(self, parameters: Values) -> list[Caveat]:
         return self.response(parameters).warnings()
 
     def value(self, inputs: Inputs) -> Array:

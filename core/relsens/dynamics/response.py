@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from relsens.arrays import Array, Indices
+from relsens.caveats import Caveat
 from relsens.dynamics import limits
 from relsens.dynamics.clock import STEPS_PER_PERIOD, Clock
 from relsens.dynamics.entries import Values, central_difference, one_each, refusal
@@ -94,18 +95,20 @@ class Response:
         for item in self.excitations:
             item.check(self.clock, self.values)
 
-    def _too_coarse(self, steps_per_period: float) -> str:
+    def _too_coarse(self, steps_per_period: float) -> Caveat | None:
         periods = 2 * math.pi / self.factors.frequencies
         if periods[-1] >= steps_per_period * self.clock.step:
-            return ""
+            return None
         resolved = np.count_nonzero(periods >= STEPS_PER_PERIOD * self.clock.step)
-        return (
+        return Caveat(
+            "coarse-grid",
             f"The time step {self.clock.step:g} is too coarse for mode {len(periods)}, whose period is "
-            f"{periods[-1]:.3g}. Use a time_step below {periods[-1] / STEPS_PER_PERIOD:.2g}"
-            + (f", or keep fewer modes with modes = {resolved}." if resolved else ".")
+            f"{periods[-1]:.3g}.",
+            f"Use a time_step below {periods[-1] / STEPS_PER_PERIOD:.2g}"
+            + (f", or keep fewer modes with modes = {resolved}." if resolved else "."),
         )
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caveat]:
         """Where the discrete model may be far from the continuous one."""
         found = [text for item in self.excitations for text in item.warnings(self.clock, self.values)]
         return [*filter(None, [self._too_coarse(STEPS_PER_PERIOD)]), *found]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relsens.arrays import Array, Inputs
+from relsens.caveats import Caveat
 
 
 class LimitState(ABC):
@@ -63,7 +64,7 @@ class LimitState(ABC):
         """True when g is known to be linear in `variables`, but for a constant."""
         return False
 
-    def warnings(self, parameters: Mapping[str, float]) -> list[str]:
+    def warnings(self, parameters: Mapping[str, float]) -> list[Caveat]:
         """Warnings about the model itself, which every result carries."""
         return []
 

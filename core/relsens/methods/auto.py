@@ -21,13 +21,15 @@ import param
 
 from relsens import limits
 from relsens.base import Method, Steps
+from relsens.caveats import Caveat
 from relsens.errors import BudgetSpent, SearchError
 from relsens.formatting import listed, percent
 from relsens.methods.active_learning import ActiveLearning
-from relsens.methods.automatic.contest import FEWEST_SAMPLES, Contest, Explored
-from relsens.methods.automatic.estimators import PointSampler
-from relsens.methods.automatic.goal import Goal
+from relsens.methods.automatic.contest import FEWEST_SAMPLES, MARGIN, Contest, Explored
+from relsens.methods.automatic.estimators import TYPICAL_PF, PointSampler
+from relsens.methods.automatic.goal import NEAR_ZERO_SHARE, Goal
 from relsens.methods.first_excursion import FirstExcursion
+from relsens.methods.splitting import MOST_POINTS
 from relsens.methods.subset import SubsetSimulation, subset_levels
 from relsens.model.model import Model
 from relsens.result import Findings
@@ -37,8 +39,44 @@ from relsens.search.mixture import Mixture
 from relsens.search.switches import switches_of
 from relsens.splitting.record import SplittingRecord
 
-_MOST_FOR_SURROGATE = 1000  # calls in all
-_FEWEST_FOR_CONTEST = 8000  # calls left after exploring
+_MOST_FOR_SURROGATE = 1000  # calls in all; the cost of a fit grows with their cube
+_FEWEST_FOR_SAMPLING = 200  # below it, even a poor surrogate does better than a sample
+_MOST_SURROGATE_DIMENSIONS = 30  # beyond it, a surrogate needs more calls than a rough sample
+_FEWEST_FOR_CONTEST = 8000  # calls left after exploring; the pilot runs take about half of these
+
+_TOLERATED_MISS = 1.25  # times the target; an error is itself only known to about a quarter
+_SPENT = 0.9  # of the budget; the rest is too little for a further stage
+
+# Exploration takes a quarter of the budget at most, and fitting the density half of the rest.
+_EXPLORING_SHARE, _ADAPTING_SHARE = 1 / 4, 1 / 2
+_EXPLORERS, _FEWEST_EXPLORERS = 1000, 20  # points on a level
+_CALLS_PER_EXPLORER = 40  # so that ten levels fit into that quarter
+_LEVEL_PROBABILITY = 0.15  # above the usual 0.1, so that a second region keeps some seeds
+_MOST_LEVELS = 30  # reaches 1e-25
+_TRIALS, _TRIALS_PER_DIMENSION = 1500, 4  # points in a round of cross-entropy
+_CALLS_PER_TRIAL, _FEWEST_TRIALS = 20, 10  # so that six rounds and the search fit into that half
+_MOST_COORDINATES = 2**24  # of the points that are held at once, which is 128 MB
+
+_FREQUENT = 0.1  # from this Pf on, no density beats the problem's own by much
+_NEARLY_CERTAIN = 0.98  # from this Pf on, the safe domain is rare enough to sample by itself
+_SEARCH_CALLS, _SEARCH_CALLS_PER_DIMENSION = 5000, 100  # there, design points are a convenience only
+_PLANE_VARIANCE = 3.0  # the squared CoV of one sample at the design point of a plane with β near 2.5
+_FEWEST_HITS = 1000  # on the rarer side, which the kernel needs
+_BOUND_SAMPLES, _BOUND_COORDINATES = 10**6, 10**8  # for a bound of 3e-6, in a few seconds
+
+_PILOT_EXCURSIONS, _FEWEST_EXCURSIONS = 200, 500
+_EXCURSION_RESERVE = 40  # calls, for the checks after the run
+_EXCURSION_COST = 1.05  # times the pilot run's calls for a sample, which vary a little
+_EXCURSION_MARGIN = 1.3  # on the samples that so small a pilot run calls for
+
+_CHAIN_VARIANCE = 25  # subset simulation's squared CoV times its calls, for each squared decade of Pf
+_CHAIN_BIAS = 0.3  # the CoV that the stated error of so short a run may leave out
+_SHORTFALL = 4  # standard errors by which a density's Pf must lie below the chains' to count as a miss
+_FEWEST_EFFECTIVE = 15  # failed samples, without which a density's variance is unknown
+
+_MORE_SAMPLES = "Use more samples."
+_MORE_CALLS = "Lower target_cov, and raise max_calls if the run has reached it."
+_SECOND_OPINION = "Compare with subset simulation, or with directional sampling in few dimensions."
 
 
 class Keys(param.List):
@@ -91,16 +129,33 @@ class Auto(Method):
         goal = Goal.of(model, self.target_cov, self.keys or ())
         with model.budget(self.max_calls - model.calls):
             findings = yield from _Run(self, model, rng, goal).steps()
-        return (
-            findings if self.samples or findings.pf.upper_bound is not None else self._judged(findings, goal)
-        )
+        findings = replace(findings, warnings=tuple(map(self._with_own_remedy, findings.warnings)))
+        if self.samples or findings.pf.upper_bound is not None:
+            return findings
+        return self._judged(findings, goal, model.calls)
 
-    def _judged(self, findings: Findings, goal: Goal) -> Findings:
+    def idle_settings(self) -> dict[str, str]:
+        remedy = "Leave out samples, which fixes the length of the run."
+        return dict.fromkeys(("target_cov", "keys"), remedy) if self.samples else {}
+
+    def _with_own_remedy(self, warning: Caveat) -> Caveat:
+        """The estimators give advice about their own settings, which the user of `auto` does not have."""
+        remedies = {
+            "few-samples": _MORE_SAMPLES if self.samples else _MORE_CALLS,
+            "stuck-chains": _SECOND_OPINION,
+            "missed-region": _SECOND_OPINION,
+            "bound-only": "Check the sign of g (failure is g <= 0), and raise max_calls if the run has reached it.",
+        }
+        return warning.advising(remedies.get(warning.code, warning.remedy))
+
+    def _judged(self, findings: Findings, goal: Goal, calls: int) -> Findings:
         """Say where the goal was missed."""
         found = {"pf": findings.pf, **findings.sensitivities}
         goal.shortfall(found, 1.0)
         missed = [
-            key for key in ("pf", *goal.keys) if key in found and found[key].cov > 1.25 * self.target_cov
+            key
+            for key in ("pf", *goal.keys)
+            if key in found and found[key].cov > _TOLERATED_MISS * self.target_cov
         ]
         if small := [key for key in missed if key in goal.near_zero]:
             note = (
@@ -110,11 +165,16 @@ class Auto(Method):
             findings = replace(findings, notes=(*findings.notes, note))
         if short := [key for key in missed if key not in small]:
             names = listed(["Pf" if key == "pf" else key for key in short])
-            warning = (
-                f"The budget of {self.max_calls:,} calls ran out at a CoV of "
-                f"{percent(max(found[key].cov for key in short))} on {names}, "
-                f"short of the target of {percent(self.target_cov)}. Raise max_calls."
+            shortfall = (
+                f"at a CoV of {percent(max(found[key].cov for key in short))} on {names}, "
+                f"short of the target of {percent(self.target_cov)}."
             )
+            if calls >= _SPENT * self.max_calls:
+                finding = f"The budget of {self.max_calls:,} calls ran out {shortfall}"
+                warning = Caveat("budget-spent", finding, "Raise max_calls.", short)
+            else:
+                finding = f"The run ended after {calls:,} calls {shortfall}"
+                warning = Caveat("target-missed", finding, "Accept that error, or try another method.", short)
             findings = findings.adding(warnings=(warning,))
         return findings
 
@@ -135,18 +195,32 @@ class _Run:
             )
             note = f"Chose active learning, because {method.max_calls:,} calls are too few for sampling."
             return (yield from method.steps(model, self.rng)).adding(notes=(note,))
-        explorers = int(min(1000, model.calls_left // 40 + 20))
+        explorers = int(min(_EXPLORERS, model.calls_left // _CALLS_PER_EXPLORER + _FEWEST_EXPLORERS))
         record = yield from subset_levels(
-            model, explorers, self.rng, level_probability=0.15, max_levels=30, max_calls=model.calls_left / 4
+            model,
+            explorers,
+            self.rng,
+            level_probability=_LEVEL_PROBABILITY,
+            max_levels=_MOST_LEVELS,
+            max_calls=_EXPLORING_SHARE * model.calls_left,
         )
-        if not record.passed and record.pf.value >= 0.1:
+        if not record.passed and record.pf.value >= _FREQUENT:
             return (yield from self.frequent(record))
         trials = int(
-            min(max(1500, 4 * model.dimension), model.calls_left // 20 + 10, 2**24 // model.dimension)
+            min(
+                max(_TRIALS, _TRIALS_PER_DIMENSION * model.dimension),
+                model.calls_left // _CALLS_PER_TRIAL + _FEWEST_TRIALS,
+                _MOST_COORDINATES // model.dimension,
+            )
         )
         try:
             adapted = yield from adapt(
-                record.model, record.failed, record.pf.value, trials, self.rng, max_calls=model.calls_left / 2
+                record.model,
+                record.failed,
+                record.pf.value,
+                trials,
+                self.rng,
+                max_calls=_ADAPTING_SHARE * model.calls_left,
             )
         except SearchError:
             return (yield from self.unreached(record))
@@ -163,21 +237,28 @@ class _Run:
         budget, model = self.settings.max_calls, self.model
         if self.settings.samples or budget > _MOST_FOR_SURROGATE or ActiveLearning.objection(model.problem):
             return False
-        return budget < 200 or (model.dimension <= 30 and not switches_of(model, 1e-3).found)
+        return budget < _FEWEST_FOR_SAMPLING or (
+            model.dimension <= _MOST_SURROGATE_DIMENSIONS and not switches_of(model, TYPICAL_PF).found
+        )
 
     def frequent(self, record: SplittingRecord) -> Steps:
         """The run where a tenth or more of the pilot samples failed, so that no density needs to be fitted."""
         model, share, points = self.model, record.pf.value, list[StandardDesignPoint]()
         with (
             contextlib.suppress(SearchError, BudgetSpent),
-            model.budget(min(model.calls_left / 4, 5000 + 100 * model.dimension)),
+            model.budget(
+                min(
+                    _EXPLORING_SHARE * model.calls_left,
+                    _SEARCH_CALLS + _SEARCH_CALLS_PER_DIMENSION * model.dimension,
+                )
+            ),
         ):
             points = yield from find_design_points(model, hints=[record.failed])
-        if share > 0.98 and points and points[0].beta < 0:
-            explored = Explored(Mixture.at(points), 3.0, points, complement=True)
+        if share > _NEARLY_CERTAIN and points and points[0].beta < 0:
+            explored = Explored(Mixture.at(points), _PLANE_VARIANCE, points, complement=True)
             return (yield from self.sample(explored, "nearly all pilot samples failed"))
-        share = min(share, 0.98)
-        variance = max((1 - share) / share, self.goal.target**2 * 1000 / (1 - share))
+        share = min(share, _NEARLY_CERTAIN)
+        variance = max((1 - share) / share, self.goal.target**2 * _FEWEST_HITS / (1 - share))
         explored = Explored(None, variance, points, complement=share > 0.5)
         return (yield from self.sample(explored, f"{percent(record.pf.value)} of a pilot run failed"))
 
@@ -192,7 +273,9 @@ class _Run:
         levels = math.ceil(-math.log10(record.pf.value)) + 1
         room = PointSampler(self.model, self.rng, None, complement=False, on_lattice=False).affordable
         wanted = self.settings.samples or _subset_variance(record) / levels / self.goal.target**2
-        samples = int(min(wanted, room / (levels + 1), 2**25 // self.model.dimension, 10**7))
+        samples = int(
+            min(wanted, room / (levels + 1), 2 * _MOST_COORDINATES // self.model.dimension, MOST_POINTS)
+        )
         method = SubsetSimulation(samples=max(samples, 10), max_calls=max(10, int(room)))
         findings = yield from method.steps(self.model, self.rng)
         return replace(findings, design_points=points).adding(
@@ -201,7 +284,9 @@ class _Run:
 
     def unreached(self, record: SplittingRecord) -> Steps:
         """No search found failure. Plain sampling gives a bound that rests on no assumption about g."""
-        variance = min(10**6, 10**8 / self.model.dimension) * self.goal.target**2 / 1.1
+        variance = (
+            min(_BOUND_SAMPLES, _BOUND_COORDINATES / self.model.dimension) * self.goal.target**2 / MARGIN
+        )
         reason = "no search reached the failure domain; there may be none"
         findings = yield from self.sample(Explored(None, variance), reason, may_choose=False)
         if record.stopped != "flat" and not findings.pf.value:
@@ -215,7 +300,7 @@ class _Run:
         if may_choose and not fixed and self.model.calls_left >= _FEWEST_FOR_CONTEST:
             findings = yield from contest.run()
         else:
-            wanted = max(1.1 * explored.relative_variance / self.goal.target**2, FEWEST_SAMPLES)
+            wanted = max(MARGIN * explored.relative_variance / self.goal.target**2, FEWEST_SAMPLES)
             findings = yield from (
                 contest.spend(contest.plain, fixed, stages=1)
                 if fixed
@@ -226,13 +311,18 @@ class _Run:
 
     def first_excursion(self) -> Steps:
         method, model, before = FirstExcursion(), self.model, self.model.calls
-        pilot = method.replace(samples=max(min(200, self.settings.max_calls // 10), 4))
+        pilot = method.replace(samples=max(min(_PILOT_EXCURSIONS, self.settings.max_calls // 10), 4))
         findings = yield from pilot.steps(model, self.rng)
-        room = (model.calls_left - 40) / (1.05 * (model.calls - before) / pilot.samples)
-        shortfall = self.goal.shortfall(
-            {"pf": findings.pf, **findings.sensitivities}, math.sqrt(max(room, 0) / 4 / pilot.samples)
+        room = (model.calls_left - _EXCURSION_RESERVE) / (
+            _EXCURSION_COST * (model.calls - before) / pilot.samples
         )
-        wanted = self.settings.samples or max(1.3 * pilot.samples * shortfall**2, 500)
+        shortfall = self.goal.shortfall(
+            {"pf": findings.pf, **findings.sensitivities},
+            math.sqrt(NEAR_ZERO_SHARE * max(room, 0) / pilot.samples),
+        )
+        wanted = self.settings.samples or max(
+            _EXCURSION_MARGIN * pilot.samples * shortfall**2, _FEWEST_EXCURSIONS
+        )
         findings = yield from method.replace(samples=max(10, int(min(wanted, room)))).steps(model, self.rng)
         return findings.adding(notes=("Chose the first-excursion method, because the structure is linear.",))
 
@@ -242,14 +332,16 @@ def _objection_to(adapted: Adapted, record: SplittingRecord) -> str | None:
     pf = record.pf
     if not record.reached or not pf.value > 0:
         return None
-    noise = math.hypot(min(pf.cov, 1), 0.3, adapted.effective**-0.5 if adapted.effective else 0)
-    if adapted.pf < pf.value * math.exp(-4 * noise):
+    noise = math.hypot(min(pf.cov, 1), _CHAIN_BIAS, adapted.effective**-0.5 if adapted.effective else 0)
+    if adapted.pf < pf.value * math.exp(-_SHORTFALL * noise):
         return "no mixture of normals covered what exploration had found"
-    if adapted.effective < 15 or adapted.relative_variance > min(_subset_variance(record), 1 / pf.value):
+    if adapted.effective < _FEWEST_EFFECTIVE or adapted.relative_variance > min(
+        _subset_variance(record), 1 / pf.value
+    ):
         return "no mixture of normals fitted the failure domain well"
     return None
 
 
 def _subset_variance(record: SplittingRecord) -> float:
     """The squared CoV of subset simulation times its calls, for typical correlation within the chains."""
-    return 25 * max(-math.log10(record.pf.value), 1) ** 2
+    return _CHAIN_VARIANCE * max(-math.log10(record.pf.value), 1) ** 2

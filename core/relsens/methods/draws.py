@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from relsens.arrays import Array, Indices, batch_size
 from relsens.base import Method
+from relsens.caveats import Caveat
 from relsens.points import POINT_SETS, unit_batches
 
 _LARGEST_REPLICATE = 2**20
@@ -41,13 +42,17 @@ class PointMethod(Method):
         groups = max(min(self.replicates, self.samples), -(-self.samples // _LARGEST_REPLICATE))
         return self.samples // groups + (np.arange(groups) < self.samples % groups)
 
-    def point_warnings(self) -> tuple[str, ...]:
+    def point_warnings(self) -> tuple[Caveat, ...]:
         """What the choice of points means for the error bars."""
         if self.points == "random" or self.randomise:
             return ()
         return (
-            "The points are deterministic, so the errors shown are those that independent points would have "
-            "(Cao et al. 2011, eq. 25). The real ones may be far smaller or larger. Use randomise=True.",
+            Caveat(
+                "deterministic-points",
+                "The points are deterministic, so the errors shown are those that independent points would have "
+                "(Cao et al. 2011, eq. 25). The real ones may be far smaller or larger.",
+                "Use randomise=True.",
+            ),
         )
 
     def normal_batches(self, dimension: int, rng: np.random.Generator) -> Iterator[tuple[Array, int | None]]:

@@ -23,6 +23,7 @@ import param
 from relsens import limits
 from relsens.arrays import Array, effective_count
 from relsens.base import Method, Progress, Steps, T
+from relsens.caveats import Caveat
 from relsens.dynamics.exponential_fit import LEVELS, DemandSample, ExponentialFit
 from relsens.dynamics.limit_state import Excursion
 from relsens.dynamics.limits import ARRAY
@@ -199,9 +200,11 @@ def _regions(problem: Problem, fraction: float) -> Run[Regions]:
 
 
 def _too_rare(regions: Regions) -> Findings:
-    warning = (
+    warning = Caveat(
+        "bound-only",
         f"Every threshold is at least {regions.betas.min():.3g} standard deviations away, so Pf is too small "
-        "for floating-point numbers. Check the units of the thresholds and of the excitation."
+        "for floating-point numbers.",
+        "Check the units of the thresholds and of the excitation.",
     )
     return Findings(Estimate.bounded_by(_SMALLEST_PF, _REGIONS), {}, (warning,))
 
@@ -241,12 +244,20 @@ def _findings(regions: Regions, estimates: list[Estimate], support: Iterable[flo
     warnings = []
     if thin := [key for key, count in counts if count < _FEW_SAMPLES and key not in even]:
         warnings.append(
-            f"Fewer than {_FEW_SAMPLES} effective samples bear on {listed(thin)}, so the errors are rough. "
-            + (remedy if pf.value < 0.5 else "Failure is common here, so use Monte Carlo.")
+            Caveat(
+                "few-samples",
+                f"Fewer than {_FEW_SAMPLES} effective samples bear on {listed(thin)}, so the errors are rough.",
+                remedy if pf.value < 0.5 else "Failure is common here, so use Monte Carlo.",
+                ["pf"] if "Pf" in thin else thin,
+            )
         )
     elif pf.value > 0.5 and estimates[-1].estimator != SURFACE:
         warnings.append(
-            "Failure is common here, where this estimator's errors are unreliable. Use Monte Carlo."
+            Caveat(
+                "unsuited-method",
+                "Failure is common here, where this estimator's errors are unreliable.",
+                "Use Monte Carlo.",
+            )
         )
     if pf.value == 0:
         return Findings(

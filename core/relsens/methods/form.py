@@ -15,6 +15,7 @@ from scipy.special import ndtr
 
 from relsens.arrays import Array, normal_pdf
 from relsens.base import Method, Steps
+from relsens.caveats import Caveat, as_caveat
 from relsens.checks.expansion import surroundings
 from relsens.errors import UndefinedError
 from relsens.formatting import listed
@@ -53,8 +54,12 @@ class FORM(Method):
                 direction = "high" if (factor < 1) == (nearest.beta > 0) else "low"
                 size = f"{'about' if place == 'at' else 'at least'} {max(factor, 1 / factor):.3g}"
                 warnings.append(
-                    f"The surface is curved {place} the design point: FORM may be too {direction} "
-                    f"by a factor of {size}. Use a sampling method."
+                    Caveat(
+                        "poor-approximation",
+                        f"The surface is curved {place} the design point: FORM may be too {direction} "
+                        f"by a factor of {size}.",
+                        "Use a sampling method.",
+                    )
                 )
                 break
         derivatives = -normal_pdf(nearest.beta) * nearest.beta_slopes()
@@ -66,7 +71,7 @@ def approximation(
     pf: float,
     derivatives: Array,
     title: str,
-    warnings: list[str],
+    warnings: list[Caveat],
     points: list[StandardDesignPoint],
 ) -> Findings:
     """Findings without a sampling error."""
@@ -82,33 +87,48 @@ def approximation(
 
 def expansion_warnings(
     model: Model, points: Sequence[StandardDesignPoint], title: str, starts: int
-) -> list[str]:
+) -> list[Caveat]:
     """Why one expansion about the nearest design point may not describe the failure domain."""
     nearest, warnings = points[0], []
     rivals = [point for point in points if point.log_probability > nearest.log_probability + math.log(0.01)]
     if len(rivals) > 1:
         warnings.append(
-            f"There are several design points (β = {listed([f'{point.beta:.3f}' for point in rivals])}), and "
-            f"{title} uses only the nearest. Use the method 'auto', which covers them all."
+            Caveat(
+                "missed-region",
+                f"There are several design points (β = {listed([f'{point.beta:.3f}' for point in rivals])}), and "
+                f"{title} uses only the nearest.",
+                "Use the method 'auto', which covers them all.",
+            )
         )
     try:
         model.check_defined(12)
     except CallFailed:
         raise
     except UndefinedError as error:
-        warnings.append(str(error))
+        warnings.append(as_caveat(error.args[0]))
     if starts == 1 and not model.is_plane:
         warnings.append(
-            f"With starts=1, {title} looked only once, from the origin: a nearer design point may lie elsewhere."
+            Caveat(
+                "incomplete-search",
+                f"{title} searched only once, from the origin: a nearer design point may lie elsewhere.",
+                "Raise starts.",
+            )
         )
     if nearest.is_corner:
         warnings.append(
-            f"The design point is a corner where failure modes or the branches of g meet, so {title} is too high. "
-            "Use a sampling method."
+            Caveat(
+                "poor-approximation",
+                f"The design point is a corner where failure modes or the branches of g meet, so {title} is too high.",
+                "Use a sampling method.",
+            )
         )
     if not nearest.verified:
         warnings.append(
-            "The search reached the surface but could not verify a design point there; g may have a kink "
-            "or a jump, or be noisy. Use a sampling method."
+            Caveat(
+                "incomplete-search",
+                "The search reached the surface but could not verify a design point there; g may have a kink "
+                "or a jump, or be noisy.",
+                "Use a sampling method.",
+            )
         )
     return warnings

@@ -7,6 +7,7 @@
    (`checked_findings`).
 """
 
+import math
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -15,17 +16,29 @@ import param
 
 from relsens import limits
 from relsens.base import Progress, Steps
+from relsens.caveats import Caveat
 from relsens.errors import SearchError
 from relsens.methods.draws import CentredPointMethod
 from relsens.methods.monte_carlo import MonteCarlo, Sampling
 from relsens.methods.subset import subset_levels
 from relsens.model.model import Model
-from relsens.result import Findings
+from relsens.result import Estimate, Findings
 from relsens.search.adaptive import adapt
 from relsens.search.design_points import StandardDesignPoint, find_design_points
+from relsens.search.missed_regions import MissedRegion, find_missed_region, outlying_term
 from relsens.search.mixture import Mixture
 from relsens.search.pilot import pilot_point
-from relsens.sensitivity.diagnostics import missed_region_warnings, weight_warnings
+from relsens.sensitivity.diagnostics import weight_warnings
+
+_SAMPLES_PER_PROBE, _FEWEST_PROBES = (
+    25,
+    20,
+)  # so that the search for a missed region adds about 4% to the calls
+_NOT_CENTRED = Caveat(
+    "incomplete-search",
+    "No search reached g = 0, so plain Monte Carlo ran instead. g may never change its sign, or be flat, or jump.",
+    "Check the sign of g (failure is g <= 0), or use subset simulation.",
+)
 
 
 class ImportanceSampling(MonteCarlo, CentredPointMethod):
@@ -59,12 +72,10 @@ class ImportanceSampling(MonteCarlo, CentredPointMethod):
         model.check_defined(min(100, 8 + self.samples // 50))
         try:
             density, complement, note, points = yield from self._density(model, rng)
-        except SearchError as error:
+        except SearchError:
             run = Sampling(self, model, rng)
             yield from run.draw(self)
-            return run.findings(MonteCarlo.title).adding(
-                warnings=(f"{error} Plain Monte Carlo ran instead.",)
-            )
+            return run.findings(MonteCarlo.title).adding(warnings=(_NOT_CENTRED,))
         run = Sampling(self, model, rng, density, complement=complement)
         yield from run.draw(self)
         findings = replace(checked_findings(run, self.title), design_points=points)
@@ -107,7 +118,23 @@ def checked_findings(run: Sampling, label: str) -> Findings:
     if run.density is None or not run.scores.hits:
         return findings
     warnings = weight_warnings(findings.details, complement=complement)
-    warnings += missed_region_warnings(
-        findings.details, run.density, findings.pf, run.rng, complement=complement
-    )
+    if missed := _missed_region(run, run.density, findings.pf):
+        remedy = "Use centre='adaptive', or subset simulation."
+        warnings.append(missed.warning("The sampling density missed", remedy))
     return findings.adding(warnings=tuple(warnings))
+
+
+def _missed_region(run: Sampling, density: Mixture, pf: Estimate) -> MissedRegion | None:
+    count, complement = run.kept.count, run.scores.complement
+    # A lattice has a smaller error than random points, but meets a rare, heavy point no more often.
+    scatter = max(pf.stderr, min(pf.value, 1 - pf.value) / math.sqrt(count))
+    log_outlier = math.log(max(outlying_term(scatter, count), 1e-300))
+    return find_missed_region(
+        run.model,
+        pf,
+        lambda u: density.log_weight(u) > log_outlier,
+        max(count // _SAMPLES_PER_PROBE, _FEWEST_PROBES),
+        run.rng,
+        known=np.array([component.mean for component in density.components]),
+        complement=complement,
+    )

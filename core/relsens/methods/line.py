@@ -6,7 +6,7 @@
 4. Find every position b at which a line crosses the surface g = 0 (`Scan.crossings`).
 5. A line that fails beyond b adds Φ(−b) to Pf and −φ(b) (∂G/∂θ)/|∇G·α| to dPf/dθ (`SurfaceIntegral.add`).
 6. Average over the lines, and check the derivatives against the score function (`SurfaceIntegral.findings`).
-7. Probe beside the lines, for a failure region that they run past (`missed_probability`).
+7. Probe beside the lines, for a failure region that they run past (`region_beside`).
 
 `SurfaceMethod.integrate` runs steps 3 to 6. The source is Papaioannou, Breitung & Straub (2013), eq. 15 and 21.
 Here every failed stretch and every crossing of a line counts.
@@ -29,7 +29,7 @@ from relsens.search.design_points import StandardDesignPoint, find_design_points
 from relsens.search.pilot import pilot_point
 from relsens.surface.directions import ImportantDirections
 from relsens.surface.families import parallel_lines
-from relsens.surface.probe import missed_probability
+from relsens.surface.probe import region_beside
 from relsens.surface.scan import Scan
 
 
@@ -82,12 +82,9 @@ class LineSampling(SurfaceMethod):
         scan = Scan(model, family.law, origin_fails, self.scan_step)
         remedy = "importance sampling" if self.direction == "form" else "direction='form'"
         findings = yield from self.integrate(scan, family.inputs, family.lines, family.weighting, rng, remedy)
-        if missed := missed_probability(scan, family.terms, findings.pf, self.samples, rng):
+        if missed := region_beside(scan, family, findings.pf, self.samples, rng):
             other = "subset simulation" if self.direction == "form" else remedy
-            warning = (
-                f"The lines run past a {'safe' if origin_fails else 'failure'} region with a probability of "
-                f"{missed:.1g} or more, which the result may leave out. Use {other}."
-            )
+            warning = missed.warning("The lines run past", f"Use {other}.")
             findings = findings.adding(warnings=(warning,))
         return replace(findings, design_points=points).adding(notes=(note,))
 

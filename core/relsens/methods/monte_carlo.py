@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri
 from relsens import limits
 from relsens.arrays import Array, batch_size
 from relsens.base import Progress, Steps
+from relsens.caveats import Caveat
 from relsens.methods.draws import PointMethod
 from relsens.model.model import Model
 from relsens.result import Findings
@@ -136,9 +137,11 @@ class Sampling:
         pf = self.scores.finish(label)[0]
         if probability > max(0.1 * pf.stderr, 0.005 * min(pf.value, 1 - pf.value)):
             self.model.values(self._likeliest_undefined)  # raises, with the share of NaN and a point
-        warning = (
+        warning = Caveat(
+            "failed-calls",
             f"g is undefined (NaN) in a far region with a probability of about {probability:.1g}. That is "
-            "too little to matter, and the error of Pf allows for it; bound the variables to be rid of it."
+            "too little to matter, and the error of Pf allows for it.",
+            "Bound the variables to be rid of it.",
         )
         findings = self._findings(label)
         return replace(findings, pf=with_further_error(findings.pf, probability)).adding(warnings=(warning,))
@@ -150,7 +153,11 @@ class Sampling:
         findings = self.method.findings(self.kept.sample(), label, self.scores)
         if self.density is None and (rare := min(hits, count - hits)) < FEW_POINTS:
             side = "failed" if (rare == hits) != self.scores.complement else "were safe"
-            warning = f"Only {rare} samples {side}, so the errors are rough. Use more, or the method 'auto'."
+            warning = Caveat(
+                "few-samples",
+                f"Only {rare} samples {side}, so the errors are rough.",
+                "Use more samples, or the method 'auto'.",
+            )
             return findings.adding(warnings=(warning,))
         return findings
 

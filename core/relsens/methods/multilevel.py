@@ -6,7 +6,7 @@
 3. Share the calls among the finer levels, by their variance and cost (`_allocate`).
 4. Sum P(B) · (E[h₀ | B] + Σ E[hᵢ − hᵢ₋₁ | B]), where hᵢ is level i's failure indicator for Pf, times the score
    for a distribution parameter (`Telescope.add`).
-5. Estimate what the envelope left out (`missed_probability`), and say where that matters (`_findings`).
+5. Estimate what the envelope left out (`region_beside`), and say where that matters (`_findings`).
 
 `_run` holds these steps. Proppe (2021), eq. 21, conditions each term on another level's failure, which biases the
 sum; here all terms share the one condition B.
@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike
 
 from relsens.arrays import Array
 from relsens.base import Progress, Steps, T
+from relsens.caveats import Caveat
 from relsens.formatting import listed, percent
 from relsens.methods.moving_particles import MovingParticles, ParticleMethod
 from relsens.methods.splitting import MOST_POINTS
@@ -157,9 +158,12 @@ class Multilevel(ParticleMethod):
         names = self.declared().keys() & MovingParticles.declared().keys()
         method = MovingParticles(**{name: getattr(self, name) for name in names})
         findings = yield from _staged(method.steps(finest, rng), "Moving particles", 0.1, 1)
-        warning = (
+        warning = Caveat(
+            "unsuited-method",
             "The pilot run did not reach failure on the coarsest level, so moving particles ran on the "
-            "finest alone. Give a coarsest level that resembles the finest."
+            "finest alone.",
+            "Give a coarsest level that resembles the finest.",
+            (),
         )
         return findings.adding(warnings=(warning,))
 
@@ -204,14 +208,21 @@ class Multilevel(ParticleMethod):
         warnings = [*record.chain_warnings(), *record.few_ancestor_warnings(pf, envelope)] if failed else []
         if missed > max(0.5 * pf.stderr, 0.005 * pf.value):
             warnings.append(
-                f"The envelope δ = {envelope:.3g} leaves out a failure probability of roughly {missed:.1g}, "
-                f"{percent(missed / (missed + pf.value))} of the whole, so the result is too low. Set a "
-                "larger envelope, or give a coarsest level that is closer to the finest."
+                Caveat(
+                    "missed-region",
+                    f"The envelope δ = {envelope:.3g} leaves out a failure probability of roughly {missed:.1g}, "
+                    f"{percent(missed / (missed + pf.value))} of the whole, so the result is too low.",
+                    "Set a larger envelope, or give a coarsest level that is closer to the finest.",
+                )
             )
         if failed < FEW_POINTS:
             warnings.append(
-                f"On the finest level {failed:,} of {finest.count:,} samples failed, so "
-                f"{'the errors are rough' if failed else 'Pf has only an upper bound'}. Use more samples."
+                Caveat(
+                    "few-samples" if failed else "bound-only",
+                    f"On the finest level {failed:,} of {finest.count:,} samples failed, so "
+                    f"{'the errors are rough' if failed else 'Pf has only an upper bound'}.",
+                    "Use more samples.",
+                )
             )
         keys = telescope.kernel_keys
         switches = switches_of(finest.model, pf.value)
@@ -220,8 +231,13 @@ class Multilevel(ParticleMethod):
         ):
             found = {key: item for key, item in found.items() if key not in keys}
             warnings.append(
-                f"g does not pass evenly through zero, so the derivative with respect to {listed(keys)} is unknown. "
-                "Use moving particles, or subset simulation."
+                Caveat(
+                    "jump",
+                    f"g does not pass evenly through zero, so the derivative with respect to {listed(keys)} "
+                    "is unknown.",
+                    "Use moving particles, or subset simulation.",
+                    keys,
+                )
             )
         return Findings(pf, found, tuple(warnings))
 

@@ -7,13 +7,17 @@
 5. For the derivatives, average dβ/dθ over the paraboloid (`_mean_beta_slopes`).
 """
 
+import itertools
+
 import numpy as np
 import param
 from scipy.special import ndtr
 
 from relsens.arrays import Array, normal_pdf
 from relsens.base import Steps
+from relsens.caveats import Caveat
 from relsens.checks.expansion import surroundings
+from relsens.formatting import listed
 from relsens.methods.form import FORM, approximation, expansion_warnings
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
@@ -62,21 +66,34 @@ class SORM(FORM):
         warnings = [*expansion_warnings(model, points, self.title, self.starts), *around.warnings]
         if not 0.87 < around.factor / around.paraboloid_factor < 1.15:
             warnings.append(
-                "Beside the design point the surface leaves the paraboloid, so SORM may be far off. "
-                "Use a sampling method."
+                Caveat(
+                    "poor-approximation",
+                    "Beside the design point the surface leaves the paraboloid, so SORM may be far off.",
+                    "Use a sampling method.",
+                )
             )
         if not (0.33 < bending.factor(psi) < 3 and np.all(1 + psi * bending.values > 0.3)):
             warnings.append(
-                f"The surface is so strongly curved (a factor of {bending.factor(psi):.3g} on FORM) that the "
-                "paraboloid is doubtful. Use a sampling method."
+                Caveat(
+                    "poor-approximation",
+                    f"The surface is so strongly curved (a factor of {bending.factor(psi):.3g} on FORM) that the "
+                    "paraboloid is doubtful.",
+                    "Use a sampling method.",
+                )
             )
         at_point = point.beta_slopes()
         slopes = _mean_beta_slopes(point, bending, at_point)
         is_design = np.isin(model.keys, list(model.problem.parameters))
-        if np.any(is_design & (np.abs(slopes - at_point) > 0.25 * np.abs(at_point)) & (at_point != 0)):
+        varies = is_design & (np.abs(slopes - at_point) > 0.25 * np.abs(at_point)) & (at_point != 0)
+        if keys := list(itertools.compress(model.keys, varies)):
             warnings.append(
-                "The effect of a design parameter varies so much over the surface that SORM's derivative with "
-                "respect to it is doubtful. Use a sampling method."
+                Caveat(
+                    "poor-approximation",
+                    f"The effect of {listed(keys)} varies so much over the surface that SORM's derivative with "
+                    "respect to it is doubtful.",
+                    "Use a sampling method.",
+                    keys,
+                )
             )
         derivatives = -normal_pdf(distance) * bending.factor(distance) * slopes
         pf = beyond if point.beta >= 0 else 1 - beyond

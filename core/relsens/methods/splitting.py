@@ -7,6 +7,7 @@ import numpy as np
 import param
 
 from relsens.base import Method
+from relsens.caveats import Caveat
 from relsens.checks.blind_spots import blind_spot_warnings
 from relsens.result import Estimate, Findings
 from relsens.sensitivity import bounds
@@ -42,9 +43,11 @@ class ChainMethod(Method):
                 "Use more samples, or a g that falls towards failure.",
             ),
         }[descent.stopped or "flat"]
-        warning = (
+        warning = Caveat(
+            "bound-only",
             f"{self.title} {cause} before it arrived at failure, so Pf has only an upper bound, "
-            f"{bound:.2g} at 95% confidence, and its derivatives are unknown. {remedy}"
+            f"{bound:.2g} at 95% confidence, and its derivatives are unknown.",
+            remedy,
         )
         return Findings(
             Estimate.bounded_by(bound, self.title), {}, (warning, *descent.chain_warnings()), (), descent

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from relsens.arrays import Array, Inputs, even_points, has_nan
+from relsens.caveats import Caveat
 from relsens.errors import UndefinedError
 from relsens.formatting import percent
 from relsens.limit_states.base import LimitState
@@ -132,11 +133,15 @@ class Evaluator:
             self.problem.transform.fault_at(inputs, first)
             or "Bound the variables, or say what g is there with where()."
         )
-        return UndefinedError(
+        if self.problem.on_error == "stop":
+            remedy += f" {ON_ERROR_HINT}"
+        elif self.problem.on_error == "skip":
+            remedy += ' If such a point has a meaning, say so with on_error="fail" or "safe".'
+        finding = (
             f"{subject} is undefined (NaN) at {percent(float(undefined.mean()))} of {len(undefined):,} points, "
-            f"for example at {point}. Such a point is neither safe nor failed. {remedy} {ON_ERROR_HINT}",
-            "limit_state",
+            f"for example at {point}. Such a point is neither safe nor failed."
         )
+        return UndefinedError(Caveat("failed-calls", finding, remedy), "limit_state")
 
 
 def random_like(u: Array) -> Array:

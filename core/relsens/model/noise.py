@@ -14,9 +14,6 @@ from numpy.polynomial import Polynomial
 from relsens.arrays import Array, norm
 from relsens.model.evaluator import Evaluator
 
-GAP_IN_NOISES = 60
-"""A smaller gap in g may be noise and not a jump, since noise is often larger at g = 0 than where it was measured."""
-
 _CLEAN = 1e-12
 """Noise below this many standard deviations is that of double precision, and is taken as none."""
 

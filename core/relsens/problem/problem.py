@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from relsens import limits
+from relsens.caveats import Caveat
 from relsens.dependence.conditional import naming
 from relsens.dependence.correlation import Correlation, checked_correlations
 from relsens.dependence.joint import joint_distribution
@@ -165,7 +166,7 @@ class Problem:
         return tuple(self._values)
 
     @cached_property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Caveat, ...]:
         """Parts of the problem that are valid, but probably not what was meant. Every result carries these."""
         graphs = [item.graph for rule in self.transform.rules.values() for item in rule.formulas.values()]
         graphs += [self.limit_state.graph] if isinstance(self.limit_state, Formula) else []

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from relsens.caveats import Caveat
 from relsens.dependence.correlation import DEFAULT_DF, Correlation
 from relsens.distributions.base import Distribution
 from relsens.formatting import listed
@@ -15,7 +16,7 @@ _KEEP_AN_ANGLE = ("+", "-", "negative", "abs", "min", "max", "where", "*", "/")
 _LARGEST_LIKELY_COV = 3.0
 
 
-def angle_warnings(graphs: Sequence[Graph], variables: Mapping[str, Distribution]) -> list[str]:
+def angle_warnings(graphs: Sequence[Graph], variables: Mapping[str, Distribution]) -> list[Caveat]:
     """Where a function of radians gets a variable whose unit is degrees, or the reverse."""
     units = {name: variable.unit.strip(" []()").casefold() for name, variable in variables.items()}
     found = []
@@ -25,8 +26,11 @@ def angle_warnings(graphs: Sequence[Graph], variables: Mapping[str, Distribution
     ):
         if angles := {name for name in units if units[name] in spellings}:
             found += [
-                f"{function}() is applied to {name}, whose unit is {unit}, but it does not take {unit}. "
-                f"If {name} is in {unit}, write {functions[function]}()."
+                Caveat(
+                    "suspect-input",
+                    f"{function}() is applied to {name}, whose unit is {unit}, but it does not take {unit}.",
+                    f"If {name} is in {unit}, write {functions[function]}().",
+                )
                 for graph in graphs
                 for function, name in _unconverted(graph, angles, functions)
             ]
@@ -55,24 +59,35 @@ def _unconverted(graph: Graph, angles: set[str], functions: Iterable[str]) -> li
     return found
 
 
-def cov_warnings(variables: Mapping[str, Distribution]) -> list[str]:
+def cov_warnings(variables: Mapping[str, Distribution]) -> list[Caveat]:
     """Where a CoV is so large that a percentage was probably meant."""
     return [
-        f"{name} has cov = {cov:g}, so its standard deviation is {cov:g} times its mean. "
-        f"If you mean {cov:g}%, write cov = {cov / 100:g}."
+        Caveat(
+            "suspect-input",
+            f"{name} has cov = {cov:g}, so its standard deviation is {cov:g} times its mean.",
+            f"If you mean {cov:g}%, write cov = {cov / 100:g}.",
+        )
         for name, variable in variables.items()
         if isinstance(cov := variable.arguments.get("cov", variable.given.get("cov")), float)
         and cov >= _LARGEST_LIKELY_COV
     ]
 
 
-def jump_warnings(jumping: Mapping[str, Sequence[str]]) -> list[str]:
+def jump_warnings(jumping: Mapping[str, Sequence[str]]) -> list[Caveat]:
     """For the parameters whose formulas can jump with a continuous variable, where no search looks for it."""
     return [
-        f"The formula for {parameter} can jump as another variable moves. If it does, FORM and SORM may miss a "
-        "branch"
-        + (f", and the derivative with respect to {listed(keys)} may lack the jump's share" if keys else "")
-        + ". A where() in the limit state itself is searched branch by branch."
+        Caveat(
+            "jump",
+            f"The formula for {parameter} can jump as another variable moves. If it does, FORM and SORM may miss a "
+            "branch"
+            + (
+                f", and the derivative with respect to {listed(keys)} may lack the jump's share"
+                if keys
+                else ""
+            )
+            + ".",
+            "Move the condition into the limit state, where a where() is searched branch by branch.",
+        )
         for parameter, keys in jumping.items()
     ]
 
@@ -103,7 +118,7 @@ def dependence_notes(correlations: Mapping[tuple[str, str], Correlation]) -> lis
     return found
 
 
-def held_std_warnings(variables: Mapping[str, Distribution], keys: Iterable[str]) -> list[str]:
+def held_std_warnings(variables: Mapping[str, Distribution], keys: Iterable[str]) -> list[Caveat]:
     """For a study that varies `keys`: where a mean moves while the std that a numeric cov gave stays."""
     found, varied = [], list(keys)
     for key in varied:
@@ -113,8 +128,12 @@ def held_std_warnings(variables: Mapping[str, Distribution], keys: Iterable[str]
         variable = variables[name]
         if "cov" in variable.given and "std" in variable.parameters:
             found.append(
-                f"{name} was stated with a CoV, but as {key} moves, its standard deviation stays at "
-                f"{variable.parameters['std']:.4g}. To keep the CoV, add a design parameter m = "
-                f'{variable.parameters["mean"]:g}, write mean = "m", cov = {variable.given["cov"]:g}, and vary m.'
+                Caveat(
+                    "suspect-input",
+                    f"{name} was stated with a CoV, but as {key} moves, its standard deviation stays at "
+                    f"{variable.parameters['std']:.4g}.",
+                    f"To keep the CoV, add a design parameter m = "
+                    f'{variable.parameters["mean"]:g}, write mean = "m", cov = {variable.given["cov"]:g}, and vary m.',
+                )
             )
     return found

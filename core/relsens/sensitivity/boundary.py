@@ -4,73 +4,80 @@ from typing import Literal
 
 import numpy as np
 
-from relsens.arrays import Indices
-from relsens.model.noise import GAP_IN_NOISES
+from relsens.arrays import Array, Indices
+from relsens.model.model import Model
+from relsens.search.jumps import LARGEST, TOLERANCE, leaps, root_tolerance, stays_at_zero
+from relsens.search.roots import Brackets, narrow
 from relsens.search.switches import Switches
 from relsens.sensitivity.sample import DomainSample
 
 Boundary = Literal["regular", "jump", "uneven"]
 
+_SAMPLES_PER_SEGMENT, _FEWEST_SEGMENTS, _MOST_SEGMENTS = 100, 3, 48  # a segment takes about eight calls
+_BEYOND = 1.2  # so much farther out than a deep failure, g is safe again if that lies beside a pole
+_SLOPE_RATIO = 40  # a kernel of one width misses a crossing that is so much steeper or flatter than the rest
+_STEEP_SHARE, _FLAT_SHARE = (
+    0.03,
+    0.25,
+)  # of the segments; a steep mode is lost at once, a flat one only blurred
+_ZERO_SHARE, _ROUNDED_ZERO_SHARE = 0.04, 0.24  # of the segments; rounding alone gives some values of zero
+
 
 def inspect_boundary(sample: DomainSample, switches: Switches) -> Boundary:
-    """Bisect between some failed and safe points, at a few calls each.
+    """Find the crossings on some segments from a failed point to a safe one, at a few calls each.
 
     "jump": the gap in g does not close, and none of `switches` explains that.
     "uneven": g is far steeper or flatter at some crossings than its
     values in the safe domain suggest, as when a function hides modes in different units.
     """
-    model = sample.model
-    if switches.are_all:  # but g may stay at zero, as max(capacity - load, 0) does
-        zeros, failures = np.count_nonzero(sample.g == 0), np.count_nonzero(sample.g <= 0)
-        return "uneven" if failures < len(sample.g) and zeros > 0.01 * failures + 1 else "regular"
-    failed, safe = np.flatnonzero(sample.g <= 0), np.flatnonzero(sample.g > 0)
-    if not len(failed) or not len(safe):
+    model, failures = sample.model, np.count_nonzero(sample.g <= 0)
+    if not 0 < failures < len(sample.g):
         return "regular"
-    count = int(np.clip(sample.count // 100, 3, 48))
-    deepest = _deepest(sample, failed)[: count // 6]
-    inner = np.concatenate([sample.resample(failed, count), deepest])
-    count, noise = len(inner), model.noise * sample.spread
-    outer = safe[np.linspace(0, len(safe) - 1, count).astype(int)]
-    inside, outside = sample.u[inner], sample.u[outer]
-    low, high = np.maximum(sample.g[inner], -1e300), np.minimum(sample.g[outer], 1e300)
-    if len(deepest):  # they may lie beside a pole, beyond which g is safe again and the sample has few points
-        beyond = model.values(farther := 1.2 * sample.u[deepest], allow_nan=True)
-        rows = count - len(deepest) + np.flatnonzero((beyond > 0) & np.isfinite(beyond))
-        outside[rows], high[rows] = farther[rows - count], beyond[rows - count]
-    lengths, typical = np.linalg.norm(outside - inside, axis=1), np.quantile(high, 0.75)
-    first_gap, halvings = high - low, np.zeros(count)
-    open_pairs = np.arange(count)
-    for step in range(30):
-        middle = 0.5 * (inside[open_pairs] + outside[open_pairs])
-        g = np.clip(model.values(middle, allow_nan=True), -1e300, 1e300)
-        gap = (high - low)[open_pairs]
-        for moves, points, values in ((g <= 0, inside, low), (g > 0, outside, high)):
-            points[open_pairs[moves]], values[open_pairs[moves]] = middle[moves], g[moves]
-        # Once g is straight between the two ends, every bisection halves the gap.
-        halved = np.abs((high - low)[open_pairs] / gap - 0.5) < 0.1
-        halvings[open_pairs] = np.where(halved, halvings[open_pairs] + 1, 0)
-        is_closed = (halvings[open_pairs] >= 2) & (step >= 6) & (gap < 0.02 * first_gap[open_pairs])
-        is_closed |= (high - low)[open_pairs] < GAP_IN_NOISES * noise
-        open_pairs = open_pairs[~(is_closed | np.isnan(g))]
-        if not len(open_pairs):
-            break
-    jumps = open_pairs[(high - low)[open_pairs] > 1e-5 * first_gap[open_pairs]]
-    is_known = np.zeros(count, dtype=bool)
+    if switches.are_all:  # but g may stay at zero, as max(capacity - load, 0) does
+        return "uneven" if np.count_nonzero(sample.g == 0) > 0.01 * failures + 1 else "regular"
+    starts, directions, first = _segments(sample)
+
+    def along(rows: Indices, t: Array, own: Model = model) -> Array:
+        g = own.values(starts[rows] + t[:, None] * directions[rows], allow_nan=True)
+        return np.nan_to_num(g.clip(-LARGEST, LARGEST), nan=2 * LARGEST)
+
+    last = narrow(along, first, root_tolerance(model))
+    is_defined = np.maximum(last.g_a, last.g_b) <= LARGEST
+    jumps, is_known = (
+        last.take(leaps(model, along, first, last, is_defined)),
+        np.zeros(len(starts), dtype=bool),
+    )
     for switch in switches.found:
-        is_known[jumps] |= (switch.h.values(inside[jumps], allow_nan=True) <= 0) != (
-            switch.h.values(outside[jumps], allow_nan=True) <= 0
-        )
-    if not is_known[jumps].all():
+        behind, ahead = (along(jumps.rows, t, switch.h) <= 0 for t in (jumps.a, jumps.b))
+        is_known[jumps.rows] |= behind != ahead
+    if not is_known[jumps.rows].all():
         return "jump"
     # What g would change by along the whole segment, at the slope of its crossing.
     with np.errstate(all="ignore"):
-        rises = (high - low) * lengths / np.linalg.norm(outside - inside, axis=1)
+        rises = last.gap / np.abs(last.a - last.b) * first.b / np.quantile(first.g_b, 0.75)
     is_uneven = (
-        np.mean((low == 0) & (sample.g[inner] == 0 if noise else True)) > 0.04 + 0.2 * (noise > 0)
-        or np.mean((rises > 40 * typical) & ~is_known) > 0.03
-        or np.mean(rises < typical / 40) > 0.25
+        np.mean(stays_at_zero(model, first, last)) > (_ROUNDED_ZERO_SHARE if model.noise else _ZERO_SHARE)
+        or np.mean((rises > _SLOPE_RATIO) & is_defined & ~is_known) > _STEEP_SHARE
+        or np.mean(rises < 1 / _SLOPE_RATIO) > _FLAT_SHARE
     )
     return "uneven" if is_uneven else "regular"
+
+
+def _segments(sample: DomainSample) -> tuple[Array, Array, Brackets]:
+    """Failed points, the unit vectors from each to a safe point, and the brackets along these."""
+    failed, safe = np.flatnonzero(sample.g <= 0), np.flatnonzero(sample.g > 0)
+    count = int(np.clip(sample.count // _SAMPLES_PER_SEGMENT, _FEWEST_SEGMENTS, _MOST_SEGMENTS))
+    deepest = _deepest(sample, failed)[: count // 6]
+    inner = np.concatenate([sample.resample(failed, count), deepest])
+    outer = safe[np.linspace(0, len(safe) - 1, len(inner)).astype(int)]
+    inside, outside = sample.u[inner], sample.u[outer]
+    low, high = np.maximum(sample.g[inner], -LARGEST), np.minimum(sample.g[outer], LARGEST)
+    beyond = sample.model.values(farther := _BEYOND * sample.u[deepest], allow_nan=True)
+    rows = np.flatnonzero((beyond > 0) & np.isfinite(beyond))
+    outside[count + rows], high[count + rows] = farther[rows], beyond[rows]
+    lengths = np.maximum(np.linalg.norm(outside - inside, axis=1), TOLERANCE)
+    brackets = Brackets(np.arange(len(inner)), np.zeros(len(inner)), lengths, low, high)
+    return inside, (outside - inside) / lengths[:, None], brackets
 
 
 def _deepest(sample: DomainSample, failed: Indices) -> Indices:

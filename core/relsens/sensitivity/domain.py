@@ -9,6 +9,7 @@ import numpy as np
 import param
 
 from relsens.base import Method
+from relsens.caveats import Caveat
 from relsens.errors import BudgetSpent
 from relsens.formatting import listed, percent
 from relsens.model.model import Model
@@ -58,6 +59,13 @@ class DomainMethod(Method):
         "or both, to check one against the other and keep the more precise.",
     )
 
+    def idle_settings(self) -> dict[str, str]:
+        remedy = (
+            "Here it only sets the kernel's width, under smoothing='target-cov'. To sample until Pf has a given "
+            "CoV, use Auto(target_cov=...)."
+        )
+        return {} if self.smoothing == "target-cov" else {"target_cov": remedy}
+
     def score_keys(self, model: Model) -> tuple[str, ...]:
         return model.score_keys if self.estimator != "kernel" else ()
 
@@ -72,7 +80,7 @@ class DomainMethod(Method):
             return Findings(pf, derivatives, details=sample)
         switches = switches_of(model, pf.value)
         boundary = inspect_boundary(sample, switches)
-        warnings: list[str] = []
+        warnings: list[Caveat] = []
         notes: list[str] = []
         found: dict[str, Estimate] = {}
         # A formula's kernel is checked at no calls, on the key that the score function knows best.
@@ -81,14 +89,24 @@ class DomainMethod(Method):
         )
         if boundary == "jump":
             warnings.append(
-                "g jumps across zero, where kernel and surface formulas fail. The score function is used "
-                "where it is valid, and finite differences of Pf elsewhere. Make g continuous if you can."
+                Caveat(
+                    "jump",
+                    "g jumps across zero, where kernel and surface formulas fail. The score function is used "
+                    "where it is valid, and finite differences of Pf elsewhere.",
+                    "Make g continuous if you can.",
+                    keys,
+                )
             )
         elif self.smoothing != "corrected":
             found = self._plain_kernel(sample.raw, keys, warnings)
             if boundary == "uneven" or _has_uneven_modes(sample):
                 warnings.append(
-                    "The failure modes differ in scale, so no one σ suits all. Use smoothing='corrected'."
+                    Caveat(
+                        "smoothing-bias",
+                        "The failure modes differ in scale, so no one σ suits all.",
+                        "Use smoothing='corrected'.",
+                        keys,
+                    )
                 )
         elif boundary == "uneven":
             notes.append(
@@ -112,8 +130,13 @@ class DomainMethod(Method):
         except BudgetSpent:
             derivatives |= {key: unconfirmed[key] for key in missing if key in unconfirmed}
             warnings.append(
-                f"The budget ran out before the derivative with respect to {listed(missing)} was established, so it "
-                "is missing or may be wrong. Raise max_calls."
+                Caveat(
+                    "budget-spent",
+                    f"The budget ran out before the derivative with respect to {listed(missing)} was "
+                    "established, so it is missing or may be wrong.",
+                    "Raise max_calls.",
+                    missing,
+                )
             )
         if rough := [
             key
@@ -121,28 +144,41 @@ class DomainMethod(Method):
             if item.estimator == DIFFERENCES and item.dof < 10 and item.value
         ]:
             warnings.append(
-                f"Few independent points carry the derivative with respect to {listed(rough)}, so its error is "
-                "rough. Use more samples, or the method 'auto'."
+                Caveat(
+                    "few-samples",
+                    f"Few independent points carry the derivative with respect to {listed(rough)}, so its error is "
+                    "rough.",
+                    "Use more samples, or the method 'auto'.",
+                    rough,
+                )
             )
         return Findings(pf, derivatives, tuple(warnings), tuple(notes), sample)
 
     def _plain_kernel(
-        self, sample: DomainSample, keys: Sequence[str], warnings: list[str]
+        self, sample: DomainSample, keys: Sequence[str], warnings: list[Caveat]
     ) -> dict[str, Estimate]:
         if self.smoothing == "target-cov":
             found, unmet = by_target_cov(sample, self.target_cov, keys)
             if unmet:
                 warnings.append(
-                    f"No σ meets the target CoV of {percent(self.target_cov)} for {listed(unmet)}; "
-                    "the σ with the lowest CoV is used, and may be badly biased. "
-                    "Use more samples, or smoothing='corrected'."
+                    Caveat(
+                        "target-missed",
+                        f"No σ meets the target CoV of {percent(self.target_cov)} for {listed(unmet)}; "
+                        "the σ with the lowest CoV is used, and may be badly biased.",
+                        "Use more samples, or smoothing='corrected'.",
+                        unmet,
+                    )
                 )
         else:
             found = smoothed(sample, float(self.smoothing), keys)
             if few := [key for key, item in found.items() if math.isnan(item.value) or item.dof < 10]:
                 warnings.append(
-                    f"Too few samples lie within σ of g = 0 to trust the derivative with respect to {listed(few)}. "
-                    "Use a larger σ or more samples."
+                    Caveat(
+                        "few-samples",
+                        f"Too few samples lie within σ of g = 0 to trust the derivative with respect to {listed(few)}.",
+                        "Use a larger σ or more samples.",
+                        few,
+                    )
                 )
         if window := next(Profile(sample).windows(), None):
             biases = {
@@ -150,23 +186,32 @@ class DomainMethod(Method):
             }
             if biased := [key for key, item in found.items() if abs(biases[key]) > 0.5 * item.cov]:
                 warnings.append(
-                    f"Smoothing biases the derivative with respect to {listed(biased)} by up to about "
-                    f"{percent(max(abs(biases[key]) for key in biased))}, which its interval leaves out. "
-                    "Use a smaller σ, or smoothing='corrected'."
+                    Caveat(
+                        "smoothing-bias",
+                        f"Smoothing biases the derivative with respect to {listed(biased)} by up to about "
+                        f"{percent(max(abs(biases[key]) for key in biased))}, which its interval leaves out.",
+                        "Use a smaller σ, or smoothing='corrected'.",
+                        biased,
+                    )
                 )
         return found
 
 
 def _corrected_kernel(
-    sample: DomainSample, keys: Sequence[str], warnings: list[str], *, has_jumps: bool
+    sample: DomainSample, keys: Sequence[str], warnings: list[Caveat], *, has_jumps: bool
 ) -> dict[str, Estimate]:
     if has_jumps and not np.any(np.abs(sample.g) < 0.02 * sample.spread):  # g only ever jumps across zero
         return dict.fromkeys(keys, Estimate(0.0, 0.0, "boundary integral")) if len(sample.g) > 1000 else {}
     found, points = corrected(sample, keys)
     if points < FEW_POINTS:
         warnings.append(
-            f"Only about {points:.0f} samples lie near g = 0, too few to trust the derivative with respect to "
-            f"{listed(keys)}. Use more samples, or line sampling."
+            Caveat(
+                "few-samples",
+                f"Only about {points:.0f} samples lie near g = 0, too few to trust the derivative with respect to "
+                f"{listed(keys)}.",
+                "Use more samples, or line sampling.",
+                keys,
+            )
         )
     return found
 
@@ -175,7 +220,7 @@ def _with_boundary_terms(
     sample: DomainSample,
     switches: Sequence[Switch],
     kernels: dict[str, Estimate],
-    warnings: list[str],
+    warnings: list[Caveat],
     notes: list[str],
 ) -> dict[str, Estimate]:
     """The kernel's estimates with the terms of g's jumps; none where the two cannot be kept apart."""
@@ -201,7 +246,7 @@ def _confirmed(
     pf: Estimate | None,
     scores: dict[str, Estimate],
     kernels: dict[str, Estimate],
-    warnings: list[str],
+    warnings: list[Caveat],
 ) -> dict[str, Estimate]:
     """The kernel's estimates that agree with a second estimator. The others are left to finite differences.
 
@@ -218,21 +263,31 @@ def _confirmed(
         wrong, route = contradicted(sample, pf, unscored) if pf else [], "a change of Pf on the same points"
     if wrong:
         warnings.append(
-            f"The kernel disagrees with {route}, so the derivative with respect to {listed(wrong)} comes from "
-            "finite differences of Pf. Compare with line or directional sampling."
+            Caveat(
+                "estimators-disagree",
+                f"The kernel disagrees with {route}, so the derivative with respect to {listed(wrong)} comes from "
+                "finite differences of Pf.",
+                "Compare with line or directional sampling.",
+                wrong,
+            )
         )
     return {key: item for key, item in seen.items() if key not in wrong}
 
 
 def _merged(
-    scores: dict[str, Estimate], kernels: dict[str, Estimate], warnings: list[str]
+    scores: dict[str, Estimate], kernels: dict[str, Estimate], warnings: list[Caveat]
 ) -> dict[str, Estimate]:
     """Where both estimators have a key, the unbiased score function stays unless the kernel is far better."""
     if disagree(scores, kernels):
         if doubted := [key for key in kernels if key not in scores]:
             warnings.append(
-                f"The kernel disagrees with the score function, so its derivative with respect to "
-                f"{listed(doubted)} may be wrong. Compare with line or directional sampling."
+                Caveat(
+                    "estimators-disagree",
+                    f"The kernel disagrees with the score function, so its derivative with respect to "
+                    f"{listed(doubted)} may be wrong.",
+                    "Compare with line or directional sampling.",
+                    doubted,
+                )
             )
         return kernels | scores
     better = {

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from relsens.arrays import Array, Mask, effective_count, take
+from relsens.caveats import Caveat
 from relsens.errors import ModelError, ProblemError
 from relsens.formatting import listed
 from relsens.model.model import Model
@@ -16,7 +17,7 @@ from relsens.sensitivity.sample import DomainSample
 DIFFERENCES = "difference of indicators"
 
 
-def by_differences(sample: DomainSample, keys: Sequence[str], warnings: list[str]) -> dict[str, Estimate]:
+def by_differences(sample: DomainSample, keys: Sequence[str], warnings: list[Caveat]) -> dict[str, Estimate]:
     """Move each parameter both ways and weigh the points that change sides: two more calls a point and key."""
     failed = sample.g <= 0
     failure_is_rare = bool(sample.weight @ failed <= sample.count / 2)
@@ -36,8 +37,13 @@ def by_differences(sample: DomainSample, keys: Sequence[str], warnings: list[str
         key for key, step in steps.items() if step and _moves_in_steps(sample.model, key, step, some)
     ]:
         warnings.append(
-            f"g changes only in steps with {listed(stepped)}, as when the model rounds it, so that derivative is a "
-            "rough average over the steps. Pass the value on with all its digits."
+            Caveat(
+                "noise",
+                f"g changes only in steps with {listed(stepped)}, as when the model rounds it, so that derivative is a "
+                "rough average over the steps.",
+                "Pass the value on with all its digits.",
+                stepped,
+            )
         )
     return {key: _difference(sample, key, step) for key, step in steps.items()}
 

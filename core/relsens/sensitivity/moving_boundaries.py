@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from relsens.arrays import Array, Indices, batch_size, batches, effective_count, normal_pdf
+from relsens.caveats import Caveat
 from relsens.errors import SearchError
 from relsens.formatting import listed
 from relsens.model.model import Model
@@ -40,7 +41,7 @@ class BoundaryTerms:
     """For each switch, its term of each derivative that it moves with."""
     meets_zero: bool
     """Whether G is zero beside a jump, where a kernel would count the same boundary again."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -81,9 +82,13 @@ def boundary_terms(
             terms.append(dict(zip(own, mean.estimates()[1:], strict=True)))
             rough.update(own if effective < 20 else ())
         meets_zero |= integral.meets_zero
-    warning = (
+    doubted = [key for key in keys if key in rough]
+    warning = Caveat(
+        "few-samples",
         "Few points were found where g jumps across zero, so the error of the derivative with respect to "
-        f"{listed([key for key in keys if key in rough])} is rough. Use more samples."
+        f"{listed(doubted)} is rough.",
+        "Use more samples.",
+        doubted,
     )
     return BoundaryTerms(terms, meets_zero, (warning,) if rough else ())
 

@@ -11,6 +11,7 @@ from scipy.special import betaincinv
 
 from relsens.arrays import Array, Indices, Mask, batch_size
 from relsens.base import Progress
+from relsens.caveats import Caveat
 from relsens.errors import SettingsError
 from relsens.formatting import percent
 from relsens.model.model import Model
@@ -235,35 +236,53 @@ class SplittingRecord(Record):
     def _ancestors(self, target: float) -> int:
         return int(np.count_nonzero(np.bincount(self.population.ancestor[self.population.g <= target])))
 
-    def few_ancestor_warnings(self, pf: Estimate, target: float = 0.0) -> tuple[str, ...]:
+    def few_ancestor_warnings(self, pf: Estimate, target: float = 0.0) -> tuple[Caveat, ...]:
         """A warning if the errors rest on too few independent ancestors to be believed."""
         ancestors = self._ancestors(target)
         if self.count * (1 - pf.value) < FEW_POINTS <= ancestors:
-            return ("Only a few samples were safe, so the errors are rough. Use more samples.",)
+            return (
+                Caveat(
+                    "few-samples",
+                    "Only a few samples were safe, so the errors are rough.",
+                    "Use more samples.",
+                ),
+            )
         if ancestors < FEW_POINTS or pf.cov > _ROUGH:
             return (
-                f"The last points descend from only {ancestors:,} of the first samples, and Pf has a CoV of "
-                f"{percent(pf.cov)}, so the errors are rough and may be too small. Use more samples.",
+                Caveat(
+                    "few-samples",
+                    f"The last points descend from only {ancestors:,} of the first samples, and Pf has a CoV of "
+                    f"{percent(pf.cov)}, so the errors are rough and may be too small.",
+                    "Use more samples.",
+                ),
             )
         if pf.dof < 8 and pf.cov > 0.2:
             return (
-                "The descendants of a few of the first samples carry most of Pf. A run that has fewer of them than "
-                "usual gives values and errors that are both too small. Use more samples.",
+                Caveat(
+                    "few-samples",
+                    "The descendants of a few of the first samples carry most of Pf. A run that has fewer of them than "
+                    "usual gives values and errors that are both too small.",
+                    "Use more samples.",
+                ),
             )
         return ()
 
-    def chain_warnings(self) -> tuple[str, ...]:
+    def chain_warnings(self) -> tuple[Caveat, ...]:
         """Warnings about the chains."""
         for level in self.passed:
             if level.acceptance < _LOWEST_ACCEPTANCE or level.step < _SHORTEST_STEP:
                 return (
-                    f"The Markov chains almost stopped moving at a probability of {level.probability:.1g} "
-                    f"(they accepted {percent(level.acceptance)} of steps of size {level.step:.1g}), so the "
-                    "result and its errors may be far off. Use more samples, or another method.",
+                    Caveat(
+                        "stuck-chains",
+                        f"The Markov chains almost stopped moving at a probability of {level.probability:.1g} "
+                        f"(they accepted {percent(level.acceptance)} of steps of size {level.step:.1g}), so the "
+                        "result and its errors may be far off.",
+                        "Use more samples, or another method.",
+                    ),
                 )
         return ()
 
-    def doubts(self) -> tuple[str, ...]:
+    def doubts(self) -> tuple[Caveat, ...]:
         """The released name of `chain_warnings`."""
         return self.chain_warnings()
 

@@ -11,6 +11,7 @@ from scipy.special import polygamma
 
 from relsens.arrays import Array
 from relsens.base import Method, Seed, seeded
+from relsens.caveats import Caveat
 from relsens.errors import SettingsError, suggestion
 from relsens.formatting import for_console, percent, quantity_name, text_table
 from relsens.methods.importance import ImportanceSampling
@@ -80,7 +81,7 @@ class Convergence:
     methods: Mapping[str, Method]
     truth: Mapping[str, Estimate]
     seed: int | None
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Caveat] = ()
     runs: Sequence[Run] = ()
 
     def curve(self, method: str, key: str = "pf") -> ErrorCurve:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from scipy.special import ndtr
 
+from relsens.caveats import Caveat
 from relsens.formatting import Summary
 from relsens.result import Estimate, Result
 
@@ -76,7 +77,7 @@ class Design:
     calls: int
     gradient_calls: int
     seed: int | None
-    warnings: list[str]
+    warnings: list[Caveat]
 
     @property
     def success(self) -> bool:

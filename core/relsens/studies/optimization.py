@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from relsens.arrays import Array
 from relsens.base import Method, Seed, seeded
+from relsens.caveats import Caveat
 from relsens.errors import SettingsError, suggestion
 from relsens.formatting import listed
 from relsens.methods.active_learning import ActiveLearning
@@ -135,12 +136,17 @@ def optimize(
 
 def _verdict(
     status: Status, targets: Array, betas: Sequence[Estimate], checks: Sequence[Result]
-) -> tuple[Status, list[str]]:
+) -> tuple[Status, list[Caveat]]:
     """The design's status after the check on fresh samples, and the warnings."""
     warnings = []
     if status == "unconverged":
         warnings.append(
-            "The search stopped short of an optimum. Raise max_steps, start elsewhere, or use more samples."
+            Caveat(
+                "incomplete-search",
+                "The search stopped short of an optimum.",
+                "Raise max_steps, start elsewhere, or use more samples.",
+                (),
+            )
         )
     for number, (target, searched, check) in enumerate(zip(targets, betas, checks, strict=True), 1):
         name = f" for {check.problem.title or f'problem {number}'}" if len(checks) > 1 else ""
@@ -151,17 +157,25 @@ def _verdict(
         is_wasteful = searched.value < target + room < check.beta.value - room
         if status == "unreachable" and searched.value < target:
             warnings.append(
-                f"No design found within the bounds reaches β = {target:.4g}{name}; the safest has "
-                f"β = {searched.value:.3g}. Widen the bounds, vary more parameters, or relax the target."
+                Caveat(
+                    "target-missed",
+                    f"No design found within the bounds reaches β = {target:.4g}{name}; the safest has "
+                    f"β = {searched.value:.3g}.",
+                    "Widen the bounds, vary more parameters, or relax the target.",
+                    (),
+                )
             )
         elif status in ("optimal", "unconfirmed") and (is_short or is_wasteful):
             status = "unconfirmed"
             warnings.append(
-                f"The search took β{name} to be {searched}, but fresh samples give {check.beta}: "
-                f"the design is {'not safe enough' if is_short else 'safer and dearer than it need be'}. "
-                "Search with another method, or with more samples."
+                Caveat(
+                    "estimators-disagree",
+                    f"The search took β{name} to be {searched}, but fresh samples give {check.beta}: "
+                    f"the design is {'not safe enough' if is_short else 'safer and dearer than it need be'}.",
+                    "Search with another method, or with more samples.",
+                )
             )
-        warnings += [f"In the check{name}: {text}" for text in check.warnings]
+        warnings += [warning.within(f"In the check{name}:") for warning in check.warnings]
     return status, warnings
 
 

@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from relsens import export
 from relsens.arrays import Array, normal_pdf
 from relsens.base import Method, Seed, seeded
+from relsens.caveats import Caveat
 from relsens.errors import ModelError, ProblemError, SearchError, SettingsError, suggestion
 from relsens.formatting import Summary, listed, percent, quantity_name
 from relsens.physical.directions import depends_on_others
@@ -73,7 +74,7 @@ class SweepStudy:
     values: Array
     results: Sequence[Result]
     seed: int | None
-    remarks: Sequence[str] = ()
+    remarks: Sequence[Caveat] = ()
 
     @property
     def pf(self) -> list[Estimate]:
@@ -108,20 +109,24 @@ class SweepStudy:
         return BetaCurve(self.values, self.pf, [result.sensitivities[self.key] for result in self.results])
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caveat]:
         """Those of the sweep, of the interpolation, and of each run."""
-        places: dict[str, list[str]] = {}
+        places: dict[Caveat, list[str]] = {}
         for value, result in zip(self.values, self.results, strict=True):
             for text in result.warnings:
                 places.setdefault(text, []).append(f"{value:g}")
-        of_runs = [f"At {self.key} = {listed(values)}: {text}" for text, values in places.items()]
+        of_runs = [text.within(f"At {self.key} = {listed(values)}:") for text, values in places.items()]
         middles = (self.values[1:] + self.values[:-1]) / 2
         beta, _, error = self._beta(middles)
         # d ln Pf/dβ is about max(β, 0.8) wherever the error matters.
         coarse = [f"{middle:g}" for middle in middles[error * np.maximum(np.abs(beta), 0.8) > _COARSE]]
         own = [
-            f"The values are too far apart near {self.key} = {listed(coarse)}, where the curve bends more than "
-            "they can show. Add values there."
+            Caveat(
+                "coarse-grid",
+                f"The values are too far apart near {self.key} = {listed(coarse)}, where the curve bends more than "
+                "they can show.",
+                "Add values there.",
+            )
         ]
         return [*self.remarks, *(own if coarse else ()), *of_runs]
 
@@ -207,6 +212,7 @@ class SweepStudy:
             "curve": self.curve(101)._asdict(),
             "calls": self.calls,
             "warnings": self.warnings,
+            "warning_records": [warning.to_dict() for warning in self.warnings],
             "method": self.results[0].method,
             "settings": self.results[0].settings,
             "seed": self.seed,
@@ -313,7 +319,10 @@ def sweep(
             results[value] = replace(result, details=None)
     if not results:
         raise next(iter(failures.values()))
-    remarks = [f"{key} = {value:g} is left out: {error}" for value, error in failures.items()]
+    remarks = [
+        Caveat("incomplete-search", f"{key} = {value:g} is left out: {error}")
+        for value, error in failures.items()
+    ]
     remarks += held_std_warnings(problem.variables, [key])
     return SweepStudy(problem, key, np.array(list(results)), tuple(results.values()), seed, tuple(remarks))
 

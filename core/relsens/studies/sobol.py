@@ -24,6 +24,7 @@ from relsens import export
 from relsens.answers.sample import weighted_points
 from relsens.arrays import Array, Indices, batch_size, batches, effective_count, normal_pdf
 from relsens.base import Method, Progress, Seed, seeded
+from relsens.caveats import Caveat
 from relsens.errors import SettingsError
 from relsens.external.dispatch import Dispatch
 from relsens.formatting import Summary, listed
@@ -80,7 +81,7 @@ class SobolIndices:
     result: Result
     calls: int
     seed: int | None
-    warnings: list[str]
+    warnings: list[Caveat]
     notes: list[str]
 
     @property
@@ -207,8 +208,12 @@ def sobol_indices(
     if points.worth < _FEW_POINTS:
         side = "failed" if points.is_failure else "safe"
         warnings.append(
-            f"The indices rest on about {points.worth:.0f} {side} points, so their "
-            "errors are rough. Give the method more samples."
+            Caveat(
+                "few-samples",
+                f"The indices rest on about {points.worth:.0f} {side} points, so their errors are rough.",
+                "Give the method more samples.",
+                (),
+            )
         )
     related = {name for pair in problem.correlations for name in pair}
     related |= {name for name, item in problem.variables.items() if item.formulas}
@@ -219,7 +224,7 @@ def sobol_indices(
             "which comes from its dependence alone, is not estimated. The other indices do not take it as known."
         )
     # The indices do not use the derivatives.
-    warnings += [text for text in result.warnings if "derivative" not in text or "Pf" in text]
+    warnings += [warning for warning in result.warnings if "pf" in warning.affects]
     return SobolIndices(first, total, result, result.calls + model.calls, seed, warnings, notes)
 
 
@@ -233,7 +238,7 @@ def _groups(problem: Problem, components: bool | None) -> dict[str, Indices]:
     return groups
 
 
-def _dependence(problem: Problem) -> tuple[Array | None, list[str], list[str]]:
+def _dependence(problem: Problem) -> tuple[Array | None, list[str], list[Caveat]]:
     """The directions that stand for the variables, or None for the axes; a note; and a warning."""
     directions, dependent = gaussian_directions(problem)
     if not dependent:
@@ -244,10 +249,12 @@ def _dependence(problem: Problem) -> tuple[Array | None, list[str], list[str]]:
             "others, and a total index holds only what no other variable reveals."
         )
         return directions, [note], []
-    warning = (
+    warning = Caveat(
+        "unsuited-method",
         f"The dependence of {listed(dependent)} on other variables is not a Gaussian copula. So each index is "
         "about a coordinate of standard normal space: the part of its variable that those before it leave open. "
-        "A variable is credited with its effect through those that depend on it, and the order matters."
+        "A variable is credited with its effect through those that depend on it, and the order matters.",
+        affects=(),
     )
     return None, [], [warning]
 

@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Mapping
 from dataclasses import replace
 
+from relsens.caveats import Caveat
 from relsens.errors import SettingsError
 from relsens.methods.line import LineSampling
 from relsens.problem.problem import Problem
@@ -18,7 +19,7 @@ def true_values(
     *,
     lines: int = 2**15,
     progress: OnProgress = None,
-) -> tuple[dict[str, Estimate], list[str]]:
+) -> tuple[dict[str, Estimate], list[Caveat]]:
     """Pf and derivatives by key, and any warnings about them. Each one's `estimator` names its source.
 
     They come from `reference`, else from the problem's own, else from a run with so many `lines`.
@@ -33,7 +34,7 @@ def true_values(
             raise SettingsError("reference is the result of a problem with other keys.", "reference")
         source = f"computed by the method {reference.method!r}"
         truth = {key: replace(item, estimator=source) for key, item in reference.quantities.items()}
-        return truth, [f"The reference is in doubt. {text}" for text in reference.warnings]
+        return truth, [warning.within("The reference is in doubt.") for warning in reference.warnings]
     is_valid = isinstance(reference, Mapping) and all(
         key in ("pf", *problem.keys) and isinstance(value, numbers.Real) for key, value in reference.items()
     )

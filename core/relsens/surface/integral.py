@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relsens.arrays import Array, Indices
+from relsens.caveats import Caveat
 from relsens.errors import UndefinedError
 from relsens.formatting import listed
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings
+from relsens.search.jumps import TOLERANCE
 from relsens.search.switches import switches_of
 from relsens.sensitivity.agreement import disagree, with_further_error
 from relsens.sensitivity.bounds import unseen_share
@@ -19,7 +21,7 @@ from relsens.sensitivity.running_mean import RunningMean
 from relsens.sensitivity.sample import DomainSample, Record
 from relsens.sensitivity.score import SCORE
 from relsens.surface.lines import ChiLaw, LineLaw, Lines, Segments
-from relsens.surface.scan import TOLERANCE, Crossings, Scan
+from relsens.surface.scan import Crossings, Scan
 from relsens.surface.warnings import LineDiagnostics, lengths
 
 SURFACE = "surface integral"
@@ -193,11 +195,13 @@ class SurfaceIntegral:
         )
         lacking = [key for key in self.keys if key not in scores]
         if self.seen.has_jumps:
-            warning = (
-                "g jumps across zero or stays at it, where the surface integral fails. "
-                + ("The score function is used where it is valid. " if scores else "")
-                + (f"The derivative with respect to {listed(lacking)} is unknown. " if lacking else "")
-                + "Make g pass through zero with a slope, or use importance sampling."
+            warning = Caveat(
+                "jump",
+                "g jumps across zero or stays at it, where the surface integral fails."
+                + (" The score function is used where it is valid." if scores else "")
+                + (f" The derivative with respect to {listed(lacking)} is unknown." if lacking else ""),
+                "Make g pass through zero with a slope, or use importance sampling.",
+                self.keys,
             )
             return replace(found, warnings=(*found.warnings, warning))
         return (
@@ -223,8 +227,13 @@ class SurfaceIntegral:
         moved = {key for terms in jumps.terms for key in terms}
         if wrong := disagree(scores, surface):
             warnings.append(
-                f"The surface integral disagrees with the score function for {listed(wrong)}. The score function "
-                f"is used where it is valid, and the other derivatives may be wrong. Use {remedy}."
+                Caveat(
+                    "estimators-disagree",
+                    f"The surface integral disagrees with the score function for {listed(wrong)}. The score function "
+                    f"is used where it is valid, and the other derivatives may be wrong.",
+                    f"Use {remedy}.",
+                    self.keys,
+                )
             )
         if not wrong and tangent < 0.005:
             blind = set(self.seen.unseen_keys) - moved
@@ -269,9 +278,11 @@ class SurfaceIntegral:
         pf, limit = Estimate.bounded_by(bound, label), f"has only an upper bound, {bound:.2g}"
         if self.scan.origin_fails:
             pf, limit = replace(pf, value=1.0, upper_bound=None), f"is above 1 − {bound:.2g}"
-        warning = (
+        warning = Caveat(
+            "bound-only",
             f"None of the {count:,} lines crossed g = 0, so Pf {limit} at 95% confidence, and its "
-            "derivatives are unknown. Check the sign of g (failure is g <= 0), or use subset simulation."
+            "derivatives are unknown.",
+            "Check the sign of g (failure is g <= 0), or use subset simulation.",
         )
         return Findings(pf, {}, (warning,), details=self.sample)
 

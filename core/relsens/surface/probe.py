@@ -1,63 +1,26 @@
 """Checks for a failure region that the lines would hardly ever meet, or would step over."""
 
-import contextlib
-import math
-from collections.abc import Callable
-
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from relsens.arrays import Array
-from relsens.errors import UndefinedError
 from relsens.result import Estimate
-from relsens.search.local import Region, nearest_point
-from relsens.search.mixture import Component, Mixture
+from relsens.search.missed_regions import MissedRegion, find_missed_region, outlying_term
 from relsens.sensitivity.sample import DomainSample
 from relsens.surface.families import LineFamily
 from relsens.surface.scan import Scan
 
-_SEARCHES = 2
+_FEWEST_PROBES = 100
+_OUTLYING_LINE = 10  # times Pf; on a plane the error is nil, and any line at all would count as an outlier
 
 
-def missed_probability(
-    scan: Scan, terms_at: Callable[[Array], Array], pf: Estimate, lines: int, rng: np.random.Generator
-) -> float:
-    """From wide probes, roughly the probability of a region that the lines run past; 0 if none that matters is found.
-
-    `terms_at` gives what a line adds to Pf if it begins to fail at each of some points.
-    """
-    model, rare = scan.model, 1 - pf.value if scan.origin_fails else pf.value
-    if not 0 < rare < 0.5:
-        return 0.0
-
-    def beside(u: Array) -> Array:
-        """The points through which a single line would have moved Pf by several standard errors."""
-        terms = terms_at(u)
-        order = np.argsort(-terms)
-        return u[order[terms[order] > max(3 * lines * pf.stderr, 10 * rare)]]
-
-    # So wide that about 2% of the probes reach any plane as near as the known one, in any dimension.
-    beta = -float(ndtri(rare))
-    spread = max(beta / 2, math.sqrt(1 + beta**2 / model.dimension))
-    probing = Mixture([Component(np.zeros(model.dimension), rest=spread)], np.ones(1))
-    count = int(np.clip(min(lines // 2, 2**22 // model.dimension), 100, 2000))
-    u = beside(probing.draw(count, rng))
-    g = model.values(u, allow_nan=True)
-    u = u[g > 0 if scan.origin_fails else g <= 0]
-    weighed = float(np.exp(probing.log_weight(u)).sum()) / count
-    if weighed > max(pf.stderr, 0.005 * rare):
-        return weighed
-    # In many dimensions those weights are nearly always far too small, so follow a probe to its design point.
-    for start in u[:_SEARCHES]:
-        with contextlib.suppress(UndefinedError):
-            stop = nearest_point(
-                Region([model.balanced], -1.0 if scan.origin_fails else 1.0), start, lambda _: False
-            )
-            if stop is not None and len(beside(stop.u[None])):
-                first_order = float(ndtr(-np.linalg.norm(stop.u)))
-                if first_order > max(pf.stderr, 0.002 * rare):
-                    return first_order
-    return 0.0
+def region_beside(
+    scan: Scan, family: LineFamily, pf: Estimate, lines: int, rng: np.random.Generator
+) -> MissedRegion | None:
+    """A region that so many `lines` have run past, if probes find one."""
+    outlier = max(outlying_term(pf.stderr, lines), _OUTLYING_LINE * min(pf.value, 1 - pf.value))
+    probes = max(lines // 2, _FEWEST_PROBES)
+    return find_missed_region(
+        scan.model, pf, lambda u: family.terms(u) > outlier, probes, rng, complement=scan.origin_fails
+    )
 
 
 def unreached_probability(scan: Scan, family: LineFamily, sample: DomainSample, largest: float) -> float:

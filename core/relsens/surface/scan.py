@@ -8,16 +8,12 @@ import numpy as np
 
 from relsens.arrays import Array, Indices, batch_size
 from relsens.model.model import Model
-from relsens.model.noise import GAP_IN_NOISES
+from relsens.search.jumps import LARGEST, leaps, root_tolerance, stays_at_zero
 from relsens.search.roots import Along, Brackets, dips, narrow, roots_along, sign_changes
 from relsens.search.switches import KNOT_SPACING, Switch, switches_of
 from relsens.sensitivity.moving_boundaries import BESIDE
 from relsens.surface.lines import LineLaw, Lines, Segments
 
-TOLERANCE = 1e-6
-"""Of a root's position where g has no noise, in standard deviations."""
-
-_LARGEST = 1e250  # stands for an infinite g, and leaves room for arithmetic
 _EDGE_TOLERANCE = 0.01
 _TRUNCATION = 1e-6  # the probability beyond a scan, as a share of Pf
 _REFINEMENTS = 3
@@ -75,7 +71,7 @@ class Scan:
     @property
     def tolerance(self) -> float:
         """Of a root's position, in standard deviations."""
-        return max(TOLERANCE, 3 * self.model.noise)
+        return root_tolerance(self.model)
 
     @cached_property
     def switches(self) -> list[Switch]:
@@ -131,12 +127,16 @@ class Scan:
         last = first if rough else narrow(defined, first, self.tolerance, calls)
         t = last.a + last.secant * (last.b - last.a)
         at_switch = np.abs(first.a - first.b) < 3 * BESIDE
-        jumps = np.zeros(len(t), dtype=bool) if rough else self._jumps(defined, first, last)
+        jumps = np.zeros(len(t), dtype=bool)
+        if not rough:
+            jumps = leaps(self.model, defined, first, last, ~at_switch) | stays_at_zero(
+                self.model, first, last
+            )
         offset = np.zeros(len(t))
         if (is_odd := (calls > _SMOOTH_CALLS) & ~jumps).any():
             offset[is_odd] = self._offsets(along, last.take(is_odd), t[is_odd])
         k, rows = (
-            np.nonzero(np.abs(g) == _LARGEST) if self.model.counter.failed_calls else np.empty((2, 0), int)
+            np.nonzero(np.abs(g) == LARGEST) if self.model.counter.failed_calls else np.empty((2, 0), int)
         )
 
         # Undefined stretches count as the origin's side; `SurfaceIntegral` judges whether that matters.
@@ -144,7 +144,7 @@ class Scan:
         cut = edges.take(is_rare(edges.g_a, 0))
         ends = np.concatenate([last.rows, cut.rows]), np.concatenate([t, cut.a])
         undefined = self._segments(np.isnan(g), edges.rows, edges.a)
-        holes = first.take(last.gap > 2 * _LARGEST)
+        holes = first.take(last.gap > 2 * LARGEST)
         within = holes.rows, np.minimum(holes.a, holes.b), np.maximum(holes.a, holes.b)
         return Crossings(
             lines,
@@ -230,31 +230,15 @@ class Scan:
         order = np.lexsort((t, rows))
         return Segments(rows[order[::2]], t[order[::2]], t[order[1::2]])
 
-    def _jumps(self, along: Along, first: Brackets, last: Brackets) -> np.ndarray:
-        """Where the gap in g is still open, and a far narrower bracket does not close it."""
-        jumps = last.gap > max(1e-3, self.model.limit_state.step) * first.gap
-        if (noise := GAP_IN_NOISES * self.model.noise) and len(jumps):
-            slopes = first.gap / np.abs(first.a - first.b)
-            jumps &= (last.gap > noise * np.maximum(slopes, np.quantile(slopes, 0.75))) | (
-                last.gap >= _LARGEST
-            )
-        jumps &= np.abs(first.a - first.b) > 3 * BESIDE
-        if jumps.any():
-            narrowest = narrow(along, last.take(jumps), 1e-5 * self.tolerance)
-            jumps[jumps] = narrowest.gap > 0.5 * last.gap[jumps]
-        was_zero, is_zero = (np.minimum(item.g_a, item.g_b) == 0 for item in (first, last))
-        moved = np.where(first.g_a == 0, first.a, first.b) - np.where(last.g_a == 0, last.a, last.b)
-        return jumps | (was_zero & is_zero & (np.abs(moved) > max(TOLERANCE, noise)))
-
 
 def _values_on(model: Model, lines: Lines, rows: Indices, t: Array) -> Array:
-    return model.values(lines.at(rows, t), allow_nan=True).clip(-_LARGEST, _LARGEST)
+    return model.values(lines.at(rows, t), allow_nan=True).clip(-LARGEST, LARGEST)
 
 
 def _defined(along: Along, rows: Indices, t: Array) -> Array:
     """NaN within a bracket becomes a value that no g can take, by which it is recognised later."""
     g = along(rows, t)
-    return np.where(np.isnan(g), 4 * _LARGEST, g)
+    return np.where(np.isnan(g), 4 * LARGEST, g)
 
 
 def _edges(along: Along, knots: Array, g: Array, step: float) -> tuple[Brackets, Brackets]:

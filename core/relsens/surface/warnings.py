@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from relsens.arrays import Array
+from relsens.caveats import Caveat
 from relsens.formatting import listed, percent
 from relsens.sensitivity.domain import FEW_POINTS
 from relsens.surface.scan import Scan
@@ -68,39 +69,61 @@ class LineDiagnostics:
         # A short run of nearly equal lines is sound, and its interval already allows for their number.
         return lines < min(FEW_POINTS, 0.7 * self.lines)
 
-    def line_warnings(self, scan: Scan, remedy: str, *, warn_of_tangents: bool) -> list[str]:
+    def line_warnings(self, scan: Scan, remedy: str, *, warn_of_tangents: bool) -> list[Caveat]:
         warnings = []
         if self._is_few(lines := self._effective_lines()[0]):
             warnings.append(
-                f"Only about {lines:.0f} of the {self.lines:,} lines carry the result, so its errors "
-                f"are rough. Use more samples, or {remedy}."
+                Caveat(
+                    "few-samples",
+                    f"Only about {lines:.0f} of the {self.lines:,} lines carry the result, so its errors "
+                    f"are rough.",
+                    f"Use more samples, or {remedy}.",
+                )
             )
         if warn_of_tangents and self.tangent_share:
             warnings.append(
-                f"The lines are nearly tangent to about {percent(self.tangent_share)} of the surface, so the "
-                f"derivatives and their errors are unreliable. Use {remedy}."
+                Caveat(
+                    "unsuited-method",
+                    f"The lines are nearly tangent to about {percent(self.tangent_share)} of the surface, so the "
+                    f"derivatives and their errors are unreliable.",
+                    f"Use {remedy}.",
+                    self.keys,
+                )
             )
         if not scan.is_resolved:
             warnings.append(
-                f"g changes sign at distances below {scan.step:.2g} standard deviations, so crossings "
-                "may have been missed. Use a smaller scan_step, or importance sampling."
+                Caveat(
+                    "missed-region",
+                    f"g changes sign at distances below {scan.step:.2g} standard deviations, so crossings "
+                    "may have been missed.",
+                    "Use a smaller scan_step, or importance sampling.",
+                )
             )
         return warnings
 
-    def key_warnings(self, settled: Collection[str], remedy: str) -> list[str]:
+    def key_warnings(self, settled: Collection[str], remedy: str) -> list[Caveat]:
         """For the keys that few lines or none have seen, unless another estimator has `settled` them."""
         overall, *lines = self._effective_lines()
         by_key = {key: count for key, count in zip(self.keys, lines, strict=True) if key not in settled}
         few, warnings = [key for key, count in by_key.items() if count and self._is_few(2 * count)], []
         if few and not self._is_few(overall):
             warnings.append(
-                f"Few lines carry the derivative with respect to {listed(few)}, so its error is rough. "
-                f"Use more samples, or {remedy}."
+                Caveat(
+                    "few-samples",
+                    f"Few lines carry the derivative with respect to {listed(few)}, so its error is rough.",
+                    f"Use more samples, or {remedy}.",
+                    few,
+                )
             )
         if unseen := [key for key, count in by_key.items() if not count]:
             warnings.append(
-                f"No line met the surface where it depends on {listed(unseen)}: that derivative is "
-                "reported as 0, but is only known to be small. To see it, run its failure mode by itself."
+                Caveat(
+                    "zero-derivative",
+                    f"No line met the surface where it depends on {listed(unseen)}: that derivative is "
+                    "reported as 0, but is only known to be small.",
+                    "To see it, run its failure mode by itself.",
+                    unseen,
+                )
             )
         return warnings
 

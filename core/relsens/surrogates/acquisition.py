@@ -5,12 +5,11 @@ import math
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
-from relsens.arrays import Array
+from relsens.arrays import Array, squared_distances
 from relsens.points import unit_points
 from relsens.surrogates.coordinates import FARTHEST
 from relsens.surrogates.population import Population, resample
 from relsens.surrogates.posterior import Posterior
-from relsens.surrogates.process import squared_distances
 
 _CANDIDATES = 192  # points among which a batch is chosen
 _LEAST_STD = 0.003  # standard deviations; a surrogate that is sure of itself is still tested all over

@@ -3,27 +3,27 @@
 import numpy as np
 from scipy.special import ndtr
 
-from relsens.arrays import Array
+from relsens.caveats import Caveat
 from relsens.formatting import listed, percent
+from relsens.search.jumps import looks_abrupt
 from relsens.surrogates.differences import Measured
 from relsens.surrogates.learner import Learner
-from relsens.surrogates.process import squared_distances
 from relsens.surrogates.strategy import TESTS, UNSEEN, Strategy
 
 _MANY_DIMENSIONS = 20
 
 
-def warnings(strategy: Strategy, measured: Measured) -> tuple[str, ...]:
+def warnings(strategy: Strategy, measured: Measured) -> tuple[Caveat, ...]:
     found = (
         _jumps(strategy.learner),
         _unsettled(strategy),
         _calls_without_value(strategy.learner),
         *_rates(measured),
     )
-    return tuple(text for text in found if text)
+    return tuple(filter(None, found))
 
 
-def _unsettled(strategy: Strategy) -> str:
+def _unsettled(strategy: Strategy) -> Caveat | None:
     """A run that ends early is only warned of if its intervals cannot be relied on."""
     learner, stage = strategy.learner, strategy.learner.stage
     dimension, tests = learner.model.dimension, int(learner.calls.made_to("refine").sum())
@@ -34,83 +34,106 @@ def _unsettled(strategy: Strategy) -> str:
         )
     if not learner.posterior.population.probability > 0:
         event = "failure" if learner.posterior.population.side > 0 else "safe point"
-        return f"The surrogate predicts no {event}, but may have missed a region. {remedy}"
+        return Caveat(
+            "bound-only", f"The surrogate predicts no {event}, but may have missed a region.", f"{remedy}"
+        )
     if strategy.has_converged:
-        return ""
+        return None
     if tests < TESTS or len(learner.calls) < dimension + 8:
-        return f"The calls ran out before the surrogate could be tested on its own surface. {remedy}"
+        return Caveat(
+            "budget-spent",
+            "The calls ran out before the surrogate could be tested on its own surface.",
+            remedy,
+        )
     if any(item.was_surprised for item in learner.stages[-2:]) or (
         learner.predicts_poorly and not stage.meets(strategy.cov)
     ):
-        return f"The surrogate predicted its latest calls poorly, so the errors may be larger than stated. {remedy}"
+        return Caveat(
+            "poor-surrogate",
+            "The surrogate predicted its latest calls poorly, so the errors may be larger than stated.",
+            remedy,
+        )
     if stage.errors.probability > max(0.1, strategy.cov) or stage.errors.density > max(0.2, 2 * strategy.cov):
-        return f"The surrogate is still too rough for its own estimate of the errors to be reliable. {remedy}"
+        return Caveat(
+            "poor-surrogate",
+            "The surrogate is still too rough for its own estimate of the errors to be reliable.",
+            remedy,
+        )
     if strategy.unseen_share > 0.5:
-        return f"The calls ran out before the search for further failure modes was half done. {remedy}"
-    return ""
+        return Caveat(
+            "incomplete-search",
+            "The calls ran out before the search for further failure modes was half done.",
+            remedy,
+        )
+    return None
 
 
-def _jumps(learner: Learner) -> str:
+def _jumps(learner: Learner) -> Caveat | None:
     for values, split in zip(learner.calls.values, learner.splits, strict=True):
         finite = np.isfinite(values)
         if split.is_disjoint or (
-            split.pieces is None and _is_abrupt(learner.calls.u[finite], values[finite])
+            split.pieces is None and looks_abrupt(learner.calls.u[finite], values[finite])
         ):
-            return (
-                "g seems to jump, which a smooth surrogate cannot follow. "
-                "Make g continuous, return its modes by name, or use subset simulation."
+            return Caveat(
+                "jump",
+                "g seems to jump, which a smooth surrogate cannot follow.",
+                "Make g continuous, return its modes by name, or use subset simulation.",
             )
-    return ""
+    return None
 
 
-def _is_abrupt(u: Array, g: Array) -> bool:
-    """Whether g takes few values, or close calls across the surface differ far more than its other slopes allow."""
-    is_across, distances = (g <= 0)[:, None] & (g > 0), np.sqrt(squared_distances(u, u))
-    slopes = np.abs(g[:, None] - g) / np.maximum(distances, 0.01)
-    usual = slopes[(distances > 1) & ~is_across & ~is_across.T]
-    is_steep = (
-        is_across & (distances < 0.25) & (slopes > 8 * (np.quantile(usual, 0.9) if len(usual) else np.inf))
-    )
-    return bool(
-        min(is_steep.any(axis=0).sum(), is_steep.any(axis=1).sum()) >= 3 or len(np.unique(g)) <= len(g) / 4
-    )
-
-
-def _calls_without_value(learner: Learner) -> str:
+def _calls_without_value(learner: Learner) -> Caveat | None:
     """Far exploring calls may fail without harm, and so may a few scattered ones that are known to mean nothing."""
     calls, population = learner.calls, learner.posterior.population
     g, margins = calls.g, population.surrogate.margin(calls.u)
     if count := int(np.sum(np.isinf(g) & (np.sign(g) * margins < 0.1) & ~calls.made_to("explore"))):
-        return (
+        return Caveat(
+            "failed-calls",
             f"{count} of the calls gave a verdict but no value where the values around them do not lead to it. "
-            "A smooth surrogate cannot follow such an edge: use subset simulation, or on_error='skip' for "
-            "crashes that have nothing to do with failure."
+            "A smooth surrogate cannot follow such an edge.",
+            "Use subset simulation, or on_error='skip' for crashes that have nothing to do with failure.",
         )
     count = int(np.sum(np.isnan(g) & ~calls.made_to("explore")))
     if count > (2 + len(g) / 20 if learner.model.problem.on_error == "skip" else 0):
-        return (
-            f"g gave no value at {count} of the calls, and the surrogate has filled in for it there. "
-            "Bound the variables, or say with on_error whether such a call means failure."
+        return Caveat(
+            "failed-calls",
+            f"g gave no value at {count} of the calls, and the surrogate has filled in for it there.",
+            "Bound the variables, or say with on_error whether such a call means failure.",
         )
-    return ""
+    return None
 
 
-def _rates(measured: Measured) -> list[str]:
+def _rates(measured: Measured) -> list[Caveat]:
     found = []
     if measured.unmeasured:
         found.append(
-            f"Part of the surface has no finite difference for {listed(measured.unmeasured)}, so the derivative "
-            "is incomplete. Raise max_calls, or take parameters that you do not need out of the problem."
+            Caveat(
+                "budget-spent",
+                f"Part of the surface has no finite difference for {listed(measured.unmeasured)}, so the derivative "
+                "is incomplete.",
+                "Raise max_calls, or take parameters that you do not need out of the problem.",
+                measured.unmeasured,
+            )
         )
     if measured.without_effect:
         found.append(
-            f"A small change of {listed(measured.without_effect)} left g as it was at every point tried, so the "
-            "derivative is given as zero. If it moves a jump of g, that is wrong: use subset simulation."
+            Caveat(
+                "zero-derivative",
+                f"A small change of {listed(measured.without_effect)} left g as it was at every point tried, so the "
+                "derivative is given as zero. If it moves a jump of g, that is wrong.",
+                "Use subset simulation then.",
+                measured.without_effect,
+            )
         )
     if measured.kinked:
         found.append(
-            f"g changes at one rate as {listed(measured.kinked)} rises and at another as it falls, so that "
-            "derivative may be wrong, or not exist. Try a value a little to either side, or print more digits."
+            Caveat(
+                "kink",
+                f"g changes at one rate as {listed(measured.kinked)} rises and at another as it falls, so that "
+                "derivative may be wrong, or not exist.",
+                "Try a value a little to either side, or print more digits.",
+                measured.kinked,
+            )
         )
     return found
 

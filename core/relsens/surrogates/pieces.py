@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relsens.arrays import LOG_SQRT_2PI, Array, Indices, Mask
+from relsens.arrays import LOG_SQRT_2PI, Array, Indices, Mask, squared_distances
 from relsens.surrogates.coordinates import Coordinates
 from relsens.surrogates.fitting import fit
-from relsens.surrogates.process import Process, inverse_factor, squared_distances
+from relsens.surrogates.process import Process, inverse_factor
 
 CutSets = tuple[tuple[int, ...], ...]
 

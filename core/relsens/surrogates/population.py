@@ -10,12 +10,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from relsens.arrays import Array, Indices, Mask, effective_count
+from relsens.arrays import Array, Indices, Mask, effective_count, squared_distances
 from relsens.points import unit_points
 from relsens.search.fitting import Cloud, best_shares, fit_component, fit_mixture, widened
 from relsens.search.mixture import Component, Mixture
 from relsens.surrogates.coordinates import FARTHEST
-from relsens.surrogates.process import squared_distances
 from relsens.surrogates.surrogate import Surrogate
 
 _PARTICLES = 320

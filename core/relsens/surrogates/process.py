@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsens.arrays import LOG_SQRT_2PI, Array, batches
+from relsens.arrays import LOG_SQRT_2PI, Array, batches, squared_distances
 from relsens.surrogates.coordinates import Scaling
 from relsens.surrogates.warps import Warp
 
@@ -45,13 +45,6 @@ class Hyperparameters(NamedTuple):
     def from_logarithms(cls, logarithms: Array) -> "Hyperparameters":
         values = np.exp(logarithms)
         return cls(values[:-6], *values[-6:].tolist())
-
-
-def squared_distances(a: Array, b: Array) -> Array:
-    squares = a @ (-2 * b.T)
-    squares += np.einsum("nd,nd->n", a, a)[:, None]
-    squares += np.einsum("nd,nd->n", b, b)
-    return np.maximum(squares, 0, out=squares)
 
 
 def correlation(kernel: str, squares: Array) -> Array:

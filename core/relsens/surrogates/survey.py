@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from relsens.arrays import Array, Mask
+from relsens.arrays import Array, Mask, squared_distances
 from relsens.model.model import Model
 from relsens.surrogates.calls import Calls, mode_values
 from relsens.surrogates.population import resample
 from relsens.surrogates.posterior import Posterior, crossings
-from relsens.surrogates.process import squared_distances
 from relsens.surrogates.rates import Basis
 
 MOST_REPEATS = 24

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relsens.arrays import Array, norm
+from relsens.caveats import Caveat
 from relsens.errors import SettingsError, UndefinedError
 from relsens.methods.form import FORM
 from relsens.methods.sorm import SORM
@@ -117,7 +118,7 @@ class Approximations:
     form: Result
     sorm: Result
     truth: Mapping[str, Estimate]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     @property
     def point(self) -> StandardDesignPoint:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from relsens.arrays import Array, even_points, normal_pdf
+from relsens.caveats import Caveat
 from relsens.errors import RelsensError
 from relsens.methods.auto import Auto
 from relsens.methods.importance import ImportanceSampling
@@ -33,7 +34,7 @@ class SmoothingTruth(ABC):
     """The derivative; its `estimator` says how it was found."""
     scale: float
     """The spread of g near failure, which bounds the useful widths."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     @abstractmethod
     def bias(self, widths: Array) -> Array:

@@ -12,7 +12,7 @@ import relsens as rs
 from real_models import CASES, METHODS, digits, margin, wrong_keys
 from relsens.model.model import Model
 from relsens.model.noise import noise_at
-from truth import assert_close, assert_matches_reference
+from truth import assert_close, assert_matches_reference, codes
 
 Φ, φ = stats.norm.cdf, stats.norm.pdf
 AB = {"a": gallery.normal(), "b": gallery.normal()}
@@ -184,7 +184,7 @@ def test_steps_too_close_for_a_scan_are_taken_as_unknown_jumps(steps, method):
     t = np.linspace(-6, 12, 180_001)
     chance = Φ(-problem.limit_state.value({"a": 0 * t, "b": -t, "c": 0.0})) * φ(t - 3) * 1e-4
     result = rs.estimate(problem, METHODS[method], rng=0)
-    assert "jumps" in " ".join(result.warnings)
+    assert "jump" in codes(result)
     assert_close(result.pf, chance.sum(), max_cov=0.1)
     if method != "line":
         assert_close(result.sensitivities["c"], chance @ (t - 3), max_cov=0.2)
@@ -203,7 +203,7 @@ def test_steps_too_close_for_a_scan_are_taken_as_unknown_jumps(steps, method):
 def test_failure_that_no_search_can_follow_is_not_passed_over_for_a_far_design_point(function, method):
     result = rs.estimate(rs.Problem(variables=AB, limit_state=function), method)
     assert 2.8 < result.design_points[0].beta < 3.6
-    assert "could not verify" in " ".join(result.warnings)
+    assert "incomplete-search" in codes(result)
 
 
 @pytest.mark.parametrize("method", ["auto", "form", "importance", "line"])
@@ -225,7 +225,7 @@ def test_a_count_has_no_derivative_and_says_so(method, k):
 )
 def test_a_parameter_that_the_model_rounds_is_named(limit_state):
     result = rs.estimate(margin(limit_state, {}).with_values({"k": 1.02}), METHODS["importance"], rng=0)
-    assert any("only in steps with k" in warning for warning in result.warnings)
+    assert "noise" in codes(result)
 
 
 def test_form_says_when_it_looked_only_once():
@@ -234,7 +234,7 @@ def test_form_says_when_it_looked_only_once():
 
 def test_subset_simulation_is_told_of_the_region_that_it_walks_past():
     warnings = rs.estimate(CASES["dead-zone"], "subset", rng=6).warnings
-    assert "Few Markov chains reached the failure region" in warnings[0]
+    assert warnings[0].code == "missed-region"
 
 
 def test_subset_simulation_warns_where_few_chains_have_entered_the_band_beside_a_pole():
@@ -263,12 +263,12 @@ def test_failed_calls_count_as_stated_and_their_effect_is_given(method, policy, 
     assert_close(result.pf, Φ(-2.5) - (policy == "safe") * Φ(-2.8), max_cov=0.2)
     assert result.failed_calls > 0
     assert f"{result.failed_calls:,} of {result.calls:,} calls failed" in said(result)
-    assert any("calls failed" in warning for warning in result.warnings) == (policy == "safe")
+    assert ("failed-calls" in codes(result)) == (policy == "safe")
 
 
 def test_skipped_calls_that_fill_a_region_are_doubted():
     result = rs.estimate(real_models.diverges("skip"), rs.ImportanceSampling(samples=1000), rng=0)
-    assert any("related to it" in warning for warning in result.warnings)
+    assert "failed-calls" in codes(result)
 
 
 @pytest.mark.parametrize("policy", ["stop", "fail", "skip"])

@@ -16,7 +16,7 @@ from relsens.surrogates.pieces import Split, split
 from relsens.surrogates.process import KERNELS
 from relsens.surrogates.warps import WARPS
 from relsens.teaching.learning import as_black_box
-from truth import assert_close, assert_matches_reference
+from truth import assert_close, assert_matches_reference, codes
 
 AB = {"a": normal(), "b": normal()}
 
@@ -141,7 +141,7 @@ def test_rounding_that_the_fit_overlooks_gets_long_steps(digits):
 
 def test_a_kink_in_a_parameter_is_warned_of():
     result = learn(plane(lambda a, b, k: 3 - min(k, 1) * a))
-    assert any("as k rises and at another as it falls" in text for text in result.warnings)
+    assert "kink" in codes(result)
 
 
 def test_single_calls_are_tested_as_often_as_batches():
@@ -186,7 +186,7 @@ def test_too_few_calls_for_the_dimension_are_warned_of():
 def test_a_model_that_never_fails_gives_a_bound_and_a_warning():
     result = learn(plane(lambda a, b, k: 5 + np.sin(k * a / 3)), max_calls=30)
     assert result.pf.upper_bound is not None
-    assert "predicts no failure" in result.warnings[0]
+    assert result.warnings[0].code == "bound-only"
 
 
 def test_a_larger_budget_continues_from_the_store(tmp_path):

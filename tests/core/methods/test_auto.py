@@ -3,7 +3,7 @@ import pytest
 
 import gallery
 import relsens as rs
-from truth import assert_close, assert_matches_reference
+from truth import assert_close, assert_matches_reference, codes
 
 SLOW = ("parallel-10", "thousand-two-sided", "shell-50")  # benchmarks/calibration.py runs these
 
@@ -22,7 +22,7 @@ def test_every_example_comes_out_right(name):
 def test_varied_problems_come_out_right(name, black_box):
     result = rs.estimate(gallery.problem(name, black_box=black_box), rng=0)
     assert_matches_reference(result, max_cov=0.025, max_derivative_cov=0.15)
-    assert any("jumps" in warning for warning in result.warnings) == (black_box and name in gallery.JUMPING)
+    assert ("jump" in codes(result)) == (black_box and name in gallery.JUMPING)
 
 
 def test_a_tighter_target_is_met():
@@ -48,14 +48,14 @@ def test_no_failure_region_gives_a_bound():
     )
     result = rs.estimate(problem, rng=0)
     assert result.pf.upper_bound < 1e-5
-    assert "upper bound" in result.warnings[0]
+    assert result.warnings[0].code == "bound-only"
     assert "there may be none" in result.notes[0]
 
 
 def test_no_safe_region_gives_a_bound():
     result = rs.estimate(rs.Problem(variables={"a": gallery.normal()}, limit_state="-1 - a^2"), rng=0)
     assert result.pf.value == 1
-    assert any("samples failed" in warning for warning in result.warnings)
+    assert "bound-only" in codes(result)
 
 
 @pytest.mark.parametrize("name", ["cantilever-displacement", "roof-truss", "correlated"])

@@ -170,7 +170,7 @@ def test_a_tiny_probability_keeps_its_precision():
 def test_a_probability_beyond_floating_point_is_a_bound():
     result = rs.estimate(small().with_values({"drift": 1e3, "roof": 1e3}), rs.FirstExcursion(), rng=0)
     assert result.pf.upper_bound < 1e-250
-    assert "Check the units" in result.warnings[0]
+    assert result.warnings[0].code == "bound-only"
 
 
 def test_a_threshold_that_no_sample_meets_still_has_an_error():
@@ -193,7 +193,7 @@ def test_the_papers_sampling_warns_where_failure_is_common():
 
 
 def test_too_few_samples_get_a_warning():
-    assert "Use more samples" in rs.estimate(small(), rs.FirstExcursion(samples=5), rng=0).warnings[0]
+    assert rs.estimate(small(), rs.FirstExcursion(samples=5), rng=0).warnings[0].code == "few-samples"
 
 
 def test_other_problems_are_refused():

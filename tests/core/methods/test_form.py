@@ -8,6 +8,7 @@ from scipy.special import ndtr
 import gallery
 import relsens as rs
 from relsens.model.model import Model
+from truth import codes
 
 
 @pytest.mark.parametrize(
@@ -62,7 +63,7 @@ def test_sorm_gives_breitungs_formula():
 def test_all_design_points_are_found_and_warned_of(name, betas, method):
     result = rs.estimate(rs.example(name), method)
     assert [point.beta for point in result.details] == pytest.approx(betas, abs=1e-3)
-    assert any("several design points" in warning for warning in result.warnings)
+    assert "missed-region" in codes(result)
 
 
 @pytest.mark.parametrize(("name", "count"), [("four-quadrants", 4), ("series-20", 20), ("two-units", 2)])
@@ -79,7 +80,7 @@ def test_a_parallel_system_has_its_design_point_at_the_corner():
     result = rs.estimate(gallery.problem("parallel-3"), rs.FORM())
     assert result.details[0].u == pytest.approx([2.5] * 3)
     assert result.beta_sensitivities["c"].value == pytest.approx(math.sqrt(3))
-    assert "corner" in result.warnings[0]
+    assert result.warnings[0].code == "poor-approximation"
 
 
 @pytest.mark.parametrize(
@@ -128,7 +129,7 @@ def test_no_failure_region_is_an_error(formula):
 
 def test_nan_in_the_bulk_is_warned_of():
     problem = rs.Problem(variables={"a": rs.Normal(mean=1, std=1)}, limit_state="2 - sqrt(a)")
-    assert "undefined (NaN)" in rs.estimate(problem, rs.FORM()).warnings[0]
+    assert rs.estimate(problem, rs.FORM()).warnings[0].code == "failed-calls"
 
 
 def test_a_plane_needs_no_further_starts():

@@ -68,7 +68,7 @@ def test_the_heat_equation_needs_under_a_fifth_of_the_fine_calls():
 def test_too_small_an_envelope_is_biased_and_says_so():
     result = rs.estimate(rs.example("linear-levels"), rs.Multilevel(samples=2000, envelope=0), rng=0)
     assert_close(result.pf, stats.norm.sf(3.1), max_cov=0.08)  # level 1, as eq. 21 gives
-    assert "envelope δ = 0 leaves out" in result.warnings[0]
+    assert result.warnings[0].code == "missed-region"
     assert result.details.missed == pytest.approx(stats.norm.sf(3.01) - stats.norm.sf(3.1), rel=0.25)
     assert run("linear-levels").details.held(0) == pytest.approx(0.74, abs=0.08)
 
@@ -83,12 +83,12 @@ def test_levels_may_differ_in_scale_and_be_functions():
 
 def test_a_likely_mode_that_the_coarse_level_lacks_is_reported():
     problem = two_levels("c - a + 0*b", "min(c - a, 1000*(1.2 + a))")
-    assert "leaves out" in rs.estimate(problem, rs.Multilevel(samples=1000), rng=0).warnings[0]
+    assert rs.estimate(problem, rs.Multilevel(samples=1000), rng=0).warnings[0].code == "missed-region"
 
 
 def test_a_coarse_level_that_never_fails_gives_way_to_the_finest():
     result = rs.estimate(two_levels("1 + a^2", "c - a"), rs.Multilevel(samples=1000, max_moves=10), rng=0)
-    assert "on the finest alone" in result.warnings[0]
+    assert result.warnings[0].code == "unsuited-method"
     assert_close(result.pf, stats.norm.sf(2.5), max_cov=0.1)
 
 

@@ -63,25 +63,25 @@ def test_no_failed_sample_gives_a_bound_and_a_warning():
     result = rs.estimate(rs.example("linear").with_values({"beta": 7}), rs.MonteCarlo(samples=1000), rng=0)
     assert result.pf.interval() == pytest.approx((0, 1 - 0.05 ** (1 / 1000)))
     assert result.pf.stderr > 0
-    assert "upper bound" in result.warnings[0]
+    assert result.warnings[0].code == "bound-only"
     assert math.isnan(result.sensitivities["beta"].value)
 
 
 def test_only_failed_samples_give_a_bound_and_a_warning():
     result = rs.estimate(rs.example("linear").with_values({"beta": -7}), rs.MonteCarlo(samples=1000), rng=0)
     assert result.pf.interval() == pytest.approx((0.997, 1), abs=1e-4)
-    assert "All 1,000 samples failed" in result.warnings[0]
+    assert result.warnings[0].code == "bound-only"
 
 
 def test_a_missed_region_is_warned_of():
     result = rs.estimate(rs.example("two-sides"), rs.ImportanceSampling(centre="nearest"), rng=0)
     assert_close(result.pf, ndtr(-3), max_cov=0.03)
-    assert "missed a failure region" in result.warnings[0]
+    assert result.warnings[0].code == "missed-region"
 
 
 def test_few_effective_samples_are_warned_of():
     result = rs.estimate(rs.example("narrow"), rs.ImportanceSampling(samples=1000), rng=0)
-    assert "effective samples" in result.warnings[0]
+    assert result.warnings[0].code == "few-samples"
 
 
 def test_heavy_tailed_weights_are_warned_of():
@@ -96,7 +96,7 @@ def test_nan_where_the_structure_never_is_only_warns():
     problem = rs.Problem(variables={"a": rs.Normal(mean=7, std=1)}, limit_state="sqrt(a) - 2")
     result = rs.estimate(problem, rs.ImportanceSampling(samples=200_000), rng=0)
     assert_close(result.pf, ndtr(-3), max_cov=0.01)
-    assert "undefined (NaN) in a far region" in result.warnings[0]
+    assert result.warnings[0].code == "failed-calls"
 
 
 def test_a_full_reservoir_stays_bounded_and_unbiased():

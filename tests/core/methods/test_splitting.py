@@ -13,7 +13,7 @@ from relsens.methods.subset import subset_levels
 from relsens.model.model import Model
 from relsens.splitting.chains import KERNELS
 from relsens.studies.reproduce import proppe
-from truth import TOLERANCE, assert_close, assert_matches_reference
+from truth import TOLERANCE, assert_close, assert_matches_reference, codes
 
 both = pytest.mark.parametrize("method", [rs.SubsetSimulation, rs.MovingParticles])
 
@@ -149,7 +149,7 @@ def test_subset_simulation_reaches_a_pf_of_1e_minus_15():
 def test_certain_failure_is_one_with_a_warning(method):
     result = rs.estimate(of_one_variable("-1 - a^2"), method(), rng=0)
     assert result.pf.value == 1
-    assert "Check the sign of g" in result.warnings[0]
+    assert result.warnings[0].code == "bound-only"
 
 
 @both
@@ -158,7 +158,7 @@ def test_without_a_failure_region_there_is_a_bound(method, limit_state):
     quick = {"burn_in": 5} if method is rs.MovingParticles else {}
     result = rs.estimate(of_one_variable(limit_state), method(samples=100, **quick), rng=0)
     assert result.pf.value == 0 < result.pf.upper_bound < 0.05
-    assert "only an upper bound" in result.warnings[0]
+    assert result.warnings[0].code == "bound-only"
     assert math.isnan(result.sensitivities["a.mean"].value)
 
 
@@ -195,7 +195,7 @@ def test_chains_that_stop_moving_are_reported(method):
         return (a * 1e9) % 1 - 1e-3
 
     result = rs.estimate(of_one_variable(speckled), method(samples=500), rng=0)
-    assert any("stopped moving" in warning for warning in result.warnings)
+    assert "stuck-chains" in codes(result)
 
 
 def test_descend_returns_failed_points_within_its_calls():

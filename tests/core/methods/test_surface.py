@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import relsens as rs
 from relsens.errors import UndefinedError
-from truth import assert_close, assert_matches_reference
+from truth import assert_close, assert_matches_reference, codes
 
 BOTH = pytest.mark.parametrize("method", [rs.LineSampling, rs.DirectionalSampling])
 LOW_DIMENSIONAL = [
@@ -24,8 +24,8 @@ def standard(limit_state, names="ab", **parameters):
     return rs.Problem(variables=variables, parameters=parameters, limit_state=limit_state)
 
 
-def warned(result, words):
-    return any(words in warning for warning in result.warnings)
+def warned(result, code):
+    return code in codes(result)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_many_crossings_shorten_the_step(method):
 
 @BOTH
 def test_crossings_too_close_to_resolve_give_a_warning(method):
-    assert warned(rs.estimate(standard("cos(900*a) + 0.5", "a"), method(samples=20), rng=0), "scan_step")
+    assert warned(rs.estimate(standard("cos(900*a) + 0.5", "a"), method(samples=20), rng=0), "missed-region")
 
 
 @BOTH
@@ -147,33 +147,33 @@ def test_one_direction_never_loses_a_second_region_silently(direction):
     problem = standard("min(c - a, c - b)", c=4.0)
     for seed in range(10):
         result = rs.estimate(problem, rs.LineSampling(samples=500, direction=direction), rng=seed)
-        assert warned(result, "run past a failure region") or result.pf.cov > 0.3
+        assert warned(result, "missed-region") or result.pf.cov > 0.3
 
 
 def test_more_regions_than_the_search_finds_give_a_warning():
     problem = rs.Problem(variables={"a": rs.Normal(mean=0, std=1, size=200)}, limit_state="5 - max(a)")
     result = rs.estimate(problem, rs.LineSampling(samples=500), rng=0)
-    assert warned(result, "run past") or result.pf.value == pytest.approx(200 * norm.sf(5), rel=0.02)
+    assert warned(result, "missed-region") or result.pf.value == pytest.approx(200 * norm.sf(5), rel=0.02)
 
 
 def test_tangent_lines_give_a_warning():
     disc = standard("(a - 3)^2 + b^2 - r^2", r=0.5)
     result = rs.estimate(disc, rs.LineSampling(samples=4000), rng=0)
     assert_close(result.pf, stats.ncx2.cdf(0.25, 2, 9), max_cov=0.03)
-    assert warned(result, "nearly tangent")
+    assert warned(result, "unsuited-method")
     across = rs.estimate(standard("1 - a + 0*b"), rs.LineSampling(direction=[0, 1]), rng=0)
     assert_close(across.pf, norm.sf(1), max_cov=0.06)
-    assert warned(across, "nearly tangent")
+    assert warned(across, "unsuited-method")
     assert math.isnan(across.sensitivities["a.mean"].value)
 
 
 def test_few_useful_rays_give_a_warning():
-    assert warned(rs.estimate(rs.example("hyperplane-20"), rs.DirectionalSampling(), rng=0), "line sampling")
+    assert warned(rs.estimate(rs.example("hyperplane-20"), rs.DirectionalSampling(), rng=0), "few-samples")
 
 
 def test_a_mode_that_no_line_meets_is_not_reported_as_an_exact_zero():
     result = rs.estimate(standard("min(3 - a, k - b)", k=12.0), rs.LineSampling(), rng=0)
-    assert warned(result, "only known to be small")
+    assert warned(result, "zero-derivative")
 
 
 @BOTH
@@ -186,18 +186,18 @@ def test_a_jump_hands_over_to_the_score_function(method, formula):
     assert_close(result.sensitivities["a.mean"], norm.pdf(beta) / math.sqrt(2), max_cov=0.03)
     assert result.sensitivities["a.mean"].estimator == "score function"
     assert math.isnan(result.sensitivities["c"].value)
-    assert warned(result, "jumps across zero")
+    assert warned(result, "jump")
 
 
 @BOTH
 def test_no_crossing_gives_a_bound(method):
     safe = rs.estimate(standard("1 + a^2 + b^2"), method(samples=300), rng=0)
     assert safe.pf.interval() == (0, pytest.approx(0.01, rel=0.01))
-    assert warned(safe, "upper bound")
+    assert warned(safe, "bound-only")
     assert math.isnan(safe.sensitivities["a.mean"].value)
     failed = rs.estimate(standard("-1 - a^2 - b^2"), method(samples=300), rng=0)
     assert failed.pf.value == 1
-    assert warned(failed, "sign of g")
+    assert warned(failed, "bound-only")
 
 
 @BOTH

@@ -9,7 +9,7 @@ from scipy.stats import kstest
 import relsens as rs
 from relsens.points import POINT_SETS, discrepancy, unit_points
 from relsens.points.lattice import generating_vector
-from truth import assert_matches_reference
+from truth import assert_matches_reference, codes
 
 EVEN = [name for name in POINT_SETS if name != "random"]
 
@@ -92,7 +92,7 @@ def test_the_deterministic_form_replays_and_says_what_its_error_is(method, point
     settings = method(samples=987, points=points, randomise=False)
     first, second = (rs.estimate(rs.example("exponential"), settings, rng=seed) for seed in (0, 1))
     assert first.pf.value == pytest.approx(second.pf.value, rel=1e-5)
-    assert any("eq. 25" in warning for warning in first.warnings)
+    assert "deterministic-points" in codes(first)
 
 
 def test_fewer_samples_than_replicates():

@@ -9,7 +9,7 @@ from scipy import stats
 import gallery
 import relsens as rs
 from relsens.sensitivity.smoothed import smoothed, width_grid
-from truth import assert_close, assert_matches_reference
+from truth import assert_close, assert_matches_reference, codes
 
 LINEAR = rs.example("linear").with_values({"beta": 2})
 
@@ -26,7 +26,7 @@ def test_a_fixed_width_gives_the_closed_form_mean_and_variance(width):
 
 def test_a_wide_kernel_warns_of_its_bias():
     result = rs.estimate(rs.example("linear"), rs.ImportanceSampling(smoothing=0.3), rng=0)
-    assert "Smoothing biases the derivative with respect to beta" in result.warnings[0]
+    assert result.warnings[0].code == "smoothing-bias"
 
 
 @pytest.mark.parametrize("name", ["cantilever-yield", "cantilever-displacement", "linear"])
@@ -44,7 +44,7 @@ def test_the_papers_rule_takes_the_smallest_width_that_meets_the_target(name):
 
 def test_an_unreachable_target_is_warned_of():
     result = rs.estimate(LINEAR, rs.MonteCarlo(samples=2000, smoothing="target-cov", target_cov=0.001), rng=0)
-    assert any("No σ meets the target CoV of 0.1%" in warning for warning in result.warnings)
+    assert "target-missed" in codes(result)
 
 
 @pytest.mark.parametrize(("smoothing", "share"), [(0.05, 0.01), ("target-cov", 0.01), ("corrected", 0.15)])
@@ -135,7 +135,7 @@ def test_modes_of_very_different_scale():
         rs.estimate(problem, rs.ImportanceSampling(samples=30_000, estimator="kernel"), rng=0), max_cov=0.015
     )
     plain = rs.estimate(problem, rs.ImportanceSampling(smoothing=0.05), rng=0)
-    assert any("differ in scale" in warning for warning in plain.warnings)
+    assert "smoothing-bias" in codes(plain)
 
 
 def test_modes_of_very_different_scale_inside_a_black_box():
@@ -153,7 +153,7 @@ def test_a_jump_is_detected_and_the_derivatives_are_still_right():
         limit_state=lambda a, c: np.where(a > c, -1.0, 1.0),
     )
     result = rs.estimate(problem, rs.MonteCarlo(samples=200_000, estimator="kernel"), rng=0)
-    assert "jumps" in result.warnings[0]
+    assert result.warnings[0].code == "jump"
     assert result.sensitivities["a.mean"].estimator == "score function"
     assert_close(result.sensitivities["a.mean"], stats.norm.pdf(2), max_cov=0.03)
     assert_close(result.sensitivities["c"], -stats.norm.pdf(2), max_cov=0.05)

@@ -118,7 +118,7 @@ def test_an_unreachable_target_is_reported_with_the_safest_design():
     design = rs.optimize(YIELDING, "w*t", {"w": (1, 2.2), "t": (1, 3.8)}, beta=3, start={"w": 2}, rng=0)
     assert (design.status, design.success, design.parameters) == ("unreachable", False, {"w": 2.2, "t": 3.8})
     assert_close(design.checks[0].beta, yield_beta(2.2, 3.8), max_cov=0.02)
-    assert "out of reach" in repr(design) and "Widen the bounds" in design.warnings[0]
+    assert "out of reach" in repr(design) and design.warnings[0].code == "target-missed"
 
 
 def test_targets_that_exclude_each_other_are_unreachable():
@@ -142,7 +142,7 @@ def test_a_noisy_problem_gets_more_samples():
 
 def test_too_few_steps_are_reported():
     design = rs.optimize(YIELDING, "w*t", BOUNDS, beta=3, start={"w": 5, "t": 5}, max_steps=1, rng=0)
-    assert design.status == "unconverged" and "max_steps" in design.warnings[0]
+    assert design.status == "unconverged" and design.warnings[0].code == "incomplete-search"
 
 
 def test_a_recorded_seed_repeats_the_search_and_the_result_shows_its_path():

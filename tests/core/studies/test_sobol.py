@@ -75,7 +75,7 @@ def test_another_dependence_is_warned_of_and_a_constant_explains_nothing():
     problem = rs.Problem(variables=variables, limit_state="C - 0.6*A - 0.8*(B - A^2)")
     indices = rs.sobol_indices(problem, rng=0)
     assert_close(indices.first["B"], explained(3, 0.64), max_cov=0.1)
-    assert indices.total["C"].value == 0 and "not a Gaussian copula" in indices.warnings[0]
+    assert indices.total["C"].value == 0 and indices.warnings[0].code == "unsuited-method"
 
 
 def test_a_vector_has_indices_as_a_whole_and_by_component():
@@ -103,4 +103,4 @@ def test_what_cannot_give_indices_is_refused(arguments, options, message):
 
 
 def test_few_failures_are_warned_of():
-    assert "rest on about" in rs.sobol_indices(plane(2), rs.MonteCarlo(samples=1000), rng=0).warnings[0]
+    assert rs.sobol_indices(plane(2), rs.MonteCarlo(samples=1000), rng=0).warnings[0].code == "few-samples"

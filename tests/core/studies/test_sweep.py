@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 import relsens as rs
 from relsens.cli import main
 from relsens.studies.interpolation import BetaCurve
-from truth import assert_close, distance
+from truth import assert_close, codes, distance
 
 UNIT = rs.Normal(mean=0, std=1)
 SCALED = rs.Problem(
@@ -64,7 +64,7 @@ def test_the_band_widens_and_warns_where_another_mode_takes_over():
     values, _, lower, upper = study.curve([-0.5, 0, 0.3])
     true = 1 - ndtr(4 + values) * ndtr(4 - values)
     assert np.all((lower < true) & (true < upper))
-    assert any("too far apart" in text for text in study.warnings)
+    assert "coarse-grid" in codes(study)
 
 
 def test_a_run_without_failures_leaves_a_gap():

@@ -19,21 +19,41 @@ from relsens.methods.automatic.estimators import (
     with_left_out,
     work,
 )
-from relsens.methods.automatic.goal import Estimates, Goal
-from relsens.methods.automatic.lattices import SAFETY, over_parallel_lines, over_rays
+from relsens.methods.automatic.goal import NEAR_ZERO_SHARE, Estimates, Goal
+from relsens.methods.automatic.lattices import REPLICATES, SAFETY, over_parallel_lines, over_rays
 from relsens.model.model import Model
 from relsens.result import Estimate, Findings
 from relsens.search.design_points import StandardDesignPoint
 from relsens.search.mixture import Mixture, turned
+from relsens.sensitivity.domain import FEW_POINTS
 from relsens.sensitivity.sample import DomainSample
 from relsens.surface.directions import ImportantDirections
 
 FEWEST_SAMPLES = 5000  # the derivatives need these even where Pf does not
-_CHECK_SAMPLES = 1712
+MARGIN = 1.1  # on the samples that a pilot run calls for, so that one stage is usually enough
+_CHECK_SAMPLES = (
+    REPLICATES * 107
+)  # a whole lattice, with a CoV of about 5% on Pf: enough to catch a gross error
 _USUAL_COV = 0.02  # a run may always spend what random points would need for this CoV
 _FINEST_COV = 1e-4  # unless more is asked for, it spends no more than this CoV takes
 _STAGES = 12
-_MOST_RAY_DIMENSIONS, _MOST_LATTICE_DIMENSIONS, _MOST_FITTED_DIMENSIONS = 8, 50, 200
+_MOST_RAY_DIMENSIONS = 8  # beyond it, nearly all rays miss the failure domain
+_MOST_LATTICE_DIMENSIONS = 50  # beyond it, a lattice is no better than random points
+_MOST_FITTED_DIMENSIONS = 200  # beyond it, the check sample is too small to fit the spread of the lines to
+_USUAL_SHARE = 0.9  # of what random points would need, since the checks of the winner take the rest
+_LINES_SHARE = 0.7  # of the remaining calls, so that points can still take over if the lines are dropped
+_PILOT_SHARE, _PILOT_CALLS, _PILOT_CALLS_PER_KEY = 1 / 4, 20_000, 500  # the most for one pilot run of lines
+_AMPLE_COV = 1e-3  # once a pilot run promises this, another would not pay
+_LIKELY = 0.05  # a smaller Pf with a failed origin is an island, which lines from the origin do not suit
+_FLAT = 1e-3  # a curvature or a cosine below it is the error of finite differences
+_HOPELESS = 30  # no run cuts a pilot run's error by more than this factor
+_LATTICE_HOPE, _RANDOM_HOPE = (
+    3,
+    1.2,
+)  # by how much a first stage may fall short of what the pilot run calls for
+_GROWTH, _LATTICE_GROWTH = 4, 1000  # the most weight for a stage, over that of all before it
+_OVERSHOOT = 1.15  # a stage aims this much below the target's variance
+_SMALLEST_STAGE = 0.3  # of the one before; a smaller one would hardly change the result
 
 
 @dataclass(frozen=True)
@@ -54,8 +74,8 @@ class Contest:
         self.model, self.rng, self.goal, self.explored = model, rng, goal, explored
         self.plain = self._points(on_lattice=False)
         self.dropped: dict[str, str] = {}
-        usual = max(1.1 * explored.relative_variance / max(goal.target, _USUAL_COV) ** 2, FEWEST_SAMPLES)
-        self._allowed_work = work(model) + 0.9 * usual * self.plain.work_per_sample
+        usual = max(MARGIN * explored.relative_variance / max(goal.target, _USUAL_COV) ** 2, FEWEST_SAMPLES)
+        self._allowed_work = work(model) + _USUAL_SHARE * usual * self.plain.work_per_sample
 
     def _points(self, *, on_lattice: bool) -> PointSampler:
         found = self.explored
@@ -70,7 +90,7 @@ class Contest:
             is_lines = isinstance(winner, LineSampler)  # points suit every problem, so they end the loop
             rival = min(map(self._work_for_goal, ranked[place + 1 :])) if is_lines else math.inf
             try:
-                with self.model.budget(self.model.calls_left * (0.7 if is_lines else 1)):
+                with self.model.budget(self.model.calls_left * (_LINES_SHARE if is_lines else 1)):
                     findings = yield from self.spend(winner, self._first_stage(winner), rival=rival)
                 break
             except Unsuited as reason:
@@ -107,12 +127,17 @@ class Contest:
             self.dropped[even.name] = "it did no better than random points"
         origin_fails = self.model.origin_fails()
         for lines in (
-            self._lines(sample, checked) if 0 < pf.value < 1 and origin_fails <= (pf.value > 0.05) else ()
+            self._lines(sample, checked) if 0 < pf.value < 1 and origin_fails <= (pf.value > _LIKELY) else ()
         ):
-            if min(map(self._variance_per_call, tried)) < 1e-3**2 * self._work_left:
-                break  # what is left to gain would not pay for another pilot
+            if min(map(self._variance_per_call, tried)) < _AMPLE_COV**2 * self._work_left:
+                break
             try:
-                with self.model.budget(min(self.model.calls_left / 4, 20_000 + 500 * len(self.model.keys))):
+                with self.model.budget(
+                    min(
+                        _PILOT_SHARE * self.model.calls_left,
+                        _PILOT_CALLS + _PILOT_CALLS_PER_KEY * len(self.model.keys),
+                    )
+                ):
                     yield from lines.try_out(origin_fails)
                 tried.append(lines)
             except Unsuited as reason:
@@ -149,19 +174,19 @@ class Contest:
         points, dimension = self.explored.design_points, self.model.dimension
         important = ImportantDirections.through(points)
         rows = np.flatnonzero((sample.g <= 0) != (points[0].beta < 0))
-        if not 1 < dimension <= _MOST_FITTED_DIMENSIONS or effective_count(sample.weight[rows]) < 30:
+        if not 1 < dimension <= _MOST_FITTED_DIMENSIONS or effective_count(sample.weight[rows]) < FEW_POINTS:
             return ImportantDirections.widened(points[0]) if len(points) == 1 else important
         axes = points[0].curvature.axes
         if (
             len(points) > 1
             or len(axes) < dimension - 1
-            or np.abs(axes @ important.directions[0]).max() > 1e-3
+            or np.abs(axes @ important.directions[0]).max() > _FLAT
         ):
             axes = turned(np.eye(dimension), important.directions[0])[1:]
         # The axes must be square to the lines to the last digit, or the weights would vary along a line.
         axes = np.linalg.qr(np.vstack([important.directions[0], axes]).T)[0].T[1:]
         is_flat = (
-            len(points) == 1 and points[0].verified and np.all(np.abs(points[0].curvature.values) < 1e-3)
+            len(points) == 1 and points[0].verified and np.all(np.abs(points[0].curvature.values) < _FLAT)
         )
         return important.fitted_to(sample.u[rows], sample.weight[rows], axes, is_flat=bool(is_flat))
 
@@ -185,7 +210,7 @@ class Contest:
 
     def _samples_for_goal(self, estimator: Estimator) -> float:
         samples = self._usual_samples(estimator)
-        excess = self.goal.shortfall(estimator.pilot, 30) ** 2 / estimator.pilot_worth(samples)
+        excess = self.goal.shortfall(estimator.pilot, _HOPELESS) ** 2 / estimator.pilot_worth(samples)
         return samples * excess ** (1 / estimator.rate)
 
     def _work_for_goal(self, estimator: Estimator) -> float:
@@ -199,15 +224,15 @@ class Contest:
         return 0.0 if is_met else self._work_for_goal(estimator), self._variance_per_call(estimator)
 
     def _first_stage(self, estimator: Estimator) -> float:
-        needed, usual = 1.1 * self._samples_for_goal(estimator), self._usual_samples(estimator)
+        needed, usual = MARGIN * self._samples_for_goal(estimator), self._usual_samples(estimator)
         if isinstance(estimator, PointSampler):  # a lattice often does better than its small pilot promised
-            return max(needed / (3 if estimator.on_lattice else 1.2), usual)
+            return max(needed / (_LATTICE_HOPE if estimator.on_lattice else _RANDOM_HOPE), usual)
         finest = (
             estimator.pilot_samples
             * self.goal.variance(estimator.pilot)
             / min(_FINEST_COV, self.goal.target) ** 2
         )
-        return max(min(usual, finest), min(needed / 2, 4 * usual))
+        return max(min(usual, finest), min(needed / 2, _GROWTH * usual))
 
     def spend(
         self, estimator: Estimator, samples: float, *, stages: int = _STAGES, rival: float = math.inf
@@ -224,17 +249,20 @@ class Contest:
             done.append((samples**estimator.rate, (yield from estimator.run(samples))))
             found, weight = pooled(done), sum(weight for weight, _ in done)
             room = max(estimator.affordable, 0)
-            reachable = math.sqrt(1 + (room / 4) ** estimator.rate / weight)
+            reachable = math.sqrt(1 + (NEAR_ZERO_SHARE * room) ** estimator.rate / weight)
             shortfall = self.goal.shortfall({"pf": found.pf, **found.sensitivities}, reachable)
-            if shortfall <= 1 or found.pf.upper_bound is not None or room < 0.3 * samples:
+            if shortfall <= 1 or found.pf.upper_bound is not None or room < _SMALLEST_STAGE * samples:
                 break
-            wanted = (weight * min(1.15 * shortfall**2 - 1, 1000 if estimator.rate > 1 else 4)) ** (
-                1 / estimator.rate
-            )
-            if wanted * estimator.work_per_sample > 1.1 * rival:
+            wanted = (
+                weight
+                * min(_OVERSHOOT * shortfall**2 - 1, _LATTICE_GROWTH if estimator.rate > 1 else _GROWTH)
+            ) ** (1 / estimator.rate)
+            if wanted * estimator.work_per_sample > MARGIN * rival:
                 raise Unsuited("it proved slower than its pilot run had promised")
             samples = max(
-                wanted, 0.3 * samples, FEWEST_SAMPLES / 2 if isinstance(estimator, PointSampler) else 0
+                wanted,
+                _SMALLEST_STAGE * samples,
+                FEWEST_SAMPLES / 2 if isinstance(estimator, PointSampler) else 0,
             )
         return found
 

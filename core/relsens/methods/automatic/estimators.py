@@ -9,6 +9,7 @@ import numpy as np
 
 from relsens.arrays import Array, batches
 from relsens.base import Progress, Steps
+from relsens.caveats import Caveat
 from relsens.errors import BudgetSpent
 from relsens.methods.automatic.goal import Estimates
 from relsens.methods.automatic.lattices import REPLICATES, SAFETY, Layout, lattice_shape
@@ -27,12 +28,23 @@ from relsens.surface.integral import SurfaceIntegral
 from relsens.surface.probe import (
     line_variance,
     misjudged_probability,
-    missed_probability,
+    region_beside,
     unreached_probability,
 )
 from relsens.surface.scan import Scan
 
-_PILOT_REPLICATES, _SCAN_LINES = 5, 12
+TYPICAL_PF = 1e-3
+"""Decides which of a formula's jumps lie near enough to matter, while Pf is not yet known."""
+
+_RESERVE = 60  # calls, for the checks after the last stage
+_PILOT_REPLICATES, _SCAN_LINES = 5, 12  # the fewest that give an error, and that show a second crossing
+_LINES_PER_TRIAL, _MOST_TRIALS = 30, 500  # a trial line takes five lines' calls, so they add a sixth
+_COST_MARGIN = 1.2  # on the calls that a pilot run took for a line
+_SOME_FOLDS, _MANY_FOLDS = 0.005, 0.25  # shares of the surface: the errors double, and the lines are dropped
+# Standard errors by which the independent sample may differ. The score function has heavier tails than Pf.
+_PF_AGREEMENT, _DERIVATIVE_AGREEMENT = 3.5, 4.5
+_TOLERATED_ERRORS, _TOLERATED_SHARE = 3, 0.02  # what lines may leave out and still win, with a wider error
+_HALF_SPACE = 0.7  # lines that reach this share of a half-space's probability do not fail within a band only
 
 
 class Unsuited(Exception):
@@ -74,7 +86,7 @@ class Estimator(ABC):
     @property
     def affordable(self) -> float:
         """The samples that the budget still allows."""
-        return (self.model.calls_left - 60) / self.calls_per_sample
+        return (self.model.calls_left - _RESERVE) / self.calls_per_sample
 
     def pilot_worth(self, samples: float) -> float:
         """The factor by which a stage of so many `samples` should cut the pilot's variance."""
@@ -109,7 +121,7 @@ class PointSampler(Estimator):
         self.name = f"{'importance sampling' if density else 'Monte Carlo'} on {points}"
         is_exact, unscored = model.limit_state.exact_gradient, len(model.keys) - len(model.score_keys)
         self.estimator = "both" if is_exact else "score"
-        switches = switches_of(model, 1e-3)
+        switches = switches_of(model, TYPICAL_PF)
         # Without a gradient, or where g may jump, each key without a score may cost two more calls a sample.
         self.calls_per_sample = (
             1.05 if is_exact and switches.are_all and not switches.found else 1.5 + 2 * unscored
@@ -138,8 +150,14 @@ class PointSampler(Estimator):
         try:
             return checked_findings(run, self.label)
         except BudgetSpent:
-            warning = "The budget ran out before every derivative was found. Raise max_calls."
-            return Findings(*run.scores.finish(self.label), (warning,), details=run.kept.sample())
+            pf, scores = run.scores.finish(self.label)
+            warning = Caveat(
+                "budget-spent",
+                "The budget ran out before every derivative was found.",
+                "Raise max_calls.",
+                [key for key in self.model.keys if key not in scores],
+            )
+            return Findings(pf, scores, (warning,), details=run.kept.sample())
 
     def run(self, samples: float) -> Steps:
         found = self._conclude((yield from self.draw(samples)))
@@ -207,7 +225,7 @@ class LineSampler(Estimator):
         found = _scaled(self._allowing_for_folds(integral, found), SAFETY)
         self.pilot = {"pf": found.pf, **found.sensitivities}
         self.work_per_sample = (work(model) - before[0]) / self.pilot_samples
-        self.calls_per_sample = 1.2 * (model.calls - before[1]) / self.pilot_samples
+        self.calls_per_sample = _COST_MARGIN * (model.calls - before[1]) / self.pilot_samples
 
     def pilot_worth(self, samples: float) -> float:
         growth = samples / REPLICATES / (self.pilot_samples / _PILOT_REPLICATES)
@@ -228,13 +246,15 @@ class LineSampler(Estimator):
 
     def _allowing_for_folds(self, integral: SurfaceIntegral, found: Findings) -> Findings:
         """At a fold the terms of the surface integral grow without bound, and a run misses the largest."""
-        if (share := integral.seen.folded_share) > 0.25:
+        if (share := integral.seen.folded_share) > _MANY_FOLDS:
             raise Unsuited("its lines nearly touch much of the surface")
-        return _scaled(found, 2.0, set(integral.keys) - set(integral.scored)) if share >= 0.005 else found
+        return (
+            _scaled(found, 2.0, set(integral.keys) - set(integral.scored)) if share >= _SOME_FOLDS else found
+        )
 
     def _verify_scan(self, family: LineFamily, lines: int) -> None:
         """A longer run must be right to more digits, so hold its scan against a finer one on more lines."""
-        if (count := min(lines // 30, 500)) > 2 * self._scan_lines:
+        if (count := min(lines // _LINES_PER_TRIAL, _MOST_TRIALS)) > 2 * self._scan_lines:
             trial_lines = family.lines(self.rng.standard_normal((count, family.inputs)))
             self.scan, self._scan_lines = self.scan.fitted(trial_lines), count
         if not self._is_verified and misjudged_probability(self.scan, family, self.check):
@@ -252,13 +272,18 @@ class LineSampler(Estimator):
         if found.warnings:
             raise Unsuited("its own checks doubted the result")
         found = _scaled(self._allowing_for_folds(integral, found), SAFETY)
-        if disagree({"pf": found.pf}, self.checked, 3.5) or disagree(found.sensitivities, self.checked, 4.5):
+        if disagree({"pf": found.pf}, self.checked, _PF_AGREEMENT) or disagree(
+            found.sensitivities, self.checked, _DERIVATIVE_AGREEMENT
+        ):
             raise Unsuited("the independent sample disagreed with it")
+        missed = region_beside(scan, family, found.pf, integral.mean.count, self.rng)
         left_out = max(
             unreached_probability(scan, family, self.check, integral.seen.largest),
-            missed_probability(scan, family.terms, found.pf, integral.mean.count, self.rng),
+            missed.probability if missed else 0.0,
         )
-        if left_out > max(3 * found.pf.stderr, 0.02 * min(found.pf.value, 1 - found.pf.value)):
+        if left_out > max(
+            _TOLERATED_ERRORS * found.pf.stderr, _TOLERATED_SHARE * min(found.pf.value, 1 - found.pf.value)
+        ):
             raise Unsuited("its lines ran past a part of the failure domain")
         return replace(with_left_out(left_out, found), details=self.check)
 
@@ -270,7 +295,7 @@ def _as_seen(family: LineFamily, integral: SurfaceIntegral) -> LineFamily:
     """
     assert integral.sample is not None
     share = min(integral.seen.largest / family.terms(integral.sample.u).max(initial=1e-300), 1.0)
-    return family if share > 0.7 else family._replace(terms=lambda u: share * family.terms(u))
+    return family if share > _HALF_SPACE else family._replace(terms=lambda u: share * family.terms(u))
 
 
 def with_left_out(probability: float, found: Findings) -> Findings:

@@ -12,6 +12,12 @@ from relsens.result import Estimate
 Estimates = Mapping[str, Estimate]
 """Pf under the key "pf", and derivatives under theirs."""
 
+NEAR_ZERO_SHARE = 0.25
+"""Of the remaining calls. A small derivative that would need more to meet the target counts as near zero."""
+
+_SMALL = 0.5  # of Pf per natural unit; a parameter that matters has several times as much
+_SIGNIFICANT = 4  # standard errors, by which a derivative must differ from zero to have a useful CoV
+
 
 @dataclass
 class Goal:
@@ -54,7 +60,9 @@ class Goal:
         for key in self.keys:
             if (item := found.get(key)) is not None:
                 size, natural = abs(item.value), self._natural_size(found, key)
-                if size < 0.5 * natural and (size <= 4 * item.stderr or item.cov > affordable * self.target):
+                if size < _SMALL * natural and (
+                    size <= _SIGNIFICANT * item.stderr or item.cov > affordable * self.target
+                ):
                     self.near_zero.add(key)
                     size = natural
                 factors.append(item.stderr / (self.target * size) if size > 0 else 0.0)
@@ -73,7 +81,7 @@ class Goal:
         for key in self.keys or filter(None, [self.main_key(found)]):
             if (item := found.get(key)) is not None:
                 errors.append(
-                    item.stderr / (max(abs(item.value), 0.5 * self._natural_size(found, key)) or math.nan)
+                    item.stderr / (max(abs(item.value), _SMALL * self._natural_size(found, key)) or math.nan)
                 )
         mean = sum(error * error for error in errors) / len(errors)
         return math.inf if math.isnan(mean) else mean

@@ -68,7 +68,7 @@ _METHODS = """
     | failure is rare, and g is rough | [Subset](subset), [moving particles](moving-particles) | their samples are correlated |
     | coarser models of g exist | [Multilevel](multilevel) | they must resemble the fine one |
     | a linear structure is shaken | [First excursion](first-excursion) | the excitation must be Gaussian |
-"""  # noqa: E501
+"""
 
 _SYMBOLS = r"""
     | Symbol | Meaning |
