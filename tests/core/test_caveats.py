@@ -43,7 +43,7 @@ def wrong_gradient():
 # code: (a run that gives it, the quantities that it affects)
 CASES = {
     "budget-spent": (
-        lambda: run(gallery.problem("wedge"), rs.Auto(target_cov=1e-4, max_calls=50_000)),
+        lambda: run(PLANE, rs.Auto(target_cov=1e-4, max_calls=3000)),
         ("pf",),
     ),
     "target-missed": (

@@ -174,7 +174,7 @@ class Auto(Method):
                 warning = Caveat("budget-spent", finding, "Raise max_calls.", short)
             else:
                 finding = f"The run ended after {calls:,} calls {shortfall}"
-                warning = Caveat("target-missed", finding, "Accept that error, or try another method.", short)
+                warning = Caveat("target-missed", finding, "Raise max_calls or target_cov.", short)
             findings = findings.adding(warnings=(warning,))
         return findings
 

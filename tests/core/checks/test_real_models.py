@@ -229,7 +229,7 @@ def test_a_parameter_that_the_model_rounds_is_named(limit_state):
 
 
 def test_form_says_when_it_looked_only_once():
-    assert "looked only once" in said(rs.estimate(rs.example("roof-truss"), rs.FORM(starts=1)))
+    assert "incomplete-search" in codes(rs.estimate(rs.example("roof-truss"), rs.FORM(starts=1)))
 
 
 def test_subset_simulation_is_told_of_the_region_that_it_walks_past():
