@@ -7,12 +7,12 @@ from pathlib import Path
 from bokeh import layouts
 from bokeh.embed import file_html
 from painting import arguments, browsing, report, tab
+from relsens_dashboard.plots.smoothing_choice import ChoicePlots
 
 import relsens as rs
 import relsens_dashboard
 from relsens_dashboard.charts.splitting import threshold_curves
 from relsens_dashboard.plots.smoothing import SmoothingPlots, lab
-from relsens_dashboard.plots.smoothing_choice import ChoicePlots
 from relsens_dashboard.plots.splitting import AnimatedPlots
 from relsens_dashboard.plots.start import BarPlots
 

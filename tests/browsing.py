@@ -20,10 +20,11 @@ _TAB_LEFT = re.compile(
     r"^future: <Task [^\n]*write_message.*?^tornado\.websocket\.WebSocketClosedError$",
     re.DOTALL | re.MULTILINE,
 )
-_MODELS = "[...Bokeh.documents.at(-1).all_models]"
+MODELS = "Bokeh.documents.flatMap((document) => [...document.all_models])"
+"""JavaScript for all Bokeh models. Each plot is a document of its own."""
 # Bokeh's own `view.ready` can lose a promise on a busy machine, and then never resolves.
 _PAINTED = f"""
-  const views = {_MODELS}.filter((m) => m.type == "Figure").flatMap((m) => Bokeh.index.find_all(m))
+  const views = {MODELS}.filter((m) => m.type == "Figure").flatMap((m) => Bokeh.index.find_all(m))
   const isDue = (view) => view.el.checkVisibility() && (view._invalidate_all || view._invalidated_painters.size)
   for (let frame = 0, quiet = 0; frame < 60 && quiet < 3; frame++) {{  // an animation is never quiet
     await new Promise(requestAnimationFrame)
@@ -92,10 +93,11 @@ def running(arguments, port, **options):
                 process.kill()
 
 
-def dashboard(**options):
+def dashboard(*, prepare=False, **options):
     """`relsens serve`, with any of its options."""
     port = free_port()
     given = [f"--{name.replace('_', '-')}={value}" for name, value in {"port": port, **options}.items()]
+    given += [] if prepare else ["--no-prepare"]
     return running(["-m", "relsens", "serve", "--no-browser", *given], port)
 
 
@@ -135,10 +137,10 @@ class Tab:
     def settle(self):
         """Wait until the page is drawn and no run is under way."""
         self.page.locator(".status").first.wait_for(state="attached")
-        self.page.locator(".progress").wait_for(state="detached")
-        self.page.wait_for_function("Bokeh.documents.at(-1).is_idle")
+        busy = ".waiting, .progress, .heard, .plot[aria-busy=true]:visible"
+        self.page.locator(busy).first.wait_for(state="detached")
+        self.page.wait_for_function("Bokeh.documents.every((document) => document.is_idle)")
         self.page.locator("#loader").wait_for(state="hidden")
-        self.page.locator(".waiting:visible").first.wait_for(state="detached")
 
     @contextmanager
     def changing(self):
@@ -157,8 +159,8 @@ class Tab:
         self.page.get_by_role("button", name=label).first.click()
 
     def select(self, label, option):
-        self.page.get_by_role("combobox", name=label).first.click()
-        self.page.locator("li:visible", has_text=option).first.click()
+        menu = self.page.get_by_role("combobox", name=label).first
+        menu.select_option(menu.locator("option", has_text=option).first.get_attribute("value"))
 
     def type(self, label, words):
         box = self.page.get_by_role("textbox", name=label).first
@@ -167,13 +169,13 @@ class Tab:
 
     def link(self):
         """The address bar's fields, once it has caught up with the page."""
-        address = f"{_MODELS}.find((m) => m.class_name == 'Address').data.query"
+        address = f"{MODELS}.find((m) => m.class_name == 'Address').data.query"
         self.page.wait_for_function(f"location.search == '?' + {address}")
         return dict(parse_qsl(urlsplit(self.page.evaluate("location.href")).query))
 
     def column(self, source, name):
         """A column of the ColumnDataSource that has `name=source`."""
-        script = f"([source, name]) => Array.from({_MODELS}.find((m) => m.name == source).data[name])"
+        script = f"([source, name]) => Array.from({MODELS}.find((m) => m.name == source).data[name])"
         return self.page.evaluate(script, [source, name])
 
     def pictures(self):
@@ -189,11 +191,19 @@ class Tab:
         self.pictures()
         self.page.screenshot(path=path)
 
+    def slider(self, label=None):
+        """The slider with this label, or else the one that the plots follow."""
+        return (
+            self.page.get_by_role("slider", name=label).first
+            if label
+            else self.page.locator("[data-follows]")
+        )
+
     def drag(self, slider, pixels):
         """Press a slider's handle and move it sideways. It stays held until `page.mouse.up()`."""
         slider.scroll_into_view_if_needed()
-        box = slider.bounding_box()
-        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        box, share = slider.bounding_box(), slider.evaluate("(el) => el.max ? el.value / el.max : 0.5")
+        x, y = box["x"] + 8 + share * (box["width"] - 16), box["y"] + box["height"] / 2
         self.page.mouse.move(x, y)
         self.page.mouse.down()
         self.page.mouse.move(x + pixels, y, steps=4)

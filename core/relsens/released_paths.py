@@ -37,7 +37,6 @@ _FROM_FIRST_RELEASE = {
     "relsens.surface.roots": "relsens.search.roots",
     "relsens_dashboard.anatomy": "relsens_dashboard.layout",
     "relsens_dashboard.hosts": "relsens_dashboard.runtime",
-    "relsens_dashboard.staging": "relsens_dashboard.deferred",
 }
 FROM_SECOND_RELEASE = {
     "relsens.answers.design_points": "relsens.physical.design_points",

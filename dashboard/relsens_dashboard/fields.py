@@ -17,10 +17,12 @@ from relsens.formatting import quantity_name
 from relsens.methods.registry import METHODS
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
+from relsens_dashboard import problem_menu
 from relsens_dashboard.structures import with_meanings
+from relsens_dashboard.visitor import OWN, SERVED
 
 if TYPE_CHECKING:
-    from relsens_dashboard.lesson import Lesson
+    from relsens_dashboard.state import PageState
 
 VALUE = "p."
 _PLAIN = (param.Number, param.Boolean, param.String, param.Selector)
@@ -83,6 +85,8 @@ class Field:
     declared: param.Parameter
     options: Mapping[Any, str] | None = None
     """Labels by value, for a menu."""
+    groups: Mapping[Any, str] | None = None
+    """For a menu with headings: the values that it lists, each with its heading."""
 
     def parse(self, given: Any) -> Any:
         """A value from a link or a text box; other values pass through."""
@@ -132,7 +136,7 @@ def as_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def own_fields(page: "Lesson") -> dict[str, Field]:
+def own_fields(page: "PageState") -> dict[str, Field]:
     """The fields of the parameters that the page's class declares."""
     fields = {}
     for name in page.declared():
@@ -156,7 +160,7 @@ def own_fields(page: "Lesson") -> dict[str, Field]:
     return fields
 
 
-def problem_fields(page: "Lesson") -> dict[str, Field]:
+def problem_fields(page: "PageState") -> dict[str, Field]:
     """The menu of problems, and the values of the current one."""
     problems = page.visitor.problems()
     titles = {
@@ -165,7 +169,8 @@ def problem_fields(page: "Lesson") -> dict[str, Field]:
         if name == page.problem_name or not page.objection(item)
     }
     stated = problems[page.problem_name].values
-    return {"problem": Field("Problem", page.problem_name, None, page.param.problem, titles)} | {
+    groups = problem_menu.grouped(list(titles), (OWN, SERVED), page.problem_name)
+    return {"problem": Field("Problem", page.problem_name, None, page.param.problem, titles, groups)} | {
         VALUE + key: Field(key, value, stated[key], _NUMBER) for key, value in page.problem.values.items()
     }
 
@@ -182,7 +187,7 @@ def starting_method(declared: MethodChoice, key: str) -> Method:
     return declared.default if key == declared.default.key else METHODS[key]()
 
 
-def assign(page: "Lesson", name: str, given: Any) -> None:
+def assign(page: "PageState", name: str, given: Any) -> None:
     """Set one of `own_fields`, or raise `SettingsError` and leave it as it was."""
     fields = own_fields(page)
     owner, _, setting = name.partition(".")

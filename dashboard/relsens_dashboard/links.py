@@ -11,14 +11,14 @@ from relsens_dashboard.fields import VALUE, as_text, own_fields, problem_fields,
 from relsens_dashboard.visitor import OWN, Visitor, pack, unpack
 
 if TYPE_CHECKING:
-    from relsens_dashboard.lesson import Lesson
+    from relsens_dashboard.state import PageState
 
-FILE = "file"
+FILE, TOUR = "file", "tour"
 _Answer = tuple[Problem | None, dict[str, str]]
 """A problem, or None if it is refused, and the faults by field."""
 
 
-def query(page: "Lesson") -> tuple[dict[str, str], str]:
+def query(page: "PageState") -> tuple[dict[str, str], str]:
     """The problem and each field that is not at its default, and why the problem is left out, if it is."""
     fields, entries, note = own_fields(page), {}, ""
     if page.example is not None and page.problem_name != OWN:
@@ -28,18 +28,25 @@ def query(page: "Lesson") -> tuple[dict[str, str], str]:
             entries[FILE] = pack(page.problem)
         except RelsensError as error:
             note = f"The link leaves the problem out. {error}"
-    return {name: as_text(f.value) for name, f in fields.items() if f.value != f.default} | entries, note
+    # A link with a step opens that step first, so it must also undo what the visitor has changed back.
+    of_step = page.tour_step.set if page.tour_step else {}
+    changed = {
+        name: as_text(f.value) for name, f in fields.items() if f.value != f.default or name in of_step
+    }
+    return ({TOUR: str(page.tour)} if page.tour else {}) | changed | entries, note
 
 
 def is_problem_field(name: str) -> bool:
     return name in ("problem", FILE) or name.startswith(VALUE)
 
 
-def is_stock(page: "Lesson") -> bool:
+def is_stock(page: "PageState") -> bool:
     """Whether others are likely to ask for the same: the defaults or a preset, on a listed problem."""
     if page.problem_name == OWN:
         return False
     changed = {name.partition(".")[0] for name in query(page)[0]} - {"problem"}
+    if (step := page.tour_step) is not None:
+        changed -= {name.partition(".")[0] for name in (*step.set, *step.then)}
     return page.preset is not None or not changed & {"p", *page.inputs()}
 
 
@@ -52,7 +59,7 @@ def read_ahead(values: Mapping[str, Any], visitor: Visitor, problem: Problem | N
         visitor.listed_as(asked)
 
 
-def take_problem(page: "Lesson", values: dict[str, Any]) -> Problem:
+def take_problem(page: "PageState", values: dict[str, Any]) -> Problem:
     """The problem that `values` ask for. Their entries are removed, and faults go to the page's errors."""
     given = {name: values.pop(name) for name in list(values) if is_problem_field(name)}
     problem, errors = _asked(given, page.visitor, page.problem)

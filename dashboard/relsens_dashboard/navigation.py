@@ -1,19 +1,16 @@
 """The ways from page to page: the header's grouped menu, and "back" and "next" at the foot."""
 
-from collections.abc import Callable
 from html import escape
-from typing import Any
 
 from relsens_dashboard import pages
 from relsens_dashboard.assets import static
-from relsens_dashboard.widgets import Html
 
 STYLE = static("navigation.css")
 _DIRECTIONS = (("prev", "Back", "← {}"), ("next", "Next", "{} →"))
 
 
 def menu(current: str) -> str:
-    """The header's HTML. Each link's action is the name of its page."""
+    """The header's HTML."""
 
     def entry(name: str) -> str:
         return _link(name, _numbered(name), "aria-current=page" * (name == current))
@@ -32,10 +29,8 @@ def menu(current: str) -> str:
     )
 
 
-def pager(current: str, open_page: Callable[[str], Any] | None) -> Html | None:
-    """Links to the pages before and after `current`; None where there are no other pages to open."""
-    if open_page is None or current not in pages.NAMES:
-        return None
+def pager(current: str) -> str:
+    """Links to the pages before and after `current`."""
     links = (
         _link(
             name,
@@ -46,7 +41,7 @@ def pager(current: str, open_page: Callable[[str], Any] | None) -> Html | None:
         for name, (relation, word, arrows) in zip(_neighbours(current), _DIRECTIONS, strict=True)
         if name
     )
-    return Html(f'<div class="pager">{"".join(links)}</div>', open_page, stylesheets=[STYLE])
+    return f'<div class="pager">{"".join(links)}</div>'
 
 
 def _neighbours(current: str) -> tuple[str | None, str | None]:
@@ -59,4 +54,4 @@ def _numbered(name: str) -> str:
 
 
 def _link(name: str, content: str, attributes: str) -> str:
-    return f'<a href="?page={name}" data-action="{name}" {attributes}>{content}</a>'
+    return f'<a href="?page={name}" data-action="go:page={name}" {attributes}>{content}</a>'

@@ -4,7 +4,7 @@ import asyncio
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -128,11 +128,6 @@ def _apply(document: Any, change: Callable[[], None]) -> None:
         pn.state.onload(change)
     else:
         change()
-
-
-def rearranging() -> AbstractContextManager[Any]:
-    """Inside this, Bokeh takes stock of a served document's models once, and not for each one that is added."""
-    return pn.state.curdoc.models.freeze() if is_served() else nullcontext()
 
 
 @contextmanager

@@ -24,6 +24,7 @@ from tornado.websocket import WebSocketClosedError
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
 from relsens_dashboard import forking, pages
+from relsens_dashboard.assets import ROUTE, AssetFolder
 from relsens_dashboard.login import password_gate
 from relsens_dashboard.preparing import Activity, preparing
 from relsens_dashboard.runs import Limits
@@ -102,12 +103,13 @@ def serve(
     own = [host for host in dict.fromkeys([*_LOOPBACK, address]) if host != "0.0.0.0" and ":" not in host]
     others = [allowed_host(origin) for origin in ([origins] if isinstance(origins, str) else origins)]
     pages.load_all()
+    assets = AssetFolder.temporary()
     activity = Activity()
 
     def application() -> Any:
         activity.note()
         pn.state.curdoc.on_change(lambda change: activity.note())
-        return Shell(problem, limits).view
+        return Shell(problem, limits, assets).view
 
     with ExitStack() as stack:
         stack.enter_context(_keeping_signal_handlers())
@@ -117,6 +119,7 @@ def serve(
             port=port,
             address=address,
             websocket_origin=[*(f"{host.lower()}:{port}" for host in own), *others],
+            static_dirs={ROUTE: assets.path},
             num_procs=processes,
             prefix=prefix,
             **(password_gate(password, prefix, port) if password else {}),

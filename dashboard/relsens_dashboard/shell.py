@@ -1,21 +1,24 @@
 """The served application: a header with the pages, one open page, and the address bar."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 import panel as pn
 import param
+from panel.custom import JSComponent
 
+import relsens as rs
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
-from relsens_dashboard import deferred, layout, links, navigation, pages, runtime
-from relsens_dashboard.assets import static
+from relsens_dashboard import layout, links, navigation, pages, runs, runtime
+from relsens_dashboard.assets import AssetFolder, static
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.material import pmui, styled
 from relsens_dashboard.runs import Limits
-from relsens_dashboard.visitor import Visitor
-from relsens_dashboard.widgets import THEMES, Html, Script
+from relsens_dashboard.visitor import OWN, Visitor
+from relsens_dashboard.widgets import THEMES, Html
 
 _HEADER = {
     "height": "100dvh",  # on a phone, 100vh reaches under the browser's own bars
@@ -32,9 +35,21 @@ _HEADER = {
 _MOST_ENTRIES = 200
 
 
-class Address(Script):
+class Address(JSComponent):
+    """The browser's address bar, its Back button, and its store for the visitor's own problem."""
+
     query = param.String()
+    own = param.String(doc="The file of the visitor's own problem.")
+    is_own_current = param.Boolean()
     _esm = static("address.js")
+
+    def __init__(self, receive: Callable[[Mapping[str, Any]], None]) -> None:
+        super().__init__(width=0, height=0, margin=0)
+        self._receive = receive
+
+    def _handle_msg(self, message: Any) -> None:
+        if isinstance(message, dict):
+            self._receive(message)
 
 
 def frame(header: list[Any], main: list[Any]) -> pmui.Page:
@@ -56,15 +71,20 @@ def frame(header: list[Any], main: list[Any]) -> pmui.Page:
 
 
 class Shell:
-    """One visitor's dashboard. `problem` is what its pages open on."""
+    """One visitor's dashboard. `problem` is what its pages open on, and `assets` the server's folder for them."""
 
-    def __init__(self, problem: Problem | None = None, limits: Limits | None = None) -> None:
+    def __init__(
+        self, problem: Problem | None = None, limits: Limits | None = None, assets: AssetFolder | None = None
+    ) -> None:
         pages.load_all()
-        self.visitor = Visitor(problem=problem, served=problem, limits=limits or Limits(), open=self.open)
+        self.visitor = Visitor(
+            problem=problem, served=problem, limits=limits or Limits(), open=self.open, assets=assets
+        )
         self.page: Lesson | None = None
         self._name = ""
-        self._menu = Html(on_action=self.open, align="center", stylesheets=[navigation.STYLE])
-        self._address = Address(width=0, height=0, margin=0)
+        self._kept: Problem | None = None
+        self._menu = Html(on_action=self._go, align="center", stylesheets=[navigation.STYLE])
+        self._address = Address(self._heard)
         self._main = pn.Column(sizing_mode="stretch_width", margin=0)
         self.view = frame([self._menu, self._address], [self._main])
         arguments = list(pn.state.session_args.items())[:_MOST_ENTRIES]
@@ -73,8 +93,6 @@ class Shell:
             name: value for name, value in link.items() if name != "theme" and not name.startswith("bokeh-")
         }
         name = link.pop("page", pages.NAMES[0])
-        if runtime.is_served():
-            deferred.enable(self._reopen)
         runtime.while_loading(lambda: links.read_ahead(link, self.visitor), lambda: self.open(name, link))
         self.view.param.watch(self._write_address, "dark_theme")
         if runtime.is_served():
@@ -93,24 +111,23 @@ class Shell:
         self.page = page = kind(self.visitor, self._remembered(name) if link is None else link)
         if unknown:
             page.errors["page"] = unknown
-            page.frame.update(redrawn=False)
-        page.frame.param.watch(self._write_address, "link")
-        if runtime.is_served() and not pn.state.loaded:
-            deferred.hold_back(page.frame.view)
+        view = page.open_view(navigation.pager(name))
+        view.param.watch(self._write_address, "link")
         with runtime.updating():
-            self._main.objects = [page.frame.view]
+            self._main.objects = [view.view]
             self._menu.content = navigation.menu(name)
             self._write_address()
 
-    def _reopen(self) -> None:
-        if self.page is not None:
-            self.open(self._name, self.page.link())
-
     def close(self) -> None:
         if self.page is not None:
-            self.visitor.links[self._name] = self.visitor.problem, self.page.link()
+            link = {} if self.page.tour_step else self.page.link()
+            self.visitor.links[self._name] = self.visitor.problem, link
             self.page.close()
             self.page = None
+
+    def _go(self, action: str) -> None:
+        if self.page is not None:
+            self.page.act(action)
 
     def _remembered(self, name: str) -> dict[str, str]:
         """A page's controls, unless the problem that they were set for has changed since."""
@@ -118,7 +135,43 @@ class Shell:
         is_same = problem == self.visitor.problem
         return {key: value for key, value in link.items() if is_same and not links.is_problem_field(key)}
 
+    def _heard(self, message: Mapping[str, Any]) -> None:
+        if "returned" in message:
+            # Back and Forward move among pages as the menu does, so that the visitor's problem goes along.
+            link = dict(parse_qsl(str(message["returned"]))[:_MOST_ENTRIES])
+            name = link.get("page", pages.NAMES[0])
+            self.open(name, {links.TOUR: link[links.TOUR]} if links.TOUR in link else None)
+        elif "own" in message:
+            runs.submit(
+                lambda run: rs.loads(str(message["own"])),  # never with allow_code
+                lambda problem: self._restore(problem, is_current=bool(message.get("is_current"))),
+                self.visitor.limits.for_setup,
+                runtime.poster(),
+            )
+
+    def _restore(self, problem: Problem, *, is_current: bool) -> None:
+        """Put the problem that the browser has kept into the menu, and return to it if the link named no other."""
+        if self.visitor.own is not None or self.page is None:
+            return
+        self.visitor.own = problem
+        if is_current and self.visitor.problem is self.visitor.served:
+            link = {
+                name: value for name, value in self.page.link().items() if not links.is_problem_field(name)
+            }
+            self.visitor.problem = problem
+            if self.page.example is not None and self.page.tour_step is None:
+                self.open(self._name, link)
+        self.page.param.trigger("revision")
+
     def _write_address(self, *events: Any) -> None:
-        if self.page is not None:
-            theme = {"theme": "dark"} if self.view.dark_theme else {}
-            self._address.query = urlencode({"page": self._name, **self.page.frame.link, **theme})
+        if self.page is None:
+            return
+        theme = {"theme": "dark"} if self.view.dark_theme else {}
+        self._address.query = urlencode({"page": self._name, **self.page.frame.link, **theme})
+        current = self.visitor.problem
+        if current is not None and current is not self._kept:
+            self._kept = current
+            is_own = self.visitor.name_of(current) == OWN
+            with suppress(RelsensError):  # a problem with code in it has no file
+                own = current if is_own else self.visitor.own
+                self._address.param.update(own=rs.dumps(own) if own else "", is_own_current=is_own)

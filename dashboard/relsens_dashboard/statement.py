@@ -12,7 +12,7 @@ from relsens_dashboard.assets import static
 from relsens_dashboard.structures import Structure
 
 STYLE = (
-    f":host {{ --safe: {colours.SAFE}; --failed: {colours.FAILED}; }}"
+    f":host {{ --safe: {colours.SAFE}; --failed: {colours.FAILED}; --kernel: {colours.KERNEL}; }}"
     f"{static('sketch.css')}{static('statement.css')}"
 )
 """The style sheet that the HTML needs, besides that of an `Html` component."""

@@ -31,6 +31,7 @@ class Visitor(param.Parameterized):
     limits = param.Parameter(UNLIMITED)
     shares = param.Boolean(doc="Whether pages share their stock outcomes even though they are not served.")
     open = param.Callable(doc="Opens a page by name, with a link or None. None outside the served shell.")
+    assets = param.Parameter(doc="The server's `AssetFolder`. Without one, assets travel with the page.")
     links = param.Dict({}, doc="Each page's controls, as the visitor left them.")
 
     def __init__(self, **values: Any) -> None:

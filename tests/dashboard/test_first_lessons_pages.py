@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import relsens as rs
+from reading import status
 from relsens.model.model import Model
 from relsens_dashboard.pages.form import Form
 from relsens_dashboard.pages.sampling import Sampling
@@ -26,7 +27,7 @@ def run_code(page):
 
 
 def says_only_numbers(page):
-    words = " ".join([page.frame.status.content, *(question.judge(page)[1] for question in page.questions)])
+    words = " ".join([status(page), *(question.judge(page)[1] for question in page.questions)])
     return not re.search(r"\b(nan|inf)\b|n/a|± –", words)
 
 

@@ -1,12 +1,14 @@
 """What every page inherits: fields, links, presets, the shared problem and errors."""
 
 import base64
+import re
 import zlib
 
 import param
 import pytest
 
 import relsens as rs
+from reading import status
 from relsens_dashboard.fields import Derivative, MethodChoice
 from relsens_dashboard.layout import Question
 from relsens_dashboard.lesson import Lesson
@@ -49,8 +51,9 @@ class Trial(Lesson):
         return f"{self.outcome.sensitivities[self.key]} at {self.level}"
 
 
-def widgets(page):
-    return {item.label: item for item in page.frame.view.select() if "label" in item.param}
+def controls(page):
+    """The HTML of each control, by its field's name."""
+    return dict(re.findall(r'<div class="control[^"]*" data-key="(.*?)">(.*?)</div>', page.frame.shown.html))
 
 
 def test_only_the_arguments_of_compute_run_it_again():
@@ -58,7 +61,7 @@ def test_only_the_arguments_of_compute_run_it_again():
     outcome = page.outcome
     page.level = 0.6
     assert page.outcome is outcome
-    assert "at 0.6" in page.frame.status.content
+    assert "at 0.6" in status(page)
     page.seed = 1
     assert page.outcome.seed == 1
 
@@ -124,22 +127,22 @@ def test_the_problem_follows_the_visitor_to_pages_that_it_suits():
     visitor.problem = rs.example("hundred")
     page = Trial(visitor)
     assert page.problem == rs.example("linear")
-    assert "Too many variables" in page.frame.status.content
+    assert "Too many variables" in status(page)
     assert visitor.problem == rs.example("hundred")
 
 
-def test_widgets_follow_the_declarations_and_show_errors_beside_their_cause():
+def test_controls_follow_the_declarations_and_show_errors_beside_their_cause():
     page = Trial(Visitor(limits=Limits(values=1e6)))
     outcome = page.outcome
+    assert 'type="range"' in controls(page)["level"]
     for typed, message in (("many", "not a number"), ("2e6", "too many")):
-        widgets(page)["Samples"].value = typed
-        assert message in widgets(page)["Samples"].helper_text
+        page.frame.receive({"set": {"method.samples": typed}})
+        assert message in controls(page)["method.samples"]
         assert page.outcome is outcome
-    widgets(page)["Method"].value = "form"
-    assert "Samples" not in widgets(page)
+    page.frame.receive({"set": {"method": "form"}})
+    assert "method.samples" not in controls(page)
     assert page.outcome.method == "form"
-    page.frame.act("more")
-    widgets(page)["beta"].value = "2"
+    page.frame.receive({"set": {"p.beta": "2"}})
     assert page.outcome.beta.value == pytest.approx(2)
 
 
@@ -151,7 +154,6 @@ def test_a_preset_starts_from_the_defaults():
 
 def test_an_answer_is_judged_against_the_current_state():
     page = Trial()
-    page.frame.act("answer:0:0")
-    assert "Not here" in page.frame.questions.content
+    assert '<b class="wrong" data-for="0">' in page.frame.shown.html
     page.level = 0.9
-    assert "Right" in page.frame.questions.content
+    assert '<b class="right" data-for="0">' in page.frame.shown.html

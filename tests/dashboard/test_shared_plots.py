@@ -4,8 +4,8 @@ import pytest
 import relsens as rs
 from relsens_dashboard import colours
 from relsens_dashboard.draw import samples
-from relsens_dashboard.plots.plane import Plane
 from relsens_dashboard.plots.tornado import tornado
+from relsens_dashboard.scenes.plane import Plane
 
 
 @pytest.mark.parametrize(

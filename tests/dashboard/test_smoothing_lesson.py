@@ -2,8 +2,9 @@ import pytest
 
 import relsens as rs
 import relsens_dashboard
+from reading import drawn, status
+from relsens_dashboard import handout
 from relsens_dashboard.pages.smoothing import Smoothing, pins
-from relsens_dashboard.pages.smoothing.handout import handout
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +24,7 @@ def page():
 )
 def test_presets_show_what_they_promise(page, preset, words):
     page.choose(preset)
-    assert words in page.frame.status.content
+    assert words in status(page)
 
 
 def test_the_answers_follow_the_width(page):
@@ -62,7 +63,7 @@ def test_moving_the_width_calls_nothing_and_a_title_stays_text():
     spent, finding = sum(calls), page.finding()
     page.width = 0.5
     assert page.finding() != finding
-    assert title not in handout(page)
+    assert title not in handout.prepare(page)()
     assert sum(calls) == spent
 
 
@@ -80,8 +81,14 @@ def test_moving_the_width_calls_nothing_and_a_title_stays_text():
 def test_awkward_states_still_say_something(values):
     page = Smoothing(**{"samples": 1000, "view": "choose", "repeats": 2, **values})
     assert page.is_current, page.failure
-    for row in range(len(page.outcome.study.widths)):
-        words = " ".join([page.outcome.finding(row), page.outcome.findings[row], *page.outcome.answers(row)])
+    assert len(drawn(page)) == 4
+    page.set({"view": "run"})
+    assert len(drawn(page)) == 4
+    page.set({"view": "choose"})
+    for row, width in enumerate(page.outcome.study.widths.tolist()):
+        page.width = width
+        answers = [question.judge(page)[1] for question in page.questions]
+        words = " ".join([page.outcome.finding(row), page.finding(), *answers])
         assert "nan" not in words
         assert "inf" not in words
 
@@ -108,7 +115,7 @@ def test_the_map_does_not_take_a_bias_that_passes_through_zero_for_the_optimum()
 def test_a_pin_outlives_presets_and_problems_and_goes_into_the_link():
     page = Smoothing(problem="linear", view="choose", samples=500)
     curve = page.outcome.choice.curve
-    page.actions()._handle_msg("pin")
+    page.act("pin")
     page.choose("Too wide")
     assert page.view == "choose"
     (pin,) = pins.read(Smoothing(link=page.link()).pins)

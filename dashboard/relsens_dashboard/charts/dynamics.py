@@ -15,7 +15,7 @@ from relsens.result import Estimate, Result
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_kind, check_name, check_result
 from relsens_dashboard.charts.marks import SCENERY, Chart, columns_of
-from relsens_dashboard.plots.figures import positive
+from relsens_dashboard.scenes.columns import positive
 
 FIT, SURFACE_INTEGRAL = colours.KERNEL, colours.CORRECTED
 _RESPONSES = (colours.SAFE, colours.DESIGN_POINT, colours.TOTAL)

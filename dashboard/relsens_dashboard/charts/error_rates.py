@@ -15,7 +15,7 @@ from relsens_dashboard.charts.checks import check_kind, check_name, check_result
 from relsens_dashboard.charts.comparisons import intervals
 from relsens_dashboard.charts.even_points import SET_COLOURS
 from relsens_dashboard.charts.marks import SCENERY, Chart, columns_of, on_log_axis, rows_of, style_of
-from relsens_dashboard.plots.figures import positive
+from relsens_dashboard.scenes.columns import positive
 
 VIEWS = ("samples", "calls", "honesty", "rates")
 _SET_MARKERS = dict(zip(SET_COLOURS, ("circle", "square", "diamond", "triangle", "hex", "plus"), strict=True))

@@ -15,7 +15,7 @@ from relsens.teaching.point_sets import PlacedSet
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_kind
 from relsens_dashboard.charts.marks import SCENERY, Chart, rows_of
-from relsens_dashboard.plots.plane import Plane
+from relsens_dashboard.scenes.plane import Plane
 
 SET_COLOURS = dict(zip(POINT_SETS, (colours.SERIES[-1], *colours.SERIES), strict=False))
 

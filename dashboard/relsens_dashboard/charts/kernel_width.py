@@ -1,9 +1,10 @@
-"""The smoothed derivative against the kernel's width σ. The page's plots, which follow a slider, share the data."""
+"""The smoothed derivative against the kernel's width σ. Each chart is drawn at one σ, and can follow a slider."""
 
 from typing import Any
 
 import holoviews as hv
 import numpy as np
+from bokeh.palettes import interp_palette
 from scipy.special import ndtr
 
 from relsens.errors import SettingsError
@@ -13,13 +14,19 @@ from relsens.teaching.smoothing import TradeOff, trade_off
 from relsens_dashboard import colours
 from relsens_dashboard.charts import space
 from relsens_dashboard.charts.checks import check_name, check_result
-from relsens_dashboard.charts.marks import SCENERY, Chart, columns_of, rows_of
-from relsens_dashboard.plots.figures import positive
-from relsens_dashboard.plots.smoothing_scene import Scene
+from relsens_dashboard.charts.marks import Chart, columns_of, rows_of, scenery
+from relsens_dashboard.charts.moving import Moving
+from relsens_dashboard.scenes.columns import positive
+from relsens_dashboard.scenes.smoothing import Scene
 
 _VIEWS = ("errors", "estimate", "kernel", "samples")
 SIGMA = "kernel width σ, in the units of g"
+_TOO_WIDE = 5  # times the best σ
 _RING: dict[str, Any] = {"size": 14, "fill_alpha": 0, "line_width": 2.5}
+_SHADES = np.array(
+    interp_palette([colours.MUTED + "70", colours.KERNEL + "dd", colours.TOTAL, "#f0642a"], 32)
+)
+"""From a sample with no share of the derivative to the one with the largest."""
 
 
 def smoothing(
@@ -58,23 +65,25 @@ def smoothing(
     if width is not None and not 0 < width < np.inf:
         raise SettingsError(f"The width must be a positive number, not {width!r}.", "width")
     study = trade_off(result, key, target_cov=target_cov)
+    width = width or best_width(study)
     if view in ("errors", "estimate"):
-        chart = _errors(study) if view == "errors" else _estimates(study)
-        chart.rules("x", [width] if width else [], colours.KERNEL, "solid")
-        return chart.overlay()
+        return (errors if view == "errors" else estimates)(study, width).chart
     scene = Scene.of(result, study, space.plane_of(result))
-    return (_kernel if view == "kernel" else _samples)(
-        scene, width or float(study.widths[study.optimum or 0])
-    )
+    return (kernel if view == "kernel" else samples)(study, scene, width).chart
+
+
+def best_width(study: TradeOff) -> float:
+    """The σ with the least total error, or the middle one where errors are unknown."""
+    return float(study.widths[len(study.widths) // 2 if study.optimum is None else study.optimum])
 
 
 def by_width(study: TradeOff) -> dict[str, np.ndarray]:
     """A row for each σ: the estimate with its interval, and bias, CoV and total error for a log axis."""
-    estimates = columns_of(study.estimates, "estimate")
+    found = columns_of(study.estimates, "estimate")
     return {
         "width": study.widths,
-        "estimate": estimates["estimate"],
-        **{end: np.nan_to_num(estimates[end]) for end in ("lower", "upper")},
+        "estimate": found["estimate"],
+        **{end: np.nan_to_num(found[end]) for end in ("lower", "upper")},
         "bias": positive(np.abs(study.bias)),
         "cov": positive(study.cov),
         "error": positive(study.error),
@@ -94,7 +103,12 @@ def estimate_limits(study: TradeOff, form: float = np.nan) -> tuple[float, float
         reach = 1.5 * float(np.abs(np.nan_to_num([item.value for item in study.estimates])).max()) or 1.0
         return -reach, reach
     share = max(0.3, 4 * min(_least_error(study), 0.5), min(1.15 * abs(np.nan_to_num(form / truth - 1)), 1.5))
-    return truth - share * abs(truth), truth + share * abs(truth)
+    # The plot should still hold the estimate at a σ that is plainly too wide.
+    too_wide = study.estimates[study.index(_TOO_WIDE * best_width(study))].value
+    ends = [truth - share * abs(truth), truth + share * abs(truth)]
+    if abs(too_wide / truth - 1) < 2:
+        ends.append(truth + 1.15 * (too_wide - truth))
+    return min(ends), max(ends)
 
 
 def _least_error(study: TradeOff) -> float:
@@ -107,32 +121,41 @@ def _against_width(study: TradeOff, title: str, y_label: str, **frame: Any) -> C
     )
 
 
-def _errors(study: TradeOff) -> Chart:
-    title, table = "Bias against noise" + " (closed form)" * study.is_exact, by_width(study)
+def errors(study: TradeOff, width: float) -> Moving:
+    """Bias, CoV and total error against σ."""
+    title, table = "Bias against noise" + (" (closed form)" if study.is_exact else ""), by_width(study)
     y_label = f"relative error of {quantity_name(study.key)}"
     chart = _against_width(study, title, y_label, logy=True, y_percent=True, ylim=error_limits(study))
-    for column, label, colour, thickness in (
+    series = (
         ("error", "total error", colours.TOTAL, 4),
         ("cov", "CoV", colours.COV, 1.8),
         ("bias", "bias", colours.BIAS, 1.8),
-    ):
-        tips = {"σ": "@width{%.3g}", label: "@error{0.00%}"}
-        chart.line(
-            {"width": study.widths, "error": table[column]}, colour, width=thickness, label=label, tips=tips
+    )
+    tips = {"σ": "@width{%.3g}", "bias": "@bias{0.00%}", "CoV": "@cov{0.00%}", "total error": "@error{0.00%}"}
+    for column, label, colour, thickness in series:
+        columns = {name: table[name] for name in ("width", column, "bias", "cov", "error")}
+        named: dict[str, Any] = (
+            {"tips": tips, "hover_mode": "vline", "name": "widths"} if column == "error" else {}
         )
-    _mark_widths(chart, study, {"width": study.widths, "error": table["error"]})
-    return chart
+        chart.line(columns, colour, width=thickness, label=label, **named)
+    _mark_choices(chart, study, {"width": study.widths, "error": table["error"]})
+    return _with_cursor(chart, study, width, {colour: table[column] for column, _, colour, _ in series})
 
 
-def _estimates(study: TradeOff) -> Chart:
+def estimates(study: TradeOff, width: float, form: float = np.nan) -> Moving:
+    """The estimate with its 95% band against σ. `form` is FORM's value of the derivative."""
     truth, table = study.truth, by_width(study)
     known = f"simulated, ± {percent(truth.cov)}" if truth.stderr else "closed form"
     chart = _against_width(
-        study, f"Estimate (truth: {known})", quantity_name(study.key), ylim=estimate_limits(study)
+        study, f"Estimate (truth: {known})", quantity_name(study.key), ylim=estimate_limits(study, form)
     )
-    label, tips = "smoothed, 95%", {"σ": "@width{%.3g}", "estimate": "@estimate{%.3g}"}
+    label = "smoothed, 95%"
+    tips = {"σ": "@width{%.3g}", "estimate": "@estimate{%.3g}", "95%": "@lower{%.3g} to @upper{%.3g}"}
     chart.band({name: table[name] for name in ("width", "lower", "upper")}, colours.ESTIMATE, label=label)
-    chart.line(table, colours.ESTIMATE, width=2.5, label=label, tips=tips)
+    columns = {name: table[name] for name in ("width", "estimate", "lower", "upper")}
+    chart.line(
+        columns, colours.ESTIMATE, width=2.5, label=label, tips=tips, hover_mode="vline", name="estimates"
+    )
     ends = study.widths[[0, -1]]
     for item, label, colour, dash in (
         (study.corrected, "corrected", colours.CORRECTED, "solid"),
@@ -143,59 +166,78 @@ def _estimates(study: TradeOff) -> Chart:
             {"width": ends, "lower": [lower] * 2, "upper": [upper] * 2}, colour, alpha=0.15, label=label
         )
         chart.line({"width": ends, "estimate": item.value}, colour, dash=dash, label=label)
-    _mark_widths(chart, study, table)
-    return chart
+    chart.line({"width": ends, "estimate": form}, colours.METHODS["form"], dash="dotted", label="FORM")
+    _mark_choices(chart, study, columns, with_optimum=False)
+    return _with_cursor(chart, study, width, {colours.ESTIMATE: table["estimate"]})
 
 
-def _mark_widths(chart: Chart, study: TradeOff, table: dict[str, np.ndarray]) -> None:
+def _mark_choices(
+    chart: Chart, study: TradeOff, table: dict[str, np.ndarray], *, with_optimum: bool = True
+) -> None:
     rule = study.index(study.rule.width or 1.0) if np.isfinite(study.rule.value) else None
     for row, label, marker, colour in (
-        (study.optimum, "optimum", "circle", colours.CORRECTED),
-        (rule, "target-CoV rule", "diamond", colours.DESIGN_POINT),
+        (study.optimum if with_optimum else None, "optimum", "circle", colours.CORRECTED),
+        (rule, "rule", "diamond", colours.DESIGN_POINT),
     ):
         if row is not None:
-            chart.dots(
-                rows_of(table, [row]),
-                colour,
-                marker=marker,
-                label=label,
-                tips={label: "σ = @width{%.3g}"},
-                **_RING,
-            )
+            tips = {label: "σ = @width{%.3g}"}
+            chart.dots(rows_of(table, [row]), colour, marker=marker, label=label, tips=tips, **_RING)
 
 
-def _kernel(scene: Scene, width: float) -> hv.Overlay:
+def _with_cursor(chart: Chart, study: TradeOff, width: float, curves: dict[str, np.ndarray]) -> Moving:
+    """Mark σ with a line, and with a dot on each of the `curves`, which are given by their colours."""
+    chart.rules("x", [width], colours.KERNEL, "solid", width=2, name=scenery("cursor"))
+    heights = np.column_stack(list(curves.values()))
+    table = {"width": np.repeat(study.widths[:, None], len(curves), axis=1), "height": heights}
+    here = rows_of(table, study.index(width)) | {"colour": list(curves)}
+    chart.dots(here, "colour", size=8, name=scenery("here"), keep=True)
+    return Moving(chart.overlay(), {"cursor": {"at": study.widths}, "here": table})
+
+
+def kernel(study: TradeOff, scene: Scene, width: float) -> Moving:
+    """The smoothed step and its slope, over the samples' values of g."""
     bins = scene.histogram
-    reach = max(float(bins["right"][-1]), 3 * width)
-    frame: dict[str, Any] = {"xlim": (-reach, reach), "ylim": (0, 1.08)}
+    reach = max(float(bins["right"][-1]), width)
     chart = Chart(
-        f"The step, smoothed with σ = {width:.3g}", "g (failure at g ≤ 0)", "height, scaled", **frame
+        "The step, smoothed", "g (failure at g ≤ 0)", "height, scaled", xlim=(-reach, reach), ylim=(0, 1.08)
     )
-    bars = {"left": bins["left"], "zero": 0.0, "right": bins["right"], "height": bins["height"]}
-    chart.boxes(bars, colours.MUTED, alpha=0.4, label="samples")
+    bars = {
+        "left": bins["left"],
+        "zero": 0.0,
+        "right": bins["right"],
+        "height": bins["height"],
+        "count": bins["samples"],
+    }
+    tips = {"g": "@left{%.3g} to @right{%.3g}", "samples": "@count{0,0}"}
+    chart.boxes(bars, colours.MUTED, alpha=0.4, label="samples", tips=tips)
     chart.line({"g": bins["g"], "density": bins["density"]}, colours.BIAS, width=1.5, label="density of g")
     step = {"g": reach * np.array([-1, 0, 0, 1]), "height": [1, 1, 0, 0]}
     chart.line(step, colours.TRUTH, width=1.5, label="indicator")
-    g = np.unique([-reach, *(width * np.linspace(-5, 5, 101)), reach])
-    kernel = np.exp(-0.5 * (g / width) ** 2)
-    chart.line({"g": g, "smoothed": ndtr(-g / width)}, colours.ESTIMATE, width=2.5, label="Φ(−g/σ)")
-    chart.band({"g": g, "zero": 0 * g, "kernel": kernel}, colours.KERNEL, alpha=0.25, name=SCENERY)
-    chart.line({"g": g, "height": kernel}, colours.KERNEL, label="kernel")
-    return chart.overlay()
+    z = np.concatenate([[-2000], np.linspace(-5, 5, 101), [2000]])  # g ÷ σ
+    g, bell = np.clip(width * z, -reach, reach), np.exp(-0.5 * z**2)
+    chart.line({"g": g, "smoothed": ndtr(-z)}, colours.ESTIMATE, width=2.5, label="Φ(−g/σ)", name="smoothed")
+    chart.band({"g": g, "zero": 0 * z, "height": bell}, colours.KERNEL, alpha=0.25, name=scenery("under"))
+    chart.line({"g": g, "height": bell}, colours.KERNEL, dash="dashed", label="kernel", name="kernel")
+    return Moving(chart.overlay(), {"slider": {"width": study.widths}, "scaled": {"z": z}}, "kernel.js")
 
 
-def _samples(scene: Scene, width: float) -> hv.Overlay:
+def samples(study: TradeOff, scene: Scene, width: float) -> Moving:
+    """The samples in standard normal space, by their share of the derivative."""
     cloud, plane = scene.cloud, scene.plane
-    chart = space.on_plane(plane, f"Who counts at σ = {width:.3g}", (cloud["x"], cloud["y"]), scene.selection)
-    chart.region(plane.polygons(-width, width), colours.KERNEL, alpha=0.18, label="|g| < σ")
+    chart = space.on_plane(
+        plane, "Who counts", (cloud["x"], cloud["y"]), scene.selection, has_equal_scales=False
+    )
+    band = plane.polygons(-width, width) or [[np.zeros((3, 2))]]  # a wider σ may give it a shape
+    chart.region(band, colours.KERNEL, alpha=0.18, label="|g| < σ", name=scenery("band"))
+    # static/shares.js does the same for every other σ.
     share = np.abs(cloud["term"]) * np.exp(-0.5 * (cloud["g"] / width) ** 2)
     share = share / (share.max(initial=0) or 1.0)
-    table = {"x": cloud["x"], "y": cloud["y"], "g": cloud["g"], "size": 2.5 + 5 * np.sqrt(share)}
-    for rows, label, colour in (
-        (share < 0.01, "no share", colours.MUTED),
-        (share >= 0.01, "by share", colours.KERNEL),
-    ):
-        style: dict[str, Any] = {"size": "size", "alpha": 0.6, "line_alpha": 0, "tips": {"g": "@g{%.3g}"}}
-        chart.dots(rows_of(table, rows), colour, label=label, **style)
+    table = {name: column.astype(np.float32) for name, column in cloud.items()}
+    table |= {"size": np.float32(3 + 3.5 * share), "colour": _SHADES[np.round(31 * share**0.7).astype(int)]}
+    tips = {"g": "@g{%.3g}", "weight · ∂g/∂θ, scaled": "@term{%.2g}"}
+    chart.dots(table, "colour", size="size", line_alpha=0, tips=tips, name="cloud")
     space.outline(chart, plane)
-    return chart.overlay()
+    for label, colour, size in (("small share", _SHADES[9], 4), ("large", _SHADES[-1], 7)):
+        chart.key(label, str(colour), size=size)
+    tables = {"band": scene.bands, "slider": {"width": study.widths}, "shades": {"colour": _SHADES.tolist()}}
+    return Moving(chart.overlay(), tables, "shares.js")

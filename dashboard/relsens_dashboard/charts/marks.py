@@ -2,7 +2,7 @@
 
 A mark takes a table: a dictionary of columns whose first entries are the coordinates. Further columns go into
 tooltips and the CSV file, and a style such as `colour` may name one. `translation.py` translates the options for
-matplotlib, and `plots.chart_figure` shows a chart on a page.
+matplotlib, and `board` takes a chart to a page.
 """
 
 import re
@@ -18,12 +18,12 @@ from relsens.arrays import Array
 from relsens.result import Estimate
 from relsens_dashboard import colours
 from relsens_dashboard.charts import backends
-from relsens_dashboard.plots.figures import positive
-from relsens_dashboard.plots.ticks import log_ticks, tick_labels
+from relsens_dashboard.charts.ticks import log_ticks, tick_labels
+from relsens_dashboard.scenes.columns import positive
 
 Table = Mapping[str, Any]
 SCENERY = "Scenery"
-"""The name of marks that only help to read the others. They stay out of the CSV file."""
+"""The name of marks that only help to read the others, or the first word of it. They stay out of the CSV file."""
 TOOLS = {"active_tools": [], "autohide_toolbar": True}  # an active wheel would stop the page from scrolling
 
 _OF_THE_OVERLAY = ("shared_axes", "legend_position", "legend_cols")  # which some elements lack
@@ -63,6 +63,7 @@ class Chart:
 
     Every mark takes `label` (its entry in the legend), `tips` (tooltips, as `{"σ": "@width{%.3g}"}`), `name`
     (the element's group, and on a page its data source's name) and further Bokeh styles such as `alpha`.
+    A mark without a point is left out, unless it has `keep=True` because a slider may give it some.
     """
 
     def __init__(
@@ -132,14 +133,25 @@ class Chart:
         style = {"text_color": colour, "text_align": align, "text_baseline": baseline}
         self._from_table(hv.Labels, 2, table, **{"name": SCENERY, "text_font_size": "11px", **style, **more})
 
+    def key(self, label: str, colour: str, **style: Any) -> None:
+        """A dot in the legend alone, for a mark that has many colours or none of its own."""
+        self.dots({"x": np.nan, "y": np.nan}, colour, label=label, name=SCENERY, keep=True, **style)
+
     def rules(
-        self, axis: str, values: Sequence[float], colour: str = colours.TRUTH, dash: str = "dashed"
+        self,
+        axis: str,
+        values: Sequence[float],
+        colour: str = colours.TRUTH,
+        dash: str = "dashed",
+        *,
+        width: float = 1.3,
+        name: str = SCENERY,
     ) -> None:
         """Lines across the whole plot at these values of the `axis` "x" or "y", which stay in view."""
         # Not VLines: through matplotlib it would write "x" and "y" on the axes of a layout's first chart.
-        style = {"color": colour, "line_dash": dash, "line_width": 1.3, "apply_ranges": True}
+        style = {"color": colour, "line_dash": dash, "line_width": width, "apply_ranges": True}
         kind = hv.VLine if axis == "x" else hv.HLine
-        self._marks += [(kind(float(value), group=SCENERY), style) for value in values]
+        self._marks += [(kind(float(value), group=name), style) for value in values]
 
     def paths(self, lines: Sequence[Array], colour: str, *, width: float = 2, **more: Any) -> None:
         """Several lines, each of shape (points, 2)."""
@@ -157,7 +169,7 @@ class Chart:
                 "fill_alpha": alpha,
                 "line_alpha": 0,
             }
-            self._add(hv.Polygons, data, ["x", "y"], [], **style, **more)
+            self._add(hv.Polygons, data, ["x", "y"], [], **style | more)
 
     def intervals(self, table: Table, colour: str, *, along: str = "y", **more: Any) -> None:
         """The columns "lower" to "upper" as bars `along` an axis, through the points (x, y)."""
@@ -166,7 +178,9 @@ class Chart:
         ends = (x, low, x, high) if along == "y" else (low, y, high, y)
         columns = dict(zip(("x0", "y0", "x1", "y1"), ends, strict=True))
         self.segments(
-            columns | ({colour: table[colour]} if colour in table else {}), colour, name=SCENERY, **more
+            columns | ({colour: table[colour]} if colour in table else {}),
+            colour,
+            **{"name": SCENERY, **more},
         )
 
     def overlay(self) -> hv.Overlay:
@@ -183,12 +197,14 @@ class Chart:
             ]
         ).opts(backend="bokeh", **{name: frame[name] for name in _OF_THE_OVERLAY if name in frame})
 
-    def _from_table(self, kind: Any, coordinates: int, table: Table, **more: Any) -> None:
+    def _from_table(
+        self, kind: Any, coordinates: int, table: Table, *, keep: bool = False, **more: Any
+    ) -> None:
         # Through matplotlib, HoloViews would take a label that is also a column's name for that column.
         names = [f"{name}_" if name == more.get("label") else name for name in table]
         columns = dict(zip(names, np.broadcast_arrays(*map(np.atleast_1d, table.values())), strict=True))
         places = list(columns.values())[: max(coordinates, 2)]
-        if np.isfinite(sum(places)).any():
+        if keep or np.isfinite(sum(places)).any():
             self._add(
                 kind, columns, names[:coordinates], names[coordinates:], datatype=["dictionary"], **more
             )
@@ -218,6 +234,11 @@ class Chart:
                 "hover_formatters": dict.fromkeys(printed, "printf"),
             }
         self._marks.append((element, style))
+
+
+def scenery(name: str) -> str:
+    """The `name=` of a mark that is scenery, and that a slider or a script finds under this name."""
+    return f"{SCENERY} {name}"
 
 
 def columns_of(estimates: Iterable[Estimate], name: str = "value") -> dict[str, Any]:

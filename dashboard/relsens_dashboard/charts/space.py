@@ -19,8 +19,8 @@ from relsens.surface.lines import Segments
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_name, check_result, problem_of
 from relsens_dashboard.charts.marks import SCENERY, Chart, rows_of
-from relsens_dashboard.plots.figures import MOST_POINTS
-from relsens_dashboard.plots.plane import Plane
+from relsens_dashboard.scenes.columns import MOST_POINTS
+from relsens_dashboard.scenes.plane import Plane
 
 _MOST_LINES = 200
 _LENGTH = 40.0  # beyond any plot's edge
@@ -293,24 +293,22 @@ def _is_slow(source: Problem | Result) -> bool:
     return isinstance(source.problem.limit_state, Program) or not source.seconds < _SLOW_CALL * source.calls
 
 
-def on_plane(plane: Plane, title: str, around: Sequence[ArrayLike], note: str = "") -> Chart:
-    """A chart with equal scales and the shaded failure domain. Add your marks, and then the `outline`."""
+def on_plane(
+    plane: Plane, title: str, around: Sequence[ArrayLike], note: str = "", *, has_equal_scales: bool = True
+) -> Chart:
+    """A chart with the shaded failure domain. Add your marks, and then the `outline`."""
     (left, right), (bottom, top) = plane.limits(around).values()
     # Neither side may be much shorter than the other, or the labels would not fit.
     wider, higher = (
         max(0.15, (a - b) / 2) for a, b in ((top - bottom, right - left), ((right - left) / 2, top - bottom))
     )
     limits: dict[str, Any] = {"xlim": (left - wider, right + wider), "ylim": (bottom - higher, top + higher)}
-    height = round(480 * np.ptp(limits["ylim"]) / np.ptp(limits["xlim"]))
-    chart = Chart(
-        plane.titled(title, note),
-        plane.labels[0],
-        plane.labels[1],
-        data_aspect=1,
-        width=480,
-        height=height,
-        **limits,
-    )
+    if has_equal_scales:
+        height = round(480 * np.ptp(limits["ylim"]) / np.ptp(limits["xlim"]))
+        limits |= {"data_aspect": 1, "width": 480, "height": height}
+    else:
+        limits = {"xlim": (left - 0.15, right + 0.15), "ylim": (bottom - 0.15, top + 0.15)}
+    chart = Chart(plane.titled(title, note), *plane.labels, **limits)
     _shade(chart, plane)
     chart.dots({"x": 0.0, "y": 0.0}, colours.TRUTH, marker="cross", size=11, name=SCENERY)
     return chart

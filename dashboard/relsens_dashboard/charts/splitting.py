@@ -16,7 +16,7 @@ from relsens.splitting.record import SplittingRecord, ThresholdCurve
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_name, check_result
 from relsens_dashboard.charts.marks import SCENERY, Chart, Table, columns_of
-from relsens_dashboard.plots.figures import positive
+from relsens_dashboard.scenes.columns import positive
 
 LEVEL_VIEWS = ("error", "variance", "cost", "envelope")
 MOVES_FRAME = ("Moves per particle", "moves", "share of particles")

@@ -17,7 +17,7 @@ from relsens.teaching.turning import Turning
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_name, check_result, problem_of
 from relsens_dashboard.charts.marks import SCENERY, Chart, columns_of, on_log_axis, rows_of, style_of
-from relsens_dashboard.plots.figures import positive
+from relsens_dashboard.scenes.columns import positive
 
 _TIPS = {"value": "@value{%.5g}", "Pf ± standard error": "@shown"}
 _WITH_UNIT = ("mean", "std", "loc", "scale", "lower", "upper", "characteristic", "shift", "mode")

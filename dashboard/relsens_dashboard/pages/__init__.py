@@ -5,29 +5,12 @@ from typing import TYPE_CHECKING
 
 from relsens.errors import RelsensError, suggestion
 from relsens_dashboard import material  # noqa: F401  (before any page imports panel-material-ui itself)
+from relsens_dashboard.contents import GROUPS, NAMES, label, number
 
 if TYPE_CHECKING:
     from relsens_dashboard.lesson import Lesson
 
-GROUPS = {
-    "Basics": ("form", "sampling"),
-    "Derivatives": ("smoothing", "surface", "points", "convergence"),
-    "Harder problems": ("splitting", "dynamics", "surrogate"),
-    "Practice": ("compare", "design", "workbench"),
-}
-"""The pages that follow `start`, as the navigation groups them."""
-
-NAMES = ("start", *(name for group in GROUPS.values() for name in group))
-
-
-def number(name: str) -> int | None:
-    """The number that a page shares with its notebooks; None for `start` and for a page of your own."""
-    return NAMES.index(name) if name in NAMES[1:] else None
-
-
-def label(name: str) -> str:
-    """What the navigation calls a page."""
-    return "FORM" if name == "form" else name.capitalize()
+__all__ = ["GROUPS", "NAMES", "label", "load", "load_all", "number"]
 
 
 def load(name: str) -> "type[Lesson]":

@@ -1,7 +1,7 @@
-"""A HoloViews chart on a page: in a figure of the dashboard's style, which is updated in place.
+"""A HoloViews chart in a Bokeh figure of the dashboard's style, which a later chart can fill again.
 
-HoloViews' own renderer builds a new figure each time, at ten times the cost of making the chart. Here a new
-chart only sends its columns, for every mark that the one before had too.
+A figure from HoloViews' own renderer holds ranges, titles and columns that were worked out for one result, so it
+could not serve the next.
 """
 
 from collections import Counter
@@ -13,6 +13,7 @@ import numpy as np
 from bokeh import plotting
 from bokeh.models import (
     BasicTicker,
+    ColumnDataSource,
     CustomJS,
     FactorRange,
     FixedTicker,
@@ -22,27 +23,16 @@ from bokeh.models import (
     LogScale,
 )
 
-from relsens_dashboard.charts import backends, marks
+from relsens_dashboard.assets import static
+from relsens_dashboard.charts import backends
+from relsens_dashboard.charts.moving import Moving
+from relsens_dashboard.charts.ticks import log_ticks, tick_labels
+from relsens_dashboard.plots.arrangement import Arrangement, Axis, Mark, split
 from relsens_dashboard.plots.figures import SCENERY, empty_source, figure
-from relsens_dashboard.plots.ticks import log_ticks, tick_labels
-
-# By kind of element: Bokeh's glyph, and the properties that take the element's first columns.
-_GLYPHS = {
-    hv.Curve: ("line", ("x", "y")),
-    hv.Scatter: ("scatter", ("x", "y")),
-    hv.Area: ("varea", ("x", "y1", "y2")),
-    hv.Segments: ("segment", ("x0", "y0", "x1", "y1")),
-    hv.Rectangles: ("quad", ("left", "bottom", "right", "top")),
-    hv.Labels: ("text", ("x", "y", "text")),
-    hv.HLine: ("hspan", ("y",)),
-    hv.VLine: ("vspan", ("x",)),
-    hv.Path: ("multi_line", ("xs", "ys")),
-    hv.Polygons: ("patch", ("x", "y")),
-}
 
 
 class ChartFigure:
-    """`figure` goes into a page's layout, and `show` fills it with a chart made of `charts.marks`.
+    """`figure` goes into a layout, and `show` fills it with a chart made of `charts.marks`.
 
     `title` stands there until then, and names the downloads. With `rows`, the y axis is one of categories.
     `options` go to `figures.figure`.
@@ -50,44 +40,25 @@ class ChartFigure:
 
     def __init__(self, title: str, *, rows: bool = False, **options: Any) -> None:
         self.figure = plot = figure(title, "", "", **({"y_range": FactorRange()} if rows else {}), **options)
-        self._title = title
+        self._title, self._has_rows = title, rows
         self._renderers: dict[Hashable, GlyphRenderer] = {}
         self._hovers: dict[str, HoverTool] = {}
-        self._frame: dict[str, Any] = {}
+        self._axes: dict[str, Axis] = {}
         # Ranges follow this unseen pair of points where a chart has limits. New limits end the visitor's zoom.
         self._limits = plot.scatter("x", "y", source=empty_source("x y"), alpha=0, tags=[SCENERY])
+        self._limits.update(nonselection_glyph=None, muted_glyph=None)
         self._limits.data_source.js_on_change("data", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
+        self.parts: dict[str, Any] = {"title": plot.title, "limits": self._limits.data_source}
+        """The models that a filling sets, by name."""
+        self.follow: CustomJS | None = None
+        """Of a `Moving` chart. In the browser, `follow.execute(null, {row})` moves it to a row."""
 
-    def show(self, chart: hv.Overlay) -> None:
-        frame: dict[str, Any] = {}
-        renderers: dict[Hashable, GlyphRenderer] = {}
-        legend: dict[str, list[GlyphRenderer]] = {}
-        hovered: dict[str, list[GlyphRenderer]] = {tips: [] for tips in self._hovers}
-        foreign = [item for item in self.figure.renderers if item not in self._renderers.values()]
-        seen: Counter[Hashable] = Counter()
-        for element in chart:
-            options, style = (backends.options(element, group) for group in ("plot", "style"))
-            frame = options | frame
-            columns = _columns(element)
-            kind: tuple[Any, ...] = (type(element), element.group, element.label, *columns, repr(style))
-            seen[kind] += 1
-            renderer = self._renderers.get((kind, seen[kind])) or self._add(element, list(columns), style)
-            renderers[kind, seen[kind]] = renderer
-            if not _are_equal(renderer.data_source.data, columns):
-                renderer.data_source.data = columns
-            if element.label:
-                legend.setdefault(element.label, []).append(renderer)
-            if "hover_tooltips" in options:
-                hovered.setdefault(self._hover(options), []).append(renderer)
-        self._renderers = renderers
-        self.figure.renderers = [*renderers.values(), *foreign]
-        for tips, shown in hovered.items():
-            self._hovers[tips].renderers = shown
-        if [(item.label.value, item.renderers) for item in self.figure.legend.items] != list(legend.items()):
-            self.figure.legend.items = [
-                LegendItem(label=label, renderers=own) for label, own in legend.items()
-            ]
-        self._set_frame(frame | backends.options(chart, "plot"))
+    def show(self, chart: hv.Overlay | Moving) -> None:
+        arrangement, filling = split(chart, rows=self._has_rows)
+        self.arrange(arrangement)
+        for (name, attribute), new in filling.items():
+            if attribute != "data" or not _are_equal(self.parts[name].data, new):
+                setattr(self.parts[name], attribute, new)
 
     def clear(self) -> None:
         """Take the marks away, and leave the axes."""
@@ -95,100 +66,109 @@ class ChartFigure:
             renderer.data_source.data = {name: [] for name in renderer.data_source.data}
         self.figure.title.text, self.figure.legend.items = self._title, []
 
-    def _add(self, element: Any, columns: list[str], style: Mapping[str, Any]) -> GlyphRenderer:
-        glyph, places = _GLYPHS[type(element)]
-        is_scenery, is_named = element.group == marks.SCENERY, element.group != type(element).__name__
-        renderer = getattr(self.figure, glyph)(
-            **dict(zip(places, columns, strict=False)),
-            **{name: value for name, value in style.items() if glyph != "varea" or "line" not in name},
-            source=empty_source(columns, element.group if is_named and not is_scenery else None),
-            tags=[SCENERY] * is_scenery,
-        )
-        renderer.update(nonselection_glyph=None, muted_glyph=None)
+    def arrange(self, arrangement: Arrangement) -> None:
+        """Give the figure these marks and axes, keeping those that it has already."""
+        plot, before = self.figure, self._renderers
+        foreign = [item for item in plot.renderers if item not in before.values()]
+        self._renderers = {}
+        seen: Counter[str] = Counter()
+        for mark in arrangement.marks:
+            seen[kind := repr(mark)] += 1
+            self._renderers[kind, seen[kind]] = before.get((kind, seen[kind])) or self._add(mark)
+        drawn = list(zip(arrangement.marks, self._renderers.values(), strict=True))
+        plot.renderers = [*self._renderers.values(), *foreign]
+        self.parts |= {f"mark {place}": renderer.data_source for place, (_, renderer) in enumerate(drawn)}
+        self._set_legend(drawn)
+        self._set_tooltips(drawn)
+        for name, axis in (("x", arrangement.x), ("y", arrangement.y)):
+            self._set_axis(name, axis)
+        plot.update(match_aspect=arrangement.aspect is not None, aspect_scale=1 / (arrangement.aspect or 1))
+        if arrangement.tables or arrangement.script:
+            self._set_behaviour(arrangement)
+
+    @property
+    def sources(self) -> dict[str, ColumnDataSource]:
+        """Those of the marks that have a name."""
+        return {
+            item.data_source.name: item.data_source
+            for item in self._renderers.values()
+            if item.data_source.name
+        }
+
+    def _add(self, mark: Mark) -> GlyphRenderer:
+        source, tags = empty_source(mark.columns, mark.name), [SCENERY] if mark.is_scenery else []
+        renderer = getattr(self.figure, mark.glyph)(**mark.properties, source=source, tags=tags)
+        renderer.update(nonselection_glyph=None, muted_glyph=None)  # nothing is selected or muted
         return renderer
 
-    def _hover(self, options: Mapping[str, Any]) -> str:
-        """The key of the tool that shows these tooltips."""
-        if (key := repr(tips := options["hover_tooltips"])) not in self._hovers:
-            formats = options.get("hover_formatters", {})
-            self._hovers[key] = HoverTool(
-                tooltips=tips, formatters=formats, renderers=[], visible=False, limit=3
-            )
-            self.figure.add_tools(self._hovers[key])
-        return key
+    def _set_legend(self, drawn: list[tuple[Mark, GlyphRenderer]]) -> None:
+        keys: dict[int, list[GlyphRenderer]] = {}
+        for mark, renderer in drawn:
+            if mark.key is not None:
+                keys.setdefault(mark.key, []).append(renderer)
+        (legend,) = self.figure.legend
+        if [item.renderers for item in legend.items] != list(keys.values()):
+            legend.items = [LegendItem(label="", renderers=own) for own in keys.values()]
+        self.parts |= {f"key {place}": item for place, item in enumerate(legend.items)}
 
-    def _set_frame(self, frame: dict[str, Any]) -> None:
-        plot, before, self._frame = self.figure, self._frame, frame
-        plot.title.text = frame.get("title", "").format(label="", group="", dimensions="", type="")
-        percent = any(getattr(hook, "y_percent", False) for hook in frame.get("hooks", ()))
-        corners = {}
-        for name, (axis,), (grid,) in (("x", plot.xaxis, plot.xgrid), ("y", plot.yaxis, plot.ygrid)):
-            span, ticks, is_log = (
-                getattr(plot, f"{name}_range"),
-                frame.get(f"{name}ticks"),
-                frame.get(f"log{name}"),
+    def _set_tooltips(self, drawn: list[tuple[Mark, GlyphRenderer]]) -> None:
+        for mark, _ in drawn:
+            if mark.tips and repr(mark.tips) not in self._hovers:
+                self._hovers[repr(mark.tips)] = tool = HoverTool(
+                    **mark.tips, renderers=[], visible=False, limit=3
+                )
+                self.figure.add_tools(tool)
+        for tips, tool in self._hovers.items():
+            tool.renderers = [renderer for mark, renderer in drawn if repr(mark.tips) == tips]
+
+    def _set_axis(self, name: str, wanted: Axis) -> None:
+        plot, before, self._axes[name] = self.figure, self._axes.get(name), wanted
+        (axis,), (grid,), span = (getattr(plot, name + part) for part in ("axis", "grid", "_range"))
+        axis.visible, grid.visible = wanted.is_visible, wanted.has_grid
+        self.parts |= {f"{name} axis": axis, f"{name} range": span}
+        if isinstance(span, FactorRange):
+            return
+        own = [item for item in self._renderers.values() if type(item.glyph).__name__ != "Text"]
+        span.update(
+            renderers=[self._limits] if wanted.has_limits else own,
+            range_padding=0 if wanted.has_limits else 0.1,
+        )
+        if before is None:
+            axis.formatter = tick_labels(is_log=wanted.is_log, percent=wanted.in_percent)
+        if wanted.is_log and before is None:
+            plot.update(**{f"{name}_scale": LogScale()})
+            axis.ticker = grid.ticker = log_ticks()
+        elif not wanted.is_log and (before is None or wanted.ticks != before.ticks):
+            axis.ticker = grid.ticker = (
+                BasicTicker(desired_num_ticks=wanted.ticks) if wanted.ticks else FixedTicker()
             )
-            axis.update(
-                axis_label=frame.get(f"{name}label", ""), visible=frame.get(f"{name}axis", "") is not None
-            )
-            grid.visible = frame.get("show_grid", True) and f"{name}grid_line_alpha" not in frame.get(
-                "gridstyle", ()
-            )
-            limits = frame.get(f"{name}lim")
-            corners[name] = np.array(limits or (1, 1), float)  # Bokeh ignores a point that lacks a coordinate
-            if isinstance(span, FactorRange):
-                span.factors = [label for _, label in sorted(ticks or ()) if label]
-                continue
-            own = [item for item in self._renderers.values() if item.glyph.__class__.__name__ != "Text"]
-            span.update(renderers=[self._limits] if limits else own, range_padding=0 if limits else 0.1)
-            if not before:
-                axis.formatter = tick_labels(is_log=bool(is_log), percent=percent and name == "y")
-            if is_log and not before:
-                plot.update(**{f"{name}_scale": LogScale()})
-                axis.ticker = grid.ticker = log_ticks()
-            elif ticks != before.get(f"{name}ticks") and not is_log:
-                axis.ticker = grid.ticker = _ticker(ticks)
-                named = [tick for tick in ticks if isinstance(tick, tuple)] if isinstance(ticks, list) else []
-                axis.major_label_overrides = dict(named)
-        plot.update(match_aspect="data_aspect" in frame, aspect_scale=1 / frame.get("data_aspect", 1))
-        if not _are_equal(self._limits.data_source.data, corners):
-            self._limits.data_source.data = corners
+            axis.major_label_overrides = {}
+        self.parts[f"{name} ticker"] = axis.ticker
+
+    def _set_behaviour(self, arrangement: Arrangement) -> None:
+        tables = {
+            name: empty_source(columns, f"{name} table") for name, columns in arrangement.tables.items()
+        }
+        self.parts |= {f"table {name}": source for name, source in tables.items()}
+        if self.follow is None:
+            self.follow = CustomJS(module=True, name="follow")
+            self.figure.js_on_change("name", self.follow)  # a document holds only what its figure refers to
+        own = static(arrangement.script) if arrangement.script else ""
+        models = {"marks": self.sources, "tables": tables, "plot": self.figure}
+        self.follow.update(args=models, code=own + static("follow.js"))
 
 
 def as_figure(chart: hv.Overlay, **options: Any) -> plotting.figure:
     """One chart as a Bokeh figure in the dashboard's style. `options` go to `ChartFigure`."""
-    plot = ChartFigure(backends.options(chart.get(0), "plot")["title"], **options)
+    return showing(chart, **options).figure
+
+
+def showing(chart: hv.Overlay | Moving, **options: Any) -> ChartFigure:
+    """A `ChartFigure` that shows this chart, under the chart's title."""
+    still = chart.chart if isinstance(chart, Moving) else chart
+    plot = ChartFigure(backends.options(still.get(0), "plot")["title"], **options)
     plot.show(chart)
-    return plot.figure
-
-
-def _ticker(ticks: int | list[Any] | None) -> BasicTicker | FixedTicker:
-    if isinstance(ticks, list):
-        return FixedTicker(ticks=[tick[0] if isinstance(tick, tuple) else tick for tick in ticks])
-    return BasicTicker(desired_num_ticks=ticks or 6)
-
-
-def _columns(element: Any) -> dict[str, Any]:
-    if isinstance(element, hv.HLine | hv.VLine):
-        return {"at": np.array([element.data])}
-    if isinstance(element, hv.Polygons):
-        shapes = element.split(datatype="columns")
-        rings = [
-            ring for shape in shapes for ring in (np.column_stack([shape["x"], shape["y"]]), *_holes(shape))
-        ]
-        x, y = np.vstack([part for ring in rings for part in (ring, [[np.nan, np.nan]])])[:-1].T
-        return {"x": x.astype(np.float32), "y": y.astype(np.float32)}
-    if isinstance(element, hv.Path):
-        lines = element.split(datatype="columns")
-        return {f"{name}s": [np.ascontiguousarray(line[name]) for line in lines] for name in "xy"}
-    return {
-        name: np.array(column) if column.dtype.kind in "fiu" else column.tolist()
-        for name, column in element.columns().items()
-    }
-
-
-def _holes(shape: Mapping[str, Any]) -> list[Any]:
-    return [hole for part in shape.get("holes", ()) for hole in part]
+    return plot
 
 
 def _are_equal(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:

@@ -11,21 +11,21 @@ from bokeh.models import (
     BoxZoomTool,
     ColumnDataSource,
     CustomJS,
-    GlyphRenderer,
     HoverTool,
     Legend,
     ResetTool,
 )
-from numpy.typing import ArrayLike
 
-from relsens.arrays import Array
 from relsens_dashboard.assets import static
-from relsens_dashboard.deferred import later
+from relsens_dashboard.charts.ticks import log_ticks, tick_labels
 from relsens_dashboard.plots.downloads import add_downloads
-from relsens_dashboard.plots.ticks import log_ticks, tick_labels
+from relsens_dashboard.scenes.columns import MOST_POINTS, positive, stacked
 
-MOST_POINTS = 3000
-"""Send no more points than this to one plot, and say so."""
+__all__ = [
+    "MOST_POINTS", "ROW_OF", "SCENERY", "empty_source", "figure", "grid", "hover", "legend_key", "pane", "positive",
+    "stacked",
+]  # fmt: skip
+
 SCENERY = "scenery"
 """Tag a renderer with this to keep it out of the CSV file."""
 
@@ -127,27 +127,11 @@ def legend_key(glyph: Callable[..., Any], label: str, **style: Any) -> None:
     glyph([np.nan], [np.nan], legend_label=label, tags=[SCENERY], **style)
 
 
-def positive(values: ArrayLike) -> Array:
-    """Values for a log axis: NaN in place of those that it cannot show."""
-    array = np.asarray(values, dtype=float)
-    return np.where((array > 0) & np.isfinite(array), array, np.nan)
-
-
-def stacked(rows: Sequence[Array]) -> Array:
-    """Rows of unequal length as one column, padded with NaN. A list of arrays takes a message for each."""
-    table = np.full((len(rows), max(map(len, rows), default=0) or 1), np.nan, np.float32)
-    for padded, row in zip(table, rows, strict=True):
-        padded[: len(row)] = row
-    return table
-
-
 def pane(plot: plotting.figure, **layout: Any) -> pn.viewable.Viewable:
     """A figure as a component. To hide or place it, set `visible` or `styles` here and not on the figure."""
-    for renderer in plot.renderers:
-        if isinstance(renderer, GlyphRenderer):  # nothing is selected or muted, and each copy slows loading
-            renderer.update(nonselection_glyph=None, muted_glyph=None)
-    place = {"sizing_mode": plot.sizing_mode, "margin": 0, **layout}
-    return later(pn.pane.Bokeh(plot, margin=0), plot.frame_height or plot.height, **place)
+    return pn.Column(
+        pn.pane.Bokeh(plot, margin=0), **{"sizing_mode": plot.sizing_mode, "margin": 0, **layout}
+    )
 
 
 def grid(*items: Any, min_width: int = 380, columns: int = 2) -> pn.Column:

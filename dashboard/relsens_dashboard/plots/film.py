@@ -9,8 +9,8 @@ from relsens.arrays import Array
 from relsens.model.model import Model
 from relsens.splitting.particles import ParticleRecord
 from relsens.splitting.record import Points, SplittingRecord, ThresholdCurve
-from relsens_dashboard.plots.figures import MOST_POINTS, stacked
-from relsens_dashboard.plots.plane import Plane
+from relsens_dashboard.scenes.columns import MOST_POINTS, stacked
+from relsens_dashboard.scenes.plane import Plane
 
 _FRAMES = 160
 _MOST_DOTS = 250

@@ -13,10 +13,11 @@ from relsens.arrays import Array, normal_pdf
 from relsens.teaching.first_order import Approximations, Iterate
 from relsens_dashboard import colours
 from relsens_dashboard.assets import static
-from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover, positive
+from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover
 from relsens_dashboard.plots.form_scene import Columns, Spaces
 from relsens_dashboard.plots.plane import PlanePlot
 from relsens_dashboard.plots.ranges import set_range
+from relsens_dashboard.scenes.columns import positive
 
 _BOTH = "u1 u2 x1 x2"
 _FORM, _SORM = colours.METHODS["form"], colours.METHODS["sorm"]

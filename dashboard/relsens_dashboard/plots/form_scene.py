@@ -11,7 +11,7 @@ from relsens.arrays import Array, norm
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.teaching.first_order import Approximations, Iterate
-from relsens_dashboard.plots.plane import Plane
+from relsens_dashboard.scenes.plane import Plane
 
 Columns = dict[str, Array]
 """Points in both spaces: "u1" and "u2" in the plane of standard normal space, "x1" and "x2" physical."""

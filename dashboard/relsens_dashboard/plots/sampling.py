@@ -22,8 +22,9 @@ from relsens_dashboard.plots.figures import (
     legend_key,
     positive,
 )
-from relsens_dashboard.plots.plane import Plane, PlanePlot
+from relsens_dashboard.plots.plane import PlanePlot
 from relsens_dashboard.plots.ranges import set_range
+from relsens_dashboard.scenes.plane import Plane
 
 STD_LIMITS = (0.2, 4.0)
 METHODS = {"Monte Carlo": colours.METHODS["monte-carlo"], "importance": colours.METHODS["importance"]}

@@ -13,7 +13,7 @@ from relsens.result import Estimate, Result
 from relsens.teaching.learning import FIRST_CALLS, LearningStep
 from relsens_dashboard import colours
 from relsens_dashboard.plots.figures import SCENERY, empty_source, figure, hover
-from relsens_dashboard.plots.plane import Plane
+from relsens_dashboard.scenes.plane import Plane
 from relsens_dashboard.text import number
 
 _RULE, _OWN = colours.METHODS["active-learning"], colours.CORRECTED

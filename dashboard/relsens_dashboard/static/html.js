@@ -1,18 +1,4 @@
-async function copy(button, words) {
-  if (navigator.clipboard) {
-    await navigator.clipboard.writeText(words)
-  } else {  // plain HTTP from another machine has no clipboard API
-    const area = document.body.appendChild(Object.assign(document.createElement("textarea"), {value: words}))
-    area.select()
-    document.execCommand("copy")
-    area.remove()
-  }
-  button.classList.add("copied")
-  setTimeout(() => button.classList.remove("copied"), 1500)
-}
-
 export function render({model, el}) {
-  let wasStale = false
   const draw = () => {
     const focused = el.getRootNode().activeElement?.dataset.action
     const open = [...el.querySelectorAll("details")].map((fold) => fold.open)
@@ -21,10 +7,6 @@ export function render({model, el}) {
     if (focused) el.querySelector(`[data-action="${CSS.escape(focused)}"]`)?.focus()
     if (!model.has_pages) el.querySelectorAll('a[href^="?page="]').forEach((link) => link.removeAttribute("href"))
     typeset(el)
-    // Animations of an outdated result rest for a moment, so that the new one arrives sooner.
-    const isStale = el.querySelector(".finding.stale") != null
-    if (isStale != wasStale) globalThis.relsensRestUntil = isStale ? performance.now() + 1000 : 0
-    wasStale = isStale
   }
   el.addEventListener("toggle", () => typeset(el), true)
   el.addEventListener("click", (event) => {
@@ -32,8 +14,11 @@ export function render({model, el}) {
     if (!target || event.ctrlKey || event.metaKey) return
     event.preventDefault()
     const {action, copy: source} = target.dataset
-    if (action) model.send_msg(action)
-    else copy(target, source === "link" ? location.href : el.querySelector("pre").textContent)
+    if (!action) return copy(target, source === "link" ? location.href : el.querySelector("pre").textContent)
+    // It shows that it was heard until the content changes, or for a while if that never does.
+    target.classList.add("heard")
+    setTimeout(() => target.classList.remove("heard"), 3000)
+    model.send_msg(action)
   })
   // A slider that works in the browser alone changes its page's words this way.
   const say = ({detail: {page, name, html}}) => {

@@ -1,15 +1,15 @@
 // Typesets the elements that text.tex() marked, and nothing else, with the MathJax that Bokeh ships.
-let opening
-async function typeset(parent) {
-  const marked = [...parent.querySelectorAll(".tex:not(.set)")].filter((el) => !el.closest("details:not([open])"))
-  if (!marked.length) return
-  // Starting MathJax takes as long as drawing a plot, so the plots that a page opens with go first.
-  await (opening ??= new Promise((resolve) => {
-    requestAnimationFrame(() => requestAnimationFrame(() => resolve(globalThis.relsensBuilt)))
-  }))
+// Starting MathJax takes as long as drawing a plot, so the promise `plotted` goes first.
+async function typeset(parent, plotted = null) {
+  const isFolded = (el) => el.closest("details:not([open]), [data-fold]:not([open], .controls)")
+  if (![...parent.querySelectorAll(".tex:not(.set)")].some((el) => !isFolded(el))) return
+  await new Promise(requestAnimationFrame)
+  await plotted
+  const marked = [...parent.querySelectorAll(".tex:not(.set)")].filter((el) => !isFolded(el))
   const mathjax = await bokehsMathJax()
   for (const el of marked.filter((el) => !el.classList.contains("set"))) {
     const display = el.classList.contains("display")
+    Object.assign(el, {role: "math", ariaLabel: el.textContent})
     if (mathjax) el.replaceChildren(mathjax.tex2svg(el.textContent, {display}))
     else typesetAsWidget(el, display)
     el.classList.add("set")

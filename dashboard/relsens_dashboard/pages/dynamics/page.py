@@ -12,7 +12,6 @@ from relsens.dynamics import Excursion, KanaiTajimi, KarhunenLoeve, ShearBuildin
 from relsens.formatting import quantity_name
 from relsens_dashboard import statement, structures
 from relsens_dashboard.charts import dynamics as charts
-from relsens_dashboard.deferred import later
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.dynamics.outcome import QUESTIONS, Outcome, gradient
 from relsens_dashboard.plots.chart_figure import ChartFigure
@@ -199,7 +198,7 @@ class Dynamics(Lesson):
             lambda: self.set({"motion": self.motion + 1}), follower=self._responses.figure.ref["id"]
         )
         in_time = pn.Column(
-            later(self._sway, HEIGHT, sizing_mode="stretch_width", margin=0),
+            pn.Column(self._sway, sizing_mode="stretch_width", margin=0),
             pane(self._responses.figure, stylesheets=[_OWN_ROW]),
             pane(self._indices.figure),
             sizing_mode="stretch_width",

@@ -11,7 +11,7 @@ from relsens.result import Estimate
 from relsens.teaching.point_sets import PlacedSet
 from relsens_dashboard import text
 from relsens_dashboard.layout import Question
-from relsens_dashboard.plots.plane import Plane
+from relsens_dashboard.scenes.plane import Plane
 
 TITLES = {name: item.title for name, item in POINT_SETS.items()}
 _UNKNOWN = (None, "The true value is unknown or zero here. Pick another quantity.")

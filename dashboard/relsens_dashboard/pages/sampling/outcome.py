@@ -13,9 +13,9 @@ from relsens.problem.problem import Problem
 from relsens.result import Estimate
 from relsens.studies.true_values import true_values
 from relsens.teaching.sampling_density import Variance, WeightedDraws, covering, draw, repeat
-from relsens_dashboard.plots.plane import Plane
 from relsens_dashboard.plots.sampling import STD_LIMITS, weighted_points
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.plane import Plane
 
 REPEATS = 100
 SHIFTS = np.linspace(-0.25, 2.75, 61)

@@ -10,9 +10,9 @@ from relsens.arrays import Array
 from relsens.formatting import percent
 from relsens.teaching.smoothing_choice import ErrorMap, Repeats
 from relsens_dashboard import text
+from relsens_dashboard.charts.width_and_samples import RELATIVE_WIDTHS
 from relsens_dashboard.pages.smoothing.phrases import share_text, width_text
 from relsens_dashboard.pages.smoothing.pins import Pin
-from relsens_dashboard.plots.smoothing_choice import RELATIVE_WIDTHS
 
 REPEATS = 100
 

@@ -16,12 +16,12 @@ from relsens.teaching.smoothing import TradeOff, reference, trade_off
 from relsens.teaching.smoothing_choice import Repeats, error_map, repeat
 from relsens.teaching.smoothing_truth import SmoothingTruth
 from relsens_dashboard import text
-from relsens_dashboard.layout import Question
+from relsens_dashboard.blocks import Question
 from relsens_dashboard.pages.smoothing.choice import Choice
 from relsens_dashboard.pages.smoothing.phrases import share_text, width_text
-from relsens_dashboard.plots.plane import Plane
-from relsens_dashboard.plots.smoothing_scene import Scene
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.plane import Plane
+from relsens_dashboard.scenes.smoothing import Scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +137,6 @@ class Outcome:
             f"{at}, {value} is **{_off(study.deviation(estimate))}**. Expect [{share_text(bias)} bias](bias) and "
             f"[{share_text(cov)} noise](cov). {verdict}{aside if math.isfinite(corrected) else ''}"
         )
-
-    def answers(self, index: int) -> list[str]:
-        """The answer to each question, with its reason."""
-        judged = (judge(self.study, index) for judge in _QUESTIONS)
-        return [f"**{choice}.** {reason}" if choice else reason for choice, reason in judged]
 
 
 def _truth(run: Run, problem: Problem, key: str) -> SmoothingTruth:

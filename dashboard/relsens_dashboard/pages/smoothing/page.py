@@ -1,13 +1,10 @@
 """The controls and the words of the smoothing page."""
 
-import io
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import panel as pn
-import panel_material_ui as pmui
 import param
-from bokeh.events import Tap
 
 import relsens as rs
 from relsens import limits
@@ -15,24 +12,24 @@ from relsens.base import Method
 from relsens.codegen import python_for
 from relsens.formatting import quantity_name
 from relsens.problem.problem import Problem
-from relsens_dashboard.captions import buttons, caption, caption_pane
+from relsens_dashboard import handout, tours
+from relsens_dashboard.blocks import Block, Caption, Download, Grid, Slider
 from relsens_dashboard.fields import Choice, Derivative
+from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.smoothing import pins
 from relsens_dashboard.pages.smoothing.choice import ABOUT_REPEATS, REPEATS
-from relsens_dashboard.pages.smoothing.handout import handout
 from relsens_dashboard.pages.smoothing.outcome import QUESTIONS, Outcome
-from relsens_dashboard.plots.figures import grid
-from relsens_dashboard.plots.plane import directions
-from relsens_dashboard.plots.smoothing import ABOUT_PLOTS, SmoothingPlots
-from relsens_dashboard.plots.smoothing_choice import ChoicePlots
+from relsens_dashboard.pages.smoothing.phrases import width_text
+from relsens_dashboard.pages.smoothing.plots import ABOUT_PLOTS, CHARTS
 from relsens_dashboard.runs import Run
-from relsens_dashboard.widgets import Html
+from relsens_dashboard.scenes.plane import directions
 
 _BEAM = {"problem": "cantilever-displacement"}
 _FIGURE_4 = {"problem": "linear", "sampler": "monte-carlo"}
 _PUBLISHED = "Papaioannou et al., Figure 4"
 _RENAMED_PRESETS = {"The paper’s Figure 4": _PUBLISHED}
+_BEST_ON_BEAM = 0.0165  # the σ with the least error at the page's defaults
 _VIEWS = {"run": "One run", "choose": "Choose σ and N"}
 _SAMPLERS = {
     "form": "Importance, at the design point",
@@ -113,6 +110,8 @@ class Smoothing(Lesson):
     }
     kept_by_presets = ("view", "pins")
     questions = QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
 
     view = param.Selector(objects=list(_VIEWS), doc="One run at every σ, or the expected error over σ and N.")
     key = Derivative()
@@ -177,39 +176,41 @@ class Smoothing(Lesson):
         """The slider's row of the study."""
         return self.outcome.index(self.width)
 
-    def plots(self) -> pn.Column:
-        self._plots, self._index = SmoothingPlots(), -1
-        self._drawn: Outcome | None = None
-        self._words = self._plots.rows.words(self.name)
-        self._plots.slider.on_change("value_throttled", self._released)
-        self._choice = ChoicePlots(self._plots.slider)
-        self._choice.map.on_event(Tap, self._clicked)
-        self._views, self._actions = (Html(on_action=self._pressed, margin=(0, 0, 8, 0)) for _ in range(2))
-        self._about_choice = caption_pane()
-        wide = {"sizing_mode": "stretch_width", "margin": 0}
-        self._panels = {
-            "run": pn.Column(grid(*self._plots.figures), caption_pane(ABOUT_PLOTS), **wide),
-            "choose": pn.Column(grid(*self._choice.figures), self._about_choice, **wide),
-        }
-        self._open(self.view)
-        return pn.Column(*self._panels.values(), **wide)
+    def adapt(self, preset: Mapping[str, Any]) -> Mapping[str, Any] | None:
+        """σ is in the units of g, so it becomes the same multiple of the best σ."""
+        values = super().adapt(preset)
+        if values is None or "width" not in values:
+            return values
+        if self.outcome is None:
+            return None
+        best = self.outcome.study.widths[self.outcome.index(None)]
+        return {**values, "width": float(f"{values['width'] / _BEST_ON_BEAM * best:.3g}")}
 
-    def views(self) -> Html:
-        return self._views
+    def arrangement(self) -> Sequence[Block]:
+        if self.view == "run":
+            return [Grid("kernel", "errors", "samples", "estimate"), Caption(ABOUT_PLOTS)]
+        choice = self.outcome and self.outcome.choice
+        about_map = choice.about_map(pins.read(self.pins)) if choice else ""
+        return [Grid("map", "curves", "repeats", "coverage"), Caption(f"{about_map}\n\n{ABOUT_REPEATS}")]
 
-    def actions(self) -> Html:
-        return self._actions
+    def views(self) -> str:
+        return buttons(_VIEWS, pressed=self.view)
 
-    def _open(self, view: str) -> None:
-        for name, panel in self._panels.items():
-            panel.visible = name == view
-        self._views.content = buttons(_VIEWS, pressed=view)
+    def slider(self) -> Slider:
+        if self.outcome is None:
+            return Slider("Smoothing width σ")
+        widths = self.outcome.study.widths.tolist()
+        texts, words = [width_text(width) for width in widths], {"finding": self.outcome.html}
+        return Slider("Smoothing width σ", texts, self.index, "width", widths, words)
+
+    def actions(self) -> str:
         actions = {"repeat": f"Repeat {REPEATS} times", "pin": "Pin the curve"}
-        if self.pins:
-            actions["unpin"] = "Unpin"
-        self._actions.param.update(content=buttons(actions), visible=view == "choose")
+        return buttons(actions | ({"unpin": "Unpin"} if self.pins else {})) if self.view == "choose" else ""
 
-    def _pressed(self, action: str) -> None:
+    def download(self) -> str:
+        return buttons({"hand-out": "Save as a hand-out"})
+
+    def pressed(self, action: str) -> Download | None:
         if action in _VIEWS:
             self.set({"view": action})
         elif action == "repeat":  # a second press draws other samples
@@ -219,6 +220,9 @@ class Smoothing(Lesson):
         elif action == "pin" and not self.is_stale and self.outcome.choice is not None:
             pin = pins.Pin(self._label, self.outcome.choice.curve)
             self.set({"pins": pins.write([*pins.read(self.pins), pin])})
+        elif action == "hand-out":
+            return Download("smoothing.html", handout.prepare(self))
+        return None
 
     @property
     def _label(self) -> str:
@@ -228,52 +232,10 @@ class Smoothing(Lesson):
         problem = ", ".join([(self.problem.title or "Your problem")[:50], *changed[:2]])
         return f"{problem}; {quantity_name(self.key)}; {_SAMPLERS[self.sampler]}; N = {self.samples:,}"
 
-    def _clicked(self, event: Tap) -> None:
+    def pointed(self, plot: str, event: Mapping[str, float]) -> None:
         """Set σ and N to the point of the map, with two digits each."""
-        x, y = self._choice.map.x_range, self._choice.map.y_range
-        if x.start <= event.x <= x.end and y.start <= event.y <= y.end:
-            samples = np.clip(float(f"{event.y:.2g}"), *self.param.samples.bounds)
-            self.set({"width": float(f"{event.x:.2g}"), "samples": int(samples)})
-
-    def slider(self) -> pn.pane.Bokeh:
-        return pn.pane.Bokeh(self._plots.slider, margin=(0, 0, 8, 0))
-
-    def download(self) -> pmui.FileDownload:
-        return pmui.FileDownload(
-            callback=lambda: io.StringIO(handout(self)),
-            filename="smoothing.html",
-            label="Save as a hand-out",
-            size="small",
-            margin=(8, 0),
-        )
-
-    def _released(self, attribute: str, old: Any, index: float) -> None:
-        if self.outcome is not None and round(index) != self.index:
-            widths = self.outcome.study.widths
-            self.width = float(widths[min(round(index), len(widths) - 1)])
-
-    def draw(self) -> None:
-        outcome, drawn, self._drawn = self.outcome, self._drawn, self.outcome
-        is_new_run = drawn is None or outcome.study is not drawn.study
-        if outcome is not drawn:
-            self._words.data = {"finding": list(outcome.html)}
-        if is_new_run:
-            self._plots.show(outcome.study, outcome.scene, self.index, outcome.form)
-        elif self.index != self._index:  # a redraw alone must not take the handle from a visitor who drags it
-            self._plots.rows.move_to(self.index)
-        self._index = self.index
-        self._open("run" if outcome.choice is None else "choose")
-        if (choice := outcome.choice) is None:
-            self._choice.close()
-            return
-        if is_new_run:
-            self._choice.show_map(choice.errors, choice.widths, choice.samples, choice.target_cov)
-        if outcome is not drawn:
-            self._choice.show_widths(choice.errors, choice.widths, choice.samples, choice.runs, REPEATS)
-        pinned = pins.read(self.pins)
-        self._choice.show_curves(choice.curve, [pin.errors for pin in pinned])
-        self._choice.show_row(self.index)
-        self._about_choice.content = caption(f"{choice.about_map(pinned)}\n\n{ABOUT_REPEATS}")
+        samples = np.clip(float(f"{event['y']:.2g}"), *self.param.samples.bounds)
+        self.set({"width": float(f"{event['x']:.2g}"), "samples": int(samples)})
 
     def finding(self) -> str:
         return self.outcome.findings[self.index]
@@ -282,7 +244,7 @@ class Smoothing(Lesson):
         is_damaged = self.pins and len(pins.read(self.pins)) <= self.pins.count("|")
         return [
             *self.outcome.warnings,
-            *["A pinned curve could not be read, and is left out."] * bool(is_damaged),
+            *(["A pinned curve could not be read, and is left out."] if is_damaged else []),
         ]
 
     def code(self) -> str:

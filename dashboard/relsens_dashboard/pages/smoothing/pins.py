@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relsens.arrays import Array
-from relsens_dashboard.plots.smoothing_choice import PIN_STYLES, RELATIVE_WIDTHS
+from relsens_dashboard.charts.width_and_samples import PIN_STYLES, RELATIVE_WIDTHS
 
 _LONGEST_LABEL = 160
 

@@ -18,9 +18,9 @@ from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.splitting.outcome import QUESTIONS, Levels, Particles
 from relsens_dashboard.plots.chart_figure import ChartFigure
 from relsens_dashboard.plots.figures import grid
-from relsens_dashboard.plots.plane import directions
 from relsens_dashboard.plots.splitting import AnimatedPlots
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.plane import directions
 
 _HEIGHTS = (295, 240)
 _TRUSS = {"problem": "roof-truss"}

@@ -14,7 +14,7 @@ from relsens.teaching.true_curve import TrueCurve
 from relsens.teaching.turning import Turning
 from relsens_dashboard import text
 from relsens_dashboard.layout import Question
-from relsens_dashboard.plots.plane import Plane
+from relsens_dashboard.scenes.plane import Plane
 
 _UNKNOWN = (None, "This problem or derivative cannot decide it. Pick another.")
 

@@ -22,8 +22,8 @@ from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.surface.outcome import QUESTIONS, Outcome, axes_of
 from relsens_dashboard.plots.chart_figure import ChartFigure
 from relsens_dashboard.plots.figures import grid
-from relsens_dashboard.plots.plane import Plane, directions
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.plane import Plane, directions
 
 _CURVED = {"problem": "exponential"}
 

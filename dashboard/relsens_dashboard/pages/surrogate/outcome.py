@@ -16,8 +16,8 @@ from relsens.teaching.learning import Judge, LearningStep, as_black_box, step_fr
 from relsens_dashboard import text
 from relsens_dashboard.layout import Question
 from relsens_dashboard.pages.surrogate.scenes import SCENES, problem_of
-from relsens_dashboard.plots.plane import Plane
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.plane import Plane
 
 MOST_CALLS, MOST_OWN = 30, 30
 _PURPOSES = {

@@ -7,8 +7,8 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.result import Result
 from relsens.teaching.smoothing import TradeOff
-from relsens_dashboard.plots.figures import stacked
-from relsens_dashboard.plots.plane import Plane
+from relsens_dashboard.scenes.columns import stacked
+from relsens_dashboard.scenes.plane import Plane
 
 _POINTS, _NEAREST = 2000, 500
 

@@ -1,0 +1,90 @@
+"""What a page puts under its finding and among its controls. These only describe; `layout` makes their HTML."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+
+class Grid:
+    """Plots, by their names in the page's `charts`, and other blocks, in up to `columns` columns.
+
+    There are fewer where a column would be narrower than `min_width` pixels.
+    """
+
+    def __init__(self, *items: "Block", columns: int = 2, min_width: int = 300) -> None:
+        self.items, self.columns, self.min_width = items, columns, min_width
+
+
+class Fold:
+    """Blocks under a heading that opens them. Their plots cost nothing until then."""
+
+    def __init__(self, title: str, *items: "Block") -> None:
+        self.title, self.items = title, items
+
+
+@dataclass(frozen=True)
+class Caption:
+    """How to read the plots above it, as Markdown."""
+
+    words: str
+
+
+@dataclass(frozen=True)
+class Markup:
+    """Trusted HTML. Its `layout.button`s call the page's `pressed`."""
+
+    html: str
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The place of a Panel component, by its name in the page's `components`."""
+
+    name: str
+
+
+Block = str | Grid | Fold | Caption | Markup | Slot
+
+
+def plots_in(blocks: Sequence[Block], is_open: Callable[[str], bool]) -> Iterator[str]:
+    """The names of the plots, without those in a closed fold."""
+    for block in blocks:
+        if isinstance(block, str):
+            yield block
+        elif isinstance(block, Grid) or (isinstance(block, Fold) and is_open(block.title)):
+            yield from plots_in(block.items, is_open)
+
+
+@dataclass(frozen=True, eq=False)
+class Slider:
+    """A control whose row the page's `Moving` charts and words follow in the browser, without Python."""
+
+    label: str
+    texts: Sequence[str] = ()
+    """What it reads at each row. There are none before the first outcome."""
+    row: int = 0
+    name: str = ""
+    """The page's parameter that a release sets, if any, to the row's entry in `values`."""
+    values: Sequence[Any] = ()
+    words: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """HTML for each row, by the name in an element's `data-says`. The finding's is "finding"."""
+    is_live: bool = False
+    """Whether the parameter is also set while the handle is held, for what only Python can draw."""
+
+
+class Download(NamedTuple):
+    """What a page's `pressed` returns to give the visitor a file."""
+
+    name: str
+    make: Callable[[], str]
+    """Called in a thread."""
+
+
+@dataclass(frozen=True)
+class Question:
+    """Predict, then check. `judge(page)` returns the right choice and why, from the page's outcome."""
+
+    text: str
+    choices: Sequence[str]
+    judge: Callable[[Any], tuple[str | None, str]]
+    """Returns None for the choice where the current state cannot decide."""

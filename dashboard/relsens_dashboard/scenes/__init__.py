@@ -1,0 +1,1 @@
+"""The numbers that plots draw, reduced to what a browser needs. Nothing here knows how they will look."""
