@@ -11,6 +11,8 @@
 7. Say where the result cannot be trusted (`warnings`).
 """
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 import param
 
@@ -18,11 +20,11 @@ from relsens.base import Method, Progress, Steps
 from relsens.errors import BudgetSpent
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
-from relsens.result import Findings
+from relsens.result import Estimate, Findings
 from relsens.surrogates.acquisition import first_points
 from relsens.surrogates.checks import notes, refuse_undefined, warnings
 from relsens.surrogates.differences import measure_rates, reserve
-from relsens.surrogates.estimates import final_estimates
+from relsens.surrogates.estimates import Integrated, final_estimates
 from relsens.surrogates.learner import Learner
 from relsens.surrogates.record import LearningRecord
 from relsens.surrogates.strategy import Strategy
@@ -77,37 +79,74 @@ class ActiveLearning(Method):
         return self.max_calls
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
-        # Learning takes several rounds, so one batch may not use much of the budget.
-        size = self.batch or max(4, min(model.counter.workers, self.max_calls // 6, 64))
         with model.budget(self.max_calls - model.calls):
-            if (room := self._room(model, 1)) < 8:
-                raise BudgetSpent("Too few calls are left to fit a surrogate. Raise max_calls.", "max_calls")
-            first = first_points(model.dimension, size, rng)[: room - 4]
-            yield Progress(0.0, f"The first {len(first)} calls")
-            learner = Learner(model, first, rng)
-            strategy = Strategy(learner, self.target_cov, size)
-            for _ in range(self.max_calls):
-                refuse_undefined(learner)
-                yield self._progress(learner)
-                room = self._room(model, len(learner.stage.surrogate.processes))
-                if room < 1 or (batch := strategy.next_batch()) is None:
-                    break
-                learner.learn(batch.u[:room], batch.purpose)
-            posterior = learner.closer_look()
-            survey = Survey(posterior, learner.calls, rng)
-            measured = yield from measure_rates(
-                model, survey, 1.5 * self.target_cov, size, self._progress(learner)
-            )
-        found = final_estimates(posterior, measured.regressions, self.target_cov, rng)
-        record = LearningRecord.of(learner, posterior.population)
-        return Findings(found.pop("pf"), found, warnings(strategy, measured), notes(strategy), record)
+            learning = Learning(model, rng, self.target_cov, self.max_calls, self.batch)
+            yield from learning.start()
+            yield from learning.refine()
+            yield from learning.measure()
+        return learning.findings(learning.integrated(self.target_cov).estimates)
 
-    def _room(self, model: Model, pieces: int) -> int:
+
+class Learning:
+    """One run, in stages, so that `auto` can check the surrogate and then go on learning.
+
+    Each stage keeps within the model's budget. `max_calls` sizes the batches and the calls that are kept back.
+    """
+
+    def __init__(
+        self, model: Model, rng: np.random.Generator, cov: float, max_calls: int, batch: int | None = None
+    ) -> None:
+        self.model, self.rng, self.cov, self.max_calls = model, rng, cov, max_calls
+        # Learning takes several rounds, so one batch may not use much of the budget.
+        self.batch = batch or max(4, min(model.counter.workers, max_calls // 6, 64))
+
+    def start(self) -> Iterator[Progress]:
+        """Steps 1 and 2."""
+        if (room := self._room(1)) < 8:
+            raise BudgetSpent("Too few calls are left to fit a surrogate. Raise max_calls.", "max_calls")
+        first = first_points(self.model.dimension, self.batch, self.rng)[: room - 4]
+        yield Progress(0.0, f"The first {len(first)} calls")
+        self.learner = Learner(self.model, first, self.rng)
+        self.strategy = Strategy(self.learner, self.cov, self.batch)
+
+    def refine(self) -> Iterator[Progress]:
+        """Steps 3 and 4. It yields before each batch, and may be left there."""
+        learner = self.learner
+        for _ in range(self.max_calls):
+            refuse_undefined(learner)
+            yield self._progress()
+            room = self._room(len(learner.stage.surrogate.processes))
+            if room < 1 or (batch := self.strategy.next_batch()) is None:
+                break
+            learner.learn(batch.u[:room], batch.purpose)
+
+    def measure(self) -> Iterator[Progress]:
+        """Step 5."""
+        self.posterior = self.learner.closer_look()
+        survey = Survey(self.posterior, self.learner.calls, self.rng)
+        self.measured = yield from measure_rates(
+            self.model, survey, 1.5 * self.cov, self.batch, self._progress()
+        )
+
+    def integrated(self, cov: float) -> Integrated:
+        """Step 6, with so many points that their scatter adds little to an error of `cov`."""
+        return final_estimates(self.posterior, self.measured.regressions, cov, self.rng)
+
+    def findings(self, estimates: Mapping[str, Estimate]) -> Findings:
+        """Step 7."""
+        derivatives = {key: item for key, item in estimates.items() if key != "pf"}
+        record = LearningRecord.of(self.learner, self.posterior.population)
+        found = warnings(self.strategy, self.measured)
+        return Findings(estimates["pf"], derivatives, found, notes(self.strategy), record)
+
+    def _room(self, pieces: int) -> int:
         """The calls that learning may still make."""
-        return int(model.calls_left) - reserve(model, pieces, self.max_calls)
+        return int(self.model.calls_left) - reserve(self.model, pieces, self.max_calls)
 
-    def _progress(self, learner: Learner) -> Progress:
-        calls = learner.model.calls
+    def _progress(self) -> Progress:
+        calls = self.model.calls
         return Progress(
-            min(calls / self.max_calls, 1.0), f"Learning from {calls} calls", learner.stage.estimates["pf"]
+            min(calls / self.max_calls, 1.0),
+            f"Learning from {calls} calls",
+            self.learner.stage.estimates["pf"],
         )

@@ -133,18 +133,25 @@ def interim_estimates(posterior: Posterior, rng: np.random.Generator) -> tuple[d
     return found, errors
 
 
+class Integrated(NamedTuple):
+    estimates: dict[str, Estimate]
+    """Pf under "pf", and every derivative."""
+    sampling_errors: dict[str, float]
+    """The part of each standard error that would remain if the surrogate were exact."""
+
+
 def final_estimates(
     posterior: Posterior,
     regressions: Mapping[str, Mapping[int, Regression]],
     cov: float,
     rng: np.random.Generator,
-) -> dict[str, Estimate]:
+) -> Integrated:
     """Pf and every derivative, sampled until the sampling adds little to an error of `cov`."""
     population = posterior.population
     if not population.probability > 0:
         pf = interim_estimates(posterior, rng)[0]["pf"]
         bound = Estimate.bounded_by(min(2 * pf.stderr + 1e-15, 1.0), pf.estimator)
-        return {"pf": bound if population.side > 0 else pf}
+        return Integrated({"pf": bound if population.side > 0 else pf}, {})
     integrals = Integrals.of_all_keys(posterior, regressions)
     # A derivative near zero cannot have a small CoV: it is judged against the most that its step could give.
     tolerances = cov * np.array([0.25, *(0.06 / item.step for item in integrals.differences)])
@@ -157,7 +164,8 @@ def final_estimates(
         sampling = _covariances(np.array(batches)) / max(count * (count - 1), 1)
         if count >= _FEWEST_BATCHES and np.all(sampling[0, judged] <= (tolerances * values[0]) ** 2):
             break
-    return _estimates(integrals, population, values, sampling, count - 1, deviations)
+    found = _estimates(integrals, population, values, sampling, count - 1, deviations)
+    return Integrated(found, dict(zip(found, np.sqrt(sampling[0]).tolist(), strict=True)))
 
 
 def _relative(deviations: Array, value: float) -> float:
