@@ -206,7 +206,10 @@ def _result(data: Any, folder: Path, allow_code: bool) -> Result:
         ],
         "effect_steps": {key: _step(part) for key, part in file.parts("effect_steps", {}).items()},
     }
-    for name in ("beta_sensitivities", "elasticities", *["effect_steps"] * bool(number)):
+    by_key = ["beta_sensitivities", "elasticities"]
+    if number:  # files without a format number have no steps
+        by_key.append("effect_steps")
+    for name in by_key:
         if odd := sorted(set(saved[name]) ^ set(sensitivities)):
             raise RelsensError(f"Only one of sensitivities and {name} has the key {odd[0][:60]!r}.")
     if not number:

@@ -83,7 +83,7 @@ class DomainMethod(Method):
         warnings: list[Caveat] = []
         notes: list[str] = []
         found: dict[str, Estimate] = {}
-        # A formula's kernel is checked at no calls, on the key that the score function knows best.
+        # A formula's slopes cost no calls, so test the kernel on the key that the score function knows best.
         test_case = (
             _test_case(sample, derivatives) if switches.are_all and self.smoothing == "corrected" else {}
         )

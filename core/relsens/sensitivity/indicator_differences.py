@@ -87,7 +87,7 @@ def contradicted(sample: DomainSample, pf: Estimate, derivatives: Mapping[str, E
             expected = item.value * step / probability * (1 if is_rare else -1)
             noise = math.sqrt((1.3 * (below + above) + 1 / distinct) / distinct)
             allowed = 3.5 * math.hypot(noise, item.stderr * step / probability) + 0.2 * (below + above)
-            # Less than expected proves nothing: a minor mode can lose no more than all of its points.
+            # A change smaller than predicted is no contradiction: an unlikely mode may have run out of failed points.
             excess = abs(below - above - np.clip(below - above, min(expected, 0), max(expected, 0)))
             keys += [key] if excess > allowed else []
     return keys
@@ -104,7 +104,9 @@ def _difference(sample: DomainSample, key: str, step: float) -> Estimate:
         steepness = growth if sample.weight @ rising > sample.weight @ falling else decay
         if steepness < 1.2 or not attempts_left:
             break
-        step *= 0.8 / steepness  # a minor mode was pushed far before it showed
+        # The probability that changes sides is over e^1.2 times as large one way as the other, as when only an
+        # unlikely mode depends on the key. So long a step overstates the derivative, and is shortened.
+        step *= 0.8 / steepness
     rows = np.flatnonzero(rising - falling)
     found = replace(sample.means(rows, (rising - falling)[rows, None] / step)[0], estimator=DIFFERENCES)
     # If the step is still too long, the value is only an upper bound on the derivative's size.

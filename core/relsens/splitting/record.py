@@ -26,7 +26,7 @@ Stop = Literal["levels", "calls", "flat"]
 _MOST_COORDINATES = 2**28  # of one population: 2 GB
 _KEPT_COORDINATES = 2**23  # of the points left behind
 _LOWEST_ACCEPTANCE, _SHORTEST_STEP = 0.05, 0.01
-_ROUGH = 0.3  # CoV of Pf
+_ROUGH = 0.3  # above this CoV of Pf, its standard error is itself unreliable
 
 
 class Points(NamedTuple):
@@ -179,8 +179,8 @@ class SplittingRecord(Record):
         sample = DomainSample(
             self.model, points.u, points.g, log_weight, self.count, points.ancestor, self.sizes
         )
-        # The points span every level, but a kernel gains nothing from reaching far beyond the last: the
-        # error of the levels' probability is shared by all, and it would only risk bias.
+        # Scale the kernel to the depth of the failed points, not to all levels. A wider one would add bias and
+        # hardly lower the error, most of which comes from the levels' probabilities.
         if len(depths := np.sort(-self.population.g[self.population.g < 0])):
             sample.spread = min(max(1.2 * float(depths[len(depths) // 2]), sample.spread / 20), sample.spread)
         return sample

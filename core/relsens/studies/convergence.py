@@ -49,7 +49,7 @@ class ErrorCurve:
     calls: Array
     """The mean over the repeats."""
     repeats: Array
-    """Those that gave a number."""
+    """How many of the repeats gave a number."""
     rmse: Array
     low: Array
     high: Array
@@ -224,7 +224,7 @@ def _labelled(methods: Any, problem: Problem) -> dict[str, Method]:
 
 
 class _Errors(NamedTuple):
-    """The entries of a `ErrorCurve` for one sample size."""
+    """The entries of an `ErrorCurve` for one sample size."""
 
     calls: float
     repeats: int
@@ -249,7 +249,7 @@ def _errors(runs: Sequence[Run], key: str, true: float) -> _Errors:
     if count > 1:
         scatter = np.std(errors, ddof=1)
         # With normal errors the mean square is χ², whose logarithm has the variance ψ′(count / 2). Heavier
-        # tails scatter more. Lighter ones are not believed, since few repeats understate a tail.
+        # tails scatter more. Lighter tails get no credit, since few repeats understate a tail.
         heaviness = max(np.std(errors**2, ddof=1) / (math.sqrt(2) * square or 1.0), 1.0)
         noise = heaviness * math.sqrt(polygamma(1, count / 2)) / 2
     low, high = np.quantile(np.abs(errors), [0.25, 0.75])

@@ -110,7 +110,7 @@ class SweepStudy:
 
     @cached_property
     def warnings(self) -> list[Caveat]:
-        """Those of the sweep, of the interpolation, and of each run."""
+        """The warnings of the sweep, of the interpolation, and of each run."""
         places: dict[Caveat, list[str]] = {}
         for value, result in zip(self.values, self.results, strict=True):
             for text in result.warnings:
@@ -303,7 +303,9 @@ def sweep(
         raise SettingsError(f"The problem has no parameter or variable {key!r}.{hint}", "key")
     places, chosen = np.unique(_numbers(values, _MOST_VALUES)), as_method(method)
     start = _with_variable_fixed(problem, key, places[0]) if key in problem.variables else problem
-    problems = {value: _moved(start, key, value) for value in places.tolist()}  # all valid, before any run
+    problems = {
+        value: _moved(start, key, value) for value in places.tolist()
+    }  # refuse bad values before any run
     seed, generator = seeded(0 if rng is None and store is not None else rng)
     results, failures = {}, {}
     for done, (value, moved) in enumerate(problems.items()):

@@ -86,7 +86,7 @@ class SobolIndices:
 
     @property
     def pf(self) -> Estimate:
-        """That of `result`."""
+        """The failure probability of `result`."""
         return self.result.pf
 
     def _rows(self) -> list[dict[str, Any]]:

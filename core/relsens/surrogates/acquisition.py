@@ -12,7 +12,9 @@ from relsens.surrogates.population import Population, resample
 from relsens.surrogates.posterior import Posterior
 
 _CANDIDATES = 192  # points among which a batch is chosen
-_LEAST_STD = 0.003  # standard deviations; a surrogate that is sure of itself is still tested all over
+_LEAST_STD = (
+    0.003  # a floor on the predicted standard deviation, so that a confident surrogate is still tested
+)
 
 
 def first_points(dimension: int, batch: int, rng: np.random.Generator) -> Array:
@@ -34,7 +36,7 @@ def refining_points(posterior: Posterior, count: int) -> Array:
         least = float(process.warp(_LEAST_STD * surrogate.slopes[index, 0]))
         stakes = posterior.log_stakes(index, least)
         rows, repeats = np.unique(resample(stakes, _CANDIDATES), return_counts=True)
-        # Where few points carry all the stakes, the next best keep a batch from repeating itself.
+        # A few points may hold nearly all the probability at risk. Add the next best, to fill a batch.
         spare = np.setdiff1d(np.argsort(-stakes)[: 2 * count], rows)
         rows, repeats = np.concatenate([rows, spare]), np.concatenate([repeats, np.full(len(spare), 1e-3)])
         u, x = population.u[rows], population.x[rows]

@@ -24,7 +24,7 @@ def warnings(strategy: Strategy, measured: Measured) -> tuple[Caveat, ...]:
 
 
 def _unsettled(strategy: Strategy) -> Caveat | None:
-    """A run that ends early is only warned of if its intervals cannot be relied on."""
+    """The warning for a run that ended before its target, if its intervals cannot be relied on."""
     learner, stage = strategy.learner, strategy.learner.stage
     dimension, tests = learner.model.dimension, int(learner.calls.made_to("refine").sum())
     remedy = "Raise max_calls (with a store, no call is made twice), or use subset simulation."
@@ -83,7 +83,7 @@ def _jumps(learner: Learner) -> Caveat | None:
 
 
 def _calls_without_value(learner: Learner) -> Caveat | None:
-    """Far exploring calls may fail without harm, and so may a few scattered ones that are known to mean nothing."""
+    """The warning about failed calls, unless they lie far out or are few and scattered."""
     calls, population = learner.calls, learner.posterior.population
     g, margins = calls.g, population.surrogate.margin(calls.u)
     if count := int(np.sum(np.isinf(g) & (np.sign(g) * margins < 0.1) & ~calls.made_to("explore"))):

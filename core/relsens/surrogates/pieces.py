@@ -20,9 +20,9 @@ CutSets = tuple[tuple[int, ...], ...]
 
 _MOST_PIECES = 10
 _SEEDS = 36
-_LARGEST_GROWTH = 70  # points; the rest of a piece joins it afterwards
+_LARGEST_GROWTH = 70  # a group is grown to at most so many points; the rest of its piece joins it afterwards
 _SHARP = 3.0  # the log of how many times better than its neighbours a piece must predict a point
-_LEAST_GAIN = 8.0  # summed over its points; among so many possible groups, some gain less by chance
+_LEAST_GAIN = 8.0  # in log density, summed over a group; smaller gains arise by chance among so many groups
 _NUGGET = 1e-13
 _EVIDENCE = 12.0  # the log of the odds by which a piece must beat the single process
 _TOLERANCE = 4.0  # standard deviations
@@ -88,7 +88,7 @@ def split(coordinates: Coordinates, whole: Process, last: Split) -> Split:
         groups.append((rows, process))
 
     for rows, process in sorted(last.groups, key=lambda group: -len(group[0])):
-        # A piece that an earlier one has taken calls from was only a part of it.
+        # A group that shares calls with an earlier piece is only a part of that piece, and is dropped.
         if free[rows].all() and _beats(process, rival[rows]):
             claim(rows, process)
     while len(groups) < _MOST_PIECES and free.sum() >= x.shape[1] + 3:
@@ -156,7 +156,7 @@ def _smoothest_group(features: Array, y: Array, rival: Array) -> Indices:
 
 
 def _close_fits(design: Array, y: Array, squares: Array) -> Indices:
-    """Sets of points that the columns of `design` fit closely, a set a row, by reweighting local least-squares fits.
+    """Sets of points that the columns of `design` fit closely, one set in each row, by reweighted least squares.
 
     In many dimensions, a point's neighbours alone are too seldom all of its own piece.
     """
@@ -257,7 +257,8 @@ def _as_system(processes: list[Process], members: list[Indices], x: Array, g: Ar
         sides[list(own_cut[row]), row] = -1
     bounded = []
     for index, process in enumerate(processes):
-        # Where another piece decides, this one is known to lie on one side of g. A rough value says so.
+        # Where another piece decides, this one is censored: only its side of g is known. A noisy observation on
+        # that side stands in for the inequality.
         rows = owned[(owner[owned] != index) & (sides[index, owned] * above[index, owned] < 2 * _TOLERANCE)]
         gaps = stds[index, rows] * np.maximum(sides[index, rows] * above[index, rows], 0.7)
         values = process.warp.inverse(process.warp(g[rows]) + sides[index, rows] * gaps)

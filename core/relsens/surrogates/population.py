@@ -76,7 +76,7 @@ class Population:
 
     @cached_property
     def probability(self) -> float:
-        """That of the rare event, as predicted."""
+        """The predicted probability of the rare event."""
         return float(self.weight @ self.is_rare(self.pieces))
 
     @property

@@ -1,6 +1,6 @@
 """A Gaussian process of one smooth function: its covariance, its likelihood and its predictions.
 
-The covariance is a stationary kernel with one length scale a variable, plus a linear and a pure quadratic
+The covariance is a stationary kernel with a length scale for each variable, plus a linear and a pure quadratic
 trend. The noise has a constant part and a part in proportion to g, as rounding has. The process may describe
 a warp of g in place of g itself.
 
@@ -31,7 +31,12 @@ class Form(NamedTuple):
 
 
 class Hyperparameters(NamedTuple):
-    """All but the lengths and the knee are variances."""
+    """The numbers of a process that are fitted.
+
+    `lengths` are the stationary kernel's length scales. `stationary`, `linear` and `quadratic` are the variances
+    of that kernel and of the two trends. `noise` is the variance of a constant noise, and `relative_noise` that of
+    one in proportion to g. `knee` is the distance in g over which the warp turns from linear to logarithmic.
+    """
 
     lengths: Array
     stationary: float
@@ -82,7 +87,7 @@ class Process:
 
     form: Form
     logarithms: Array
-    """Of the hyperparameters."""
+    """The logarithms of the `Hyperparameters`, as one array."""
     unit: float
     """A typical size of g."""
     extremes: tuple[float, float]
@@ -175,7 +180,7 @@ class Process:
         )
 
     def given(self, x: Array, g: Array, slack: Array) -> "Process":
-        """The same process, told in addition that it is about `g` at `x`, with the variances `slack` of y."""
+        """The process conditioned on further observations `g` at `x`, whose y have the noise variances `slack`."""
         slack = np.concatenate([np.broadcast_to(self.slack, len(self.g)), slack])
         return replace(self, x=np.vstack([self.x, x]), g=np.concatenate([self.g, g]), slack=slack)
 

@@ -13,7 +13,7 @@ from relsens.surrogates.rates import Basis
 
 MOST_REPEATS = 24
 """The calls for one parameter on one piece."""
-_FEWEST_ROWS = 6  # calls far from the surface are repeated only to have so many
+_FEWEST_ROWS = 6  # if fewer calls than this lie near the surface, farther ones are repeated too
 # In standard deviations of g:
 _FARTHEST_MARGIN = 0.5  # where "far from the surface" begins
 _LEAST_CHANGE, _MOST_CHANGE = 0.02, 0.15  # what a step of a parameter aims at
@@ -69,7 +69,7 @@ class Survey:
         distances = np.abs(margins[rows])
         rows = rows[(distances <= _FARTHEST_MARGIN) | (distances.argsort().argsort() < _FEWEST_ROWS)]
         costs = squared_distances(self.calls.u[rows], surface)
-        # A rate off the surface says little about that on it, however far apart the surface's points are.
+        # Penalise calls far from the surface, whose rates say little about those on it.
         costs += 10 * max(squared_distances(surface, surface).mean(), 1) * margins[rows, None] ** 2
         nearest, order = np.full(len(surface), np.inf), []
         for _ in range(min(len(rows), MOST_REPEATS)):
@@ -102,7 +102,8 @@ class Survey:
     def probe_noise(self, model: Model) -> None:
         """Make one call right beside an earlier one. If g changes as its slope says, it has no noise to speak of.
 
-        A fit to so few calls can miss rounding, or assume noise that then calls for steps far too long for a curved g.
+        A fit to so few calls can miss rounding, or assume noise and so choose steps too long for a curved g.
+        `Model.noise` would take 15 calls. One is enough here, because the surrogate supplies the slope.
         """
         if not (rows := self.next_rows([], 1)):
             return

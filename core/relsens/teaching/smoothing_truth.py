@@ -21,9 +21,8 @@ from relsens.running import estimate
 from relsens.sensitivity.sample import DomainSample, record_of
 from relsens.studies.progress import OnProgress
 
-REFERENCE_SEED = (
-    2**40
-)  # far from the seeds that people type, so that the reference is independent of their runs
+# Far from the seeds that people type, so that the reference is independent of their runs.
+REFERENCE_SEED = 2**40
 _PILOT_BIAS = 0.12  # the smooth fit uses the widest kernel whose bias is below this
 _BIN = 0.02  # the width of a bin of |g|, as a share of |g|
 
