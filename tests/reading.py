@@ -32,3 +32,25 @@ def drawn(page):
         ]
         for name, own in changes.items()
     }
+
+
+def answers(page):
+    """The right choice for each of the page's questions."""
+    return [question.judge(page)[0] for question in page.questions]
+
+
+def run_code(page):
+    """The names that the page's Python defines."""
+    names = {"print": lambda *values, **options: None}
+    exec(page.code(), names)
+    return names
+
+
+def tour(page):
+    """Go through the tour. For each step: its answer, and the page's outcome before and after the prediction."""
+    for number, step in enumerate(page.steps, 1):
+        page.go_to_step(number)
+        before = page.outcome
+        page.act("tour:then")
+        assert page.is_current and not page.errors
+        yield step.answer, before, page.outcome

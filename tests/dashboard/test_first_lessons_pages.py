@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import relsens as rs
-from reading import status
+from reading import answers, run_code, status
 from relsens.model.model import Model
 from relsens_dashboard.pages.form import Form
 from relsens_dashboard.pages.sampling import Sampling
@@ -14,16 +14,6 @@ from relsens_dashboard.pages.sampling import Sampling
 
 def standard(formula):
     return rs.Problem(variables={name: rs.Normal(mean=0, std=1) for name in "ab"}, limit_state=formula)
-
-
-def answers(page):
-    return [question.judge(page)[0] for question in page.questions]
-
-
-def run_code(page):
-    names = {"print": lambda *values, **options: None}
-    exec(page.code(), names)
-    return names
 
 
 def says_only_numbers(page):
