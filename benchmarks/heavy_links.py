@@ -1,11 +1,10 @@
-"""What a server on loopback, with runs limited to 5 s, spends on one link with a heavy problem in it.
+"""What a server on loopback spends on one link with a heavy problem in it.
 
 The link is opened without a browser, and the server is watched until it is idle. Meanwhile a small file is
 fetched again and again: the most processor time that passes before it comes is the event loop's longest stall.
-Arguments select problems by a part of their names.
 """
 
-import sys
+import argparse
 import time
 from contextlib import ExitStack
 from urllib.request import urlopen
@@ -17,7 +16,7 @@ import relsens as rs
 from heavy_problems import HEAVY
 from relsens_dashboard.visitor import pack
 
-LIMIT, GIVE_UP_SECONDS, GIVE_UP_MEGABYTES = 5, 28, 4000  # a session without a browser ends after 30 s
+GIVE_UP_SECONDS, GIVE_UP_MEGABYTES = 28, 4000  # a session without a browser ends after 30 s
 
 
 def watch(server, query):
@@ -46,15 +45,19 @@ def watch(server, query):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=[""], help="parts of the names of the problems to open")
+    parser.add_argument("--limit", type=float, default=5, help="the seconds that a run may take")
+    given = parser.parse_args()
     print("| Problem | Idle after | Processor time | Memory | Longest stall |\n|---|---|---|---|---|")
     with ExitStack() as stack:
         seconds = None
         for name, text in {"(the default example)": None, **HEAVY}.items():
-            if sys.argv[1:] and not any(part in name for part in sys.argv[1:]):
+            if not any(part in name for part in given.parts):
                 continue
             if seconds is None:  # there is no server yet, or it is still at work
                 stack.close()
-                server = stack.enter_context(browsing.dashboard(max_seconds=LIMIT))
+                server = stack.enter_context(browsing.dashboard(max_seconds=given.limit))
                 watch(server, "page=workbench&problem=bar")
             query = f"&file={pack(rs.loads(text))}" if text else ""
             seconds, spent, peak, stall = watch(server, f"page=workbench{query}")

@@ -69,9 +69,6 @@ def checkpoint() -> None:
             raise _Stop(check, error) from None
 
 
-check_time = checkpoint
-
-
 def time_limit(seconds: float) -> AbstractContextManager[None]:
     """A block for setting up a problem, which raises once this thread has computed for `seconds`."""
     end = time.thread_time() + seconds

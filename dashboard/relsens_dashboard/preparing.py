@@ -15,6 +15,8 @@ from relsens.errors import Cancelled
 from relsens.limits import watched
 from relsens.problem.problem import Problem
 from relsens_dashboard import pages, runs
+from relsens_dashboard.display import Display
+from relsens_dashboard.state import PageState
 from relsens_dashboard.visitor import Visitor
 
 QUIET_SECONDS = 5.0
@@ -56,12 +58,18 @@ def preparing(problem: Problem | None, limits: runs.Limits, activity: Activity) 
 
 
 def tasks(problem: Problem | None, limits: runs.Limits) -> list[Callable[[], object]]:
-    """In the order in which a class needs them."""
+    """In the order in which a class needs them: the defaults, SymPy, the tours, and the presets."""
+    kinds = [pages.load(name) for name in pages.NAMES]
     page = partial(_prepare_page, problem, limits)
     return [
-        *(partial(page, name, None) for name in pages.NAMES),
-        partial(importlib.import_module, "relsens.limit_states.latex"),  # SymPy, for "Show the problem"
-        *(partial(page, name, preset) for name in pages.NAMES for preset in pages.load(name).presets),
+        *(partial(page, kind) for kind in kinds),
+        partial(importlib.import_module, "relsens.limit_states.latex"),
+        *(
+            partial(page, kind, f"tour:{n + 1}", "tour:then")
+            for kind in kinds
+            for n in range(len(kind.steps))
+        ),
+        *(partial(page, kind, f"preset:{preset}") for kind in kinds for preset in kind.presets),
     ]
 
 
@@ -88,9 +96,12 @@ def in_quiet(tasks: list[Callable[[], object]], activity: Activity, ended: threa
         tasks = tasks[1:]
 
 
-def _prepare_page(problem: Problem | None, limits: runs.Limits, name: str, preset: str | None) -> None:
-    page = pages.load(name)(Visitor(problem=problem, served=problem, limits=limits, shares=True))
-    if preset is not None:
-        page.choose(preset)
-    if page.is_current:
-        runs.keep_shared(page.outcome)
+@runs.keeping_shared()
+def _prepare_page(problem: Problem | None, limits: runs.Limits, kind: type[PageState], *actions: str) -> None:
+    """Open a page and press these buttons, as a visitor would. Keep what it computes and draws on the way."""
+    page = kind(Visitor(problem=problem, served=problem, limits=limits, shares=True))
+    for action in actions or [None]:
+        if action is not None:
+            page.act(action)
+        if page.is_current:
+            runs.perform(lambda run: Display(page).now(), limits)

@@ -8,9 +8,9 @@ import logging
 import math
 import threading
 import time
-from collections import ChainMap, OrderedDict, deque
-from collections.abc import Callable, Hashable
-from contextlib import AbstractContextManager
+from collections import OrderedDict, deque
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,7 +24,7 @@ from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.running import as_method, estimate
 from relsens_dashboard.runtime import Post
-from relsens_dashboard.turns import Turn
+from relsens_dashboard.turns import Turn, is_in_run
 
 _REPORT_EVERY, _SHOW_EVERY = 0.25, 0.6  # seconds
 _CHECK_EVERY = 0.01
@@ -35,7 +35,8 @@ _LONGEST_SILENCE = 0.5
 A report is the better place: at a checkpoint, the thread may hold the lock of a `cached_property`.
 """
 _REMEDY = "Use fewer samples or a smaller problem, or run it in Python."
-_IS_IN_RUN = ContextVar("is_in_run", default=False)
+_IS_KEEPING = ContextVar("is_keeping", default=False)
+_UNKNOWN = object()
 T = TypeVar("T")
 
 
@@ -118,7 +119,6 @@ class Run:
     def perform(self, work: "Callable[[Run], T]") -> T:
         """`work(self)` in this thread, in turns and under the limits. Every failure is a `RelsensError`."""
         with self._turn:
-            outer = _IS_IN_RUN.set(True)
             try:
                 self._enforce()
                 with watched(self._check), _setup_limit(self.limits):
@@ -129,8 +129,6 @@ class Run:
                 failure = RelsensError(str(error), error.field)
             except MemoryError:
                 failure = RelsensError(f"The run needs more memory than this computer has. {_REMEDY}")
-            finally:
-                _IS_IN_RUN.reset(outer)
         raise failure  # from out here, so that no frame holds on to the run's arrays
 
     def _check(self) -> None:
@@ -165,7 +163,7 @@ def perform(work: Callable[[Run], T], limits: Limits) -> T:
     Only a thread of its own waits for a turn: not the event loop, nor work that is part of a run already.
     """
     run = Run(limits)
-    if _IS_IN_RUN.get() or threading.current_thread() is threading.main_thread():
+    if is_in_run() or threading.current_thread() is threading.main_thread():
         with _setup_limit(limits):
             return work(run)
     return run.perform(work)
@@ -231,54 +229,51 @@ class _Shared:
         self._capacity = capacity
         self._recent: OrderedDict[Hashable, Any] = OrderedDict()
         self._kept: dict[Hashable, Any] = {}
-        self.outcomes = ChainMap(self._recent, self._kept)
         self._underway: set[Hashable] = set()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
-    def _wait(self, key: Hashable, run: Run) -> None:
-        while key in self._underway:
-            run.progress(Progress(0.0, "Sampling"))
-            time.sleep(0.02)
+    def known(self, key: Hashable, default: Any = None) -> Any:
+        with self._lock:
+            if key in self._recent:
+                self._store(key, self._recent.pop(key))
+            return self._recent.get(key, self._kept.get(key, default))
 
     def get(self, key: Hashable, compute: Callable[[Run], Any], run: Run) -> Any:
         while True:  # the wait raises on Cancel
             with self._lock:
-                if key in self.outcomes:
-                    if key in self._recent:
-                        self._recent.move_to_end(key)
-                    return self.outcomes[key]
+                if (outcome := self.known(key, _UNKNOWN)) is not _UNKNOWN:
+                    return outcome
                 if key not in self._underway:
                     self._underway.add(key)
                     break
             with run._turn.aside():
-                self._wait(key, run)
+                while key in self._underway:
+                    run.progress(Progress(0.0, "Sampling"))
+                    time.sleep(0.02)
         try:
-            outcome = compute(run)
-            with self._lock:
-                self._recent[key] = outcome
+            self._store(key, outcome := compute(run))
             return outcome
         finally:
-            with self._lock:
-                self._underway.discard(key)
-                if len(self._recent) > self._capacity:
-                    self._recent.popitem(last=False)
+            self._underway.discard(key)
 
-    def known(self, key: Hashable) -> Any:
+    def _store(self, key: Hashable, outcome: Any) -> None:
         with self._lock:
-            return self.outcomes.get(key)
-
-    def keep(self, outcome: Any) -> None:
-        with self._lock:
-            for key in [key for key, recent in self._recent.items() if recent is outcome]:
-                self._kept[key] = self._recent.pop(key)
+            (self._kept if _IS_KEEPING.get() else self._recent)[key] = outcome
+            if len(self._recent) > self._capacity:
+                self._recent.popitem(last=False)
 
 
 _SHARED, _PARTS = _Shared(24), _Shared(96)
 
 
-def keep_shared(outcome: Any) -> None:
-    """Exempt a shared outcome from making room for newer ones."""
-    _SHARED.keep(outcome)
+@contextmanager
+def keeping_shared() -> Iterator[None]:
+    """The shared outcomes that this thread asks for within the block never make room for newer ones."""
+    outer = _IS_KEEPING.set(True)
+    try:
+        yield
+    finally:
+        _IS_KEEPING.reset(outer)
 
 
 class Runner:

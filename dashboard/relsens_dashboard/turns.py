@@ -7,10 +7,13 @@ import os
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 
 import psutil
+
+from relsens.limits import checkpoint
 
 _AT_ONCE = 2
 _ALONE_MEGABYTES = 200
@@ -19,6 +22,7 @@ _OVERDUE_SECONDS = 2.0
 """A longer turn, such as in one call of a slow model, no longer keeps the others waiting."""
 _MEASURE_EVERY = 0.01
 """Seconds between two measurements of memory, each of which takes about 0.03 ms."""
+_CURRENT: ContextVar["Turn | None"] = ContextVar("turn", default=None)
 
 
 class Turn:
@@ -29,7 +33,8 @@ class Turn:
         self.since: float | None = None
         """When the present turn began; None between turns."""
         self.is_new = True
-        self.is_abandoned = False
+        self.is_urgent = False
+        """Whether it goes on without waiting, since it is about to stop, or holds a lock that others need."""
         self._earlier_seconds = 0.0
 
     @property
@@ -38,8 +43,13 @@ class Turn:
 
     def __enter__(self) -> None:
         _LINE.join(self)
+        self._outer = _CURRENT.set(self)
 
     def __exit__(self, *error: object) -> None:
+        _CURRENT.reset(self._outer)
+        self._leave()
+
+    def _leave(self) -> None:
         self._earlier_seconds = self.seconds
         _LINE.leave(self)
 
@@ -52,20 +62,38 @@ class Turn:
     def aside(self) -> Iterator[None]:
         """Give up the turn while waiting for something else."""
         if had_turn := self.since is not None:
-            self.__exit__()
+            self._leave()
         yield
         if had_turn:
-            self.__enter__()
+            _LINE.join(self)
 
     def abandon(self) -> None:
         """Wait no longer, since the run is about to stop."""
         with _LINE.moved:
-            self.is_abandoned = True
+            self.is_urgent = True
             _LINE.moved.notify_all()
 
     def is_too_large(self, megabytes: float) -> bool:
         """Whether all runs together hold more than this, and this one the most."""
         return _LINE.largest_beyond(megabytes) is self
+
+
+def is_in_run() -> bool:
+    return _CURRENT.get() is not None
+
+
+@contextmanager
+def holding(lock: threading.Lock) -> Iterator[None]:
+    """`with lock:` for a run. It gives up its turn while it waits for the lock, and never while it holds it."""
+    turn = _CURRENT.get() or Turn()
+    with ExitStack() as stack:
+        with turn.aside():
+            while not lock.acquire(timeout=0.05):
+                checkpoint()
+            stack.callback(lock.release)
+            stack.callback(setattr, turn, "is_urgent", turn.is_urgent)
+            turn.is_urgent = True
+        yield
 
 
 class _Line:
@@ -80,7 +108,7 @@ class _Line:
         with self.moved:
             self._waiting.append(turn)
             self._waiting.sort(key=lambda other: not other.is_new)
-            while not (turn.is_abandoned or (turn is self._waiting[0] and self._has_room())):
+            while not (turn.is_urgent or (turn is self._waiting[0] and self._has_room())):
                 self.moved.wait(_OVERDUE_SECONDS / 4)
             self._charge_memory()
             self._waiting.remove(turn)

@@ -11,7 +11,8 @@ import panel as pn
 import param
 from panel.custom import Children, JSComponent
 
-from relsens.errors import RelsensError
+from relsens.errors import Cancelled, RelsensError
+from relsens.limits import watched
 from relsens_dashboard import display, links, runs, runtime
 from relsens_dashboard.assets import Asset, static
 from relsens_dashboard.display import Display, Surroundings
@@ -140,8 +141,19 @@ class PageView(pn.viewable.Viewer):
         else:
             self._is_busy = True
             self._submit(
-                lambda run: wanted.now(), partial(self._drawn, self._answered), self._failed, at_once=at_once
+                lambda run: self._draw(wanted),
+                partial(self._drawn, self._answered),
+                self._failed,
+                at_once=at_once,
             )
+
+    def _draw(self, wanted: Display) -> Display:
+        def check() -> None:
+            if self._page.is_closed:
+                raise Cancelled
+
+        with watched(check):
+            return wanted.now()
 
     def _drawn(self, answered: Any, drawn: Display) -> None:
         self._is_busy = False

@@ -11,7 +11,7 @@ import pytest
 import relsens as rs
 from relsens.limits import checkpoint
 from relsens_dashboard import turns
-from relsens_dashboard.runs import Limits, Run, Runner, keep_shared, submit
+from relsens_dashboard.runs import Limits, Run, Runner, keeping_shared, submit
 
 ENDLESS = rs.MonteCarlo(samples=10**11)
 
@@ -210,10 +210,26 @@ def test_a_run_is_not_charged_for_waiting_for_its_turn_or_for_a_shared_outcome(m
 
 def test_a_kept_outcome_outlasts_any_number_of_others():
     loop, kept = Loop(), object()
-    loop.runner.start(lambda run: kept, None, ("kept", kept))
-    keep_shared(kept)
+    with keeping_shared():
+        loop.runner.start(lambda run: kept, None, ("kept", kept))
     for number in range(100):
         loop.runner.start(lambda run: "other", None, (number, kept))
     for key in ("kept", 0):
         loop.runner.start(lambda run: "again", None, (key, kept))
     assert loop.received[-2:] == [("done", kept), ("done", "again")]
+
+
+def test_runs_that_wait_for_a_lock_leave_their_turns_to_others(monkeypatch):
+    monkeypatch.setattr(turns, "_OVERDUE_SECONDS", 1e4)
+    lock, loops = threading.Lock(), [Loop() for _ in range(4)]
+
+    def locked(run):
+        with turns.holding(lock):
+            return "drawn"
+
+    with lock:
+        for loop in loops[1:]:
+            loop.start(locked)
+        loops[0].start(lambda run: "free")
+        assert loops[0].end() == ("done", "free")
+    assert [loop.end() for loop in loops[1:]] == [("done", "drawn")] * 3

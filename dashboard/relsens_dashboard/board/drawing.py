@@ -13,10 +13,12 @@ from bokeh.embed import json_item
 from bokeh.events import Tap
 from bokeh.models import CustomJS
 
+from relsens.limits import checkpoint
 from relsens_dashboard.assets import Asset, static
 from relsens_dashboard.board.plot import Animation, Plot
 from relsens_dashboard.plots.arrangement import Arrangement, split
 from relsens_dashboard.plots.chart_figure import ChartFigure
+from relsens_dashboard.turns import holding
 
 _MOST_FIGURES = 400  # about 40 kB each
 _ONE_AT_A_TIME = threading.Lock()
@@ -46,7 +48,8 @@ def draw(
     plot: Plot, arguments: Mapping[str, Any], known: dict[Hashable, Drawing | None], key: Hashable
 ) -> Drawing | None:
     """The plot for these arguments; None if it has no chart yet. It is kept in `known`, which visitors may share."""
-    with _ONE_AT_A_TIME:
+    with holding(_ONE_AT_A_TIME):
+        checkpoint()
         known[key] = drawing = known[key] if key in known else _draw(plot, plot.make(**arguments))
     return drawing
 

@@ -119,7 +119,7 @@ class _Reader:
         """What `read` makes of each row that is not empty."""
         found = {}
         for index, row in enumerate(self.draft.cells[section]):
-            limits.check_time()
+            limits.checkpoint()
             if any(text.strip() for key, text in row.items() if key not in _CHOSEN):
                 with self._at(place := f"{section}/{index}"):
                     if section in SECTIONS[:3]:
@@ -182,7 +182,7 @@ class _Reader:
     def _check_formulas(self, place: str, marginal: Distribution, expressions: Mapping[str, str]) -> None:
         """Parse a variable's formulas now, so that a fault marks its cell and unknown names can be offered."""
         for key, text in marginal.formulas.items():
-            limits.check_time()
+            limits.checkpoint()
             with self._at(place):
                 try:
                     graph = Graph(text, expressions, key)
