@@ -162,6 +162,17 @@ class Tab:
         menu = self.page.get_by_role("combobox", name=label).first
         menu.select_option(menu.locator("option", has_text=option).first.get_attribute("value"))
 
+    def switch_theme(self):
+        """From light to dark, or back."""
+        lesson = self.page.locator(".lesson")
+        before = lesson.evaluate("(el) => getComputedStyle(el).color")
+        self.page.locator(".header button.MuiIconButton-root").last.click()
+        self.page.wait_for_function(
+            "([el, ink]) => getComputedStyle(el).color != ink", arg=[lesson.element_handle(), before]
+        )
+        self.page.mouse.move(0, 300)
+        self.page.get_by_role("tooltip").wait_for(state="detached")
+
     def type(self, label, words):
         box = self.page.get_by_role("textbox", name=label).first
         box.fill(words)

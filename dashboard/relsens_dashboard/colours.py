@@ -12,7 +12,7 @@ DESIGN_POINT = "#c48a00"
 
 ESTIMATE = "#3d8fd1"
 CORRECTED = "#0f9d76"
-KERNEL = "#8e6bd8"
+KERNEL = "#7f3fe8"
 """The kernel, and its width σ."""
 BIAS = "#dc5f12"
 COV = "#3d8fd1"
@@ -26,7 +26,7 @@ MUTED = "#9aa1ab"
 RAISES, LOWERS = FAILED, SAFE
 """What raises Pf, and what lowers it."""
 
-SERIES = ("#3d8fd1", "#dc5f12", "#0f9d76", "#c565a0", "#c48a00", "#8e6bd8", "#7c828c")
+SERIES = ("#3d8fd1", "#dc5f12", "#0f9d76", "#c565a0", "#c48a00", "#7f3fe8", "#7c828c")
 """For categories that have no colour of their own."""
 
 _METHODS = {
@@ -37,7 +37,7 @@ _METHODS = {
     "importance": ("#3d8fd1", "square"),
     "directional": ("#c565a0", "triangle"),
     "line": ("#dc5f12", "inverted_triangle"),
-    "subset": ("#8e6bd8", "hex"),
+    "subset": ("#7f3fe8", "hex"),
     "moving-particles": ("#1d9fb0", "plus"),
     "multilevel": ("#7f9422", "triangle_pin"),
     "first-excursion": ("#d6566b", "circle_dot"),

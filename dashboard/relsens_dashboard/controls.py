@@ -25,7 +25,7 @@ def of_field(name: str, field: Field, error: str = "", *, is_live: bool = False)
         box = f'<input type="checkbox" role="switch" {common}{" checked" if field.value else ""}>'
         body = f'<label class="switch">{box}<span>{label}{hint}</span></label>'
     elif steps := _steps(field):
-        texts = [f"{step:,}".removesuffix(".0").replace("-", "−") for step in steps]
+        texts = [value_text(step) for step in steps]
         attributes = f"{common} data-live" if is_live else common
         body = _slider(label, hint, steps, texts, steps.index(field.value), attributes)
     else:
@@ -40,6 +40,17 @@ def of_slider(slider: Slider) -> str:
     attributes += " data-live" if slider.is_live else ""
     values = slider.values or range(len(slider.texts))
     return f'<div class="leading">{_slider(label, "", values, slider.texts, slider.row, attributes)}</div>'
+
+
+def value_text(value: Any) -> str:
+    """A field's value for a reader."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return (
+        f"{value:,}".removesuffix(".0").replace("-", "−", value < 0)
+        if isinstance(value, int | float)
+        else as_text(value)
+    )
 
 
 def has_slider(field: Field) -> bool:

@@ -11,6 +11,7 @@ from functools import cache
 from html import escape
 from typing import Any, NamedTuple
 
+from relsens.caveats import as_caveat
 from relsens.errors import RelsensError
 from relsens_dashboard import board, controls, layout, links, statement, text
 from relsens_dashboard.assets import Asset, static
@@ -20,6 +21,7 @@ from relsens_dashboard.state import PageState, identity
 
 _MOST_VALUES = 24
 _MOST_ERRORS = 5
+_LONGEST_VALUE = 60  # characters, in a saved figure's caption
 _MOST_DRAWINGS = 120  # of one outcome
 _SCRIPTS = ("typeset.js", "copy.js", "morph.js", "board.js", "page.js")
 _STYLES = ("style.css", "layout.css", "controls.css", "navigation.css")
@@ -86,7 +88,9 @@ class Display:
         self.link, self._link_note = links.query(page)
         row = f' data-row="{self.slider.row}"' if self.slider else ""
         body = self._whole_page() if page.tour_step is None else self._tour_step()
-        self.html = f'<div class="lesson"{row}><i class="theme"></i>{body}</div>'
+        self.html = (
+            f'<div class="lesson"{row} data-about="{escape(self._about())}"><i class="theme"></i>{body}</div>'
+        )
         if not self._around.has_pages:
             self.html = re.sub(r'<a href="\?page=[^"]*"', "<a", self.html)
 
@@ -132,7 +136,8 @@ class Display:
             arguments = {argument: getattr(page, argument) for argument in self._charts[name].inputs}
             values = (identity(value) for argument, value in arguments.items() if argument != "outcome")
             requests[name] = (self._charts[name], *values), arguments
-        return _Findings(page.finding(), tuple(map(str, page.warnings())), blocks, requests)
+        warnings = [str(item) if page.gives_remedies else as_caveat(item).finding for item in page.warnings()]
+        return _Findings(page.finding(), warnings, blocks, requests)
 
     def _is_open(self, fold: str) -> bool:
         return fold in self._around.opened or not self._around.has_python
@@ -187,6 +192,18 @@ class Display:
             f'<div class="tour" data-key="tour"><div class="guide">{card}{control}{layout.tour_moves(page.tour, count)}'
             f'</div><div class="main">{self._status()}{self._place(step.plot)}</div></div>'
         )
+
+    def _about(self) -> str:
+        """What a saved figure says of the state that it shows. The browser adds the slider's value."""
+        page = self._page
+        said = [page.problem.title or "Your problem"] if page.example is not None else []
+        for name, field in self._fields.items():
+            is_set = name in page.controls or field.value != field.default
+            is_told = name == "problem" or (self.slider is not None and name == self.slider.name)
+            if is_set and not is_told and field.value not in (None, "") and page.shows(name):
+                value = (field.options or {}).get(field.value) or controls.value_text(field.value)
+                said += [f"{field.label}: {value}"] if len(value) < _LONGEST_VALUE else []
+        return "; ".join(said)
 
     def _status(self) -> str:
         page, findings = self._page, self._findings

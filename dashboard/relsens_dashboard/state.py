@@ -55,6 +55,8 @@ class PageState(param.Parameterized):
     """Every plot that the page may show, by the name that its arrangement, a tour or a course uses."""
     steps: ClassVar[Sequence[Step]] = ()
     """The tour. The whole page follows as its last step."""
+    gives_remedies: ClassVar[bool] = False
+    """Whether warnings say what to do. A remedy speaks of the library's settings, which most pages do not offer."""
     style_sheets: ClassVar[Sequence[str]] = ()
     """Files in `static/` that the page's own HTML needs."""
 

@@ -17,7 +17,7 @@ SERVING = """
 import gc, signal
 from relsens_dashboard.server import serve
 handler = signal.getsignal(signal.SIGINT)
-server = serve(port={port}, show=False)
+server = serve(port={port}, show=False, prepare=False)
 print("Untouched:", gc.get_freeze_count() == 0 and signal.getsignal(signal.SIGINT) == handler)
 """
 
@@ -55,24 +55,28 @@ def test_a_page_is_live_in_a_notebook_and_the_notebook_can_serve(lab, served_por
     expect(page.locator("header .tex.display svg")).to_be_attached()
     expect(page.locator(".jp-RenderedMarkdown mjx-container").first).to_be_attached()
 
+    expect(page.locator(".bk-Figure")).to_have_count(4)
+    first, second, *_ = (plot.bounding_box() for plot in page.locator(".plot").all())
+    assert first["y"] == second["y"]  # side by side, although the file browser is open
     before = tab.pictures()
-    tab.drag(page.locator(".noUi-handle"), 50)
+    tab.drag(tab.slider(), 50)
     page.mouse.up()
     expect(page.locator(".finding")).to_contain_text("Bias wins")
     expect(page.locator(".lesson pre")).to_contain_text("study.index(")  # Python heard of it
     changed = [old != new for old, new in zip(before, tab.pictures(), strict=True)]
-    assert changed[:4] == [True] * 4  # the rest belong to the page's second view, which is hidden
+    assert changed == [True] * 4
     assert tab.blank_keys() == []
 
-    estimates = tab.column("widths", "estimate")
+    estimates = tab.column("estimates", "estimate")
     tab.press("20 × the samples")
     expect(page.locator(".finding:not(.stale)")).to_contain_text("About the best σ")
-    assert tab.column("widths", "estimate") != estimates
+    page.locator(".plot[aria-busy=true]").first.wait_for(state="detached")
+    assert tab.column("estimates", "estimate") != estimates
 
     finding = tab.finding()
     tab.press("Choose σ and N")
     expect(page.locator(".finding:not(.stale)")).not_to_have_text(finding, use_inner_text=True)
-    assert tab.pictures()[4] != before[4]
+    expect(page.locator("[data-plot=map] .bk-Figure")).to_be_visible()
 
     expect(page.locator(".jp-OutputArea").last).to_contain_text("Untouched: True")
     tab.url = f"http://127.0.0.1:{served_port}"

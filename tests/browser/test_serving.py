@@ -21,6 +21,7 @@ def test_a_class_server_with_a_password_and_a_prefix_runs_and_ends_two_processes
             with page.expect_navigation():
                 page.locator("[name=password]").press("Enter")
         expect(page.locator(".finding")).to_contain_text("beta")
+        expect(page.locator(".bk-Figure")).to_have_count(4)
         page.goto("about:blank")
         children = psutil.Process(server.process.pid).children()
         server.process.terminate()
@@ -46,6 +47,11 @@ def test_panel_serve(blank_tab):
     with browsing.running(["-m", "panel", "serve", str(app), *options.split()], port) as server:
         blank_tab.page.goto(f"{server.url}/app?page=nothing")
         expect(blank_tab.page.get_by_role("alert")).to_contain_text("There is no page 'nothing'")
+        blank_tab.page.get_by_role("link", name="Smoothing").first.click()
+        expect(blank_tab.page.locator(".finding")).to_contain_text("About the best σ")
+        blank_tab.settle()
+        blank_tab.slide(blank_tab.slider(), 50)
+        assert len(set(blank_tab.pictures())) == 4
         blank_tab.page.goto("about:blank")
 
 
@@ -63,24 +69,18 @@ def test_a_busy_port_is_a_clear_error():
         serve(port=taken.getsockname()[1], show=False)
 
 
-# The dashboard as if new releases of Panel and Bokeh had none of the private names that it uses.
+# The dashboard as if a new release of Bokeh lacked the one private name that it uses.
 WITHOUT_PRIVATE_NAMES = """
-from relsens_dashboard import deferred, server, widgets
-del deferred.Later._get_model, widgets.Script._get_properties
-deferred.Later._esm = deferred.Later._esm.replace(".build_", ".gone_")
-widgets.Html._esm = widgets.Html._esm.replace("models/text/providers", "gone")
-server.serve(port={port}, show=False)
+from relsens_dashboard import assets, display, server
+display.static = lambda name: assets.static(name).replace("models/text/providers", "gone")
+server.serve(port={port}, show=False, prepare=False)
 """
 
 
-def test_a_page_works_without_the_private_names_of_panel_and_bokeh(blank_tab):
+def test_formulas_are_typeset_without_the_private_module_of_bokeh(blank_tab):
     tab, port = blank_tab, browsing.free_port()
     with browsing.running(["-c", WITHOUT_PRIVATE_NAMES.format(port=port)], port) as server:
-        tab.page.goto(f"{server.url}/?page=start&area=4.5")
-        expect(tab.page.locator(".bk-Figure")).to_have_count(2)
+        tab.page.goto(f"{server.url}/?page=smoothing")
         expect(tab.page.locator("header .tex.display svg").first).to_be_visible()
-        expect(tab.page.locator(".finding")).to_contain_text("A = 4.5")
-        tab.page.locator(".noUi-handle").press("ArrowLeft")
-        expect(tab.page.locator(".finding")).to_contain_text("A = 4.4")
         assert "Traceback" not in server.log()
         tab.page.goto("about:blank")

@@ -1,3 +1,7 @@
+import sys
+from contextlib import contextmanager
+
+import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -81,10 +85,10 @@ def test_a_page_fits_a_phone_and_grows_on_a_projector(tab):
     assert first["x"] == second["x"]
     assert 340 < first["width"] < 390 - first["x"]
     before = tab.pictures()
-    tab.drag(page.locator(".noUi-handle"), 60)
+    tab.drag(tab.slider(), 60)
     page.mouse.up()
     assert tab.pictures() != before
-    expect(page.locator(".noUi-handle")).to_be_in_viewport()
+    expect(tab.slider()).to_be_in_viewport()
     expect(page.locator(".bk-Figure").first).to_be_in_viewport(ratio=1)
     assert first["y"] + first["height"] <= page.locator(".controls").bounding_box()["y"]
 
@@ -100,7 +104,52 @@ def test_a_page_fits_a_phone_and_grows_on_a_projector(tab):
     page.set_viewport_size({"width": 1920, "height": 1080})
     plot = page.locator(".bk-Figure").first
     expect(plot).to_have_css("font-size", "15.84px")
-    expect(plot).to_have_css("height", "442px")  # both 1.32 times their size at 1366 px
+    assert plot.bounding_box()["height"] == pytest.approx(442, abs=1)  # both 1.32 times their size at 1366 px
     tab.pictures()
     assert page.evaluate(_PAINTED_FONTS) == pytest.approx([1.32 * size for size in (13.5, 12, 13)])
     assert tab.blank_keys() == []
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a process cannot be paused there")
+def test_a_server_that_does_not_answer_leaves_folds_answers_and_the_slider_working(tab, server):
+    page = tab.open("smoothing")
+    page.locator(".statement").wait_for(state="attached")
+    with paused(server):
+        tab.press("More")
+        expect(page.get_by_role("textbox", name="Seed")).to_be_visible()
+        tab.press("Show the problem")
+        expect(page.get_by_role("region", name="The problem")).to_contain_text("Young")
+        tab.press("It rises")
+        expect(page.locator(".verdict").first).to_contain_text("Right", use_inner_text=True)
+        tab.slider().press("End")
+        expect(page.locator(".finding")).to_contain_text("Bias wins")
+        tab.press("Too narrow")
+        expect(page.get_by_role("button", name="Too narrow")).to_have_class("heard")
+    expect(page.locator(".finding")).to_contain_text("Noise wins")
+    tab.settle()
+
+
+@contextmanager
+def paused(server):
+    process = psutil.Process(server.process.pid)
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
+
+
+def test_figures_and_scripts_come_once_and_a_visitor_gets_only_columns_and_words(tab):
+    fetched, received = [], []
+    tab.page.on("response", lambda reply: "/assets/" in reply.url and fetched.append(reply))
+    tab.page.on(
+        "websocket", lambda socket: socket.on("framereceived", lambda data: received.append(str(data)))
+    )
+    tab.open("smoothing", {"seed": 5})
+    assert len(fetched) == 6  # the script, the styles and four figures
+    assert all("max-age" in reply.headers["cache-control"] for reply in fetched)
+    assert not any("GlyphRenderer" in message for message in received)
+    tab.press("More")
+    with tab.changing():
+        tab.type("Seed", "6")
+    assert len(fetched) == 6

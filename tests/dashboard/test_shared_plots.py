@@ -39,6 +39,23 @@ def test_the_tornado_ranks_by_size():
     assert tornado(result).y_range.factors[::-1] == result.ranking().value
 
 
+# Machado, Oliveira & Fernandes (2009): how linear RGB looks without the green cones, and without the red ones.
+DEUTERANOPIA = [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]]
+PROTANOPIA = [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]]
+
+
+@pytest.mark.parametrize("vision", [DEUTERANOPIA, PROTANOPIA])
+@pytest.mark.parametrize("other", [colours.SAFE, colours.FAILED, colours.TOTAL, colours.TRUTH])
+def test_purple_stands_apart_for_red_green_colour_blind_readers(vision, other):
+    def lab(colour):
+        channels = ((np.frombuffer(bytes.fromhex(colour[1:]), np.uint8) / 255 + 0.055) / 1.055) ** 2.4
+        to_xyz = [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]]  # white is (1, 1, 1)
+        x, y, z = np.cbrt(to_xyz @ np.clip(vision @ channels, 0, 1))
+        return np.array([116 * y, 500 * (x - y), 200 * (y - z)])
+
+    assert np.linalg.norm(lab(colours.KERNEL) - lab(other)) > 25
+
+
 def test_every_colour_shows_on_both_themes():
     def luminance(colour):
         channels = np.frombuffer(bytes.fromhex(colour[1:]), np.uint8) / 255

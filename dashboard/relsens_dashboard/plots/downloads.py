@@ -3,12 +3,17 @@
 import base64
 import re
 
-from bokeh.models import CustomAction, CustomJS, Plot, SaveTool
+from bokeh.models import CustomAction, CustomJS, Plot
 
 from relsens_dashboard.assets import static
 
 _SCRIPT = "\n".join(map(static, ("csv.js", "pdf.js", "download.js")))
-_DESCRIPTIONS = {"svg": "Save as SVG", "pdf": "Save as PDF", "csv": "Save the data as CSV"}
+_DESCRIPTIONS = {
+    "png": "Save as PNG",
+    "svg": "Save as SVG",
+    "pdf": "Save as PDF",
+    "csv": "Save the data as CSV",
+}
 
 
 def _icon(file_format: str) -> str:
@@ -25,7 +30,6 @@ def add_downloads(plot: Plot, title: str) -> None:
     filename = re.sub(r"\W+", "-", title.lower()).strip("-") or "plot"
     save = CustomJS(args={"plot": plot, "filename": filename}, code=_SCRIPT, module=True)
     plot.add_tools(
-        SaveTool(filename=filename, description="Save as PNG", icon=_icon("png")),
         *(
             CustomAction(icon=_icon(name), description=description, callback=save, tags=[name])
             for name, description in _DESCRIPTIONS.items()

@@ -27,6 +27,10 @@ class PageView {
     this.unanswered = new Map()  // for each message that Python has still to answer, the control or button that sent it
     this.tokens = {prefix: Math.random().toString(36).slice(2), count: 0}
     this.board = new Board(root, {load: host.load, send: (message) => this.send(message)})
+    this.board.cue.about = () => {
+      const slider = root.querySelector(".control:has([data-follows]) label > span")?.textContent
+      return [root.firstElementChild.dataset.about, slider].filter(Boolean).join("; ")
+    }
     root.addEventListener("click", (event) => this.clicked(event))
     root.addEventListener("input", ({target}) => target.dataset.field != null && this.changing(target))
     root.addEventListener("change", ({target}) => target.dataset.field != null && this.changed(target))

@@ -9,11 +9,28 @@ async function typeset(parent, plotted = null) {
   const mathjax = await bokehsMathJax()
   for (const el of marked.filter((el) => !el.classList.contains("set"))) {
     const display = el.classList.contains("display")
-    Object.assign(el, {role: "math", ariaLabel: el.textContent})
-    if (mathjax) el.replaceChildren(mathjax.tex2svg(el.textContent, {display}))
-    else typesetAsWidget(el, display)
+    Object.assign(el, {role: "img", ariaLabel: el.textContent})
+    if (mathjax) {
+      el.replaceChildren(mathjax.tex2svg(el.textContent, {display}))
+      el.ariaLabel = spoken(el.querySelector("[data-mml-node]")).replace(/\s+/g, " ").trim() || el.ariaLabel
+    } else typesetAsWidget(el, display)
     el.classList.add("set")
   }
+}
+
+// A formula in words, for a screen reader. MathJax labels each part of its picture with the MathML that it stands for.
+function spoken(node) {
+  const kind = node.dataset.mmlNode, parts = [...node.children].map(spoken).filter((part) => part.trim())
+  const [first, second, third] = parts, group = (words) => words.trim().includes(" ") ? `(${words})` : words
+  if (node.dataset.c) return String.fromCodePoint(parseInt(node.dataset.c, 16)).normalize("NFKC")
+  if (node.tagName == "text") return node.textContent
+  if (kind == "mfrac" && second) return `${group(first)} over ${group(second)}`
+  if (kind == "msqrt") return `the root of ${group(parts.filter((part) => part != "√").join(" "))}`
+  if (["msub", "munder"].includes(kind) && second) return `${first} sub ${group(second)}`
+  if (kind == "msup" && second) return `${first} to the power ${group(second)}`
+  if (kind == "munderover" && third) return `${first} from ${second} to ${third} of`
+  if (kind == "msubsup" && third) return `${first} sub ${group(third)} to the power ${group(second)}`
+  return parts.join(["mi", "mn", "mtext"].includes(kind) ? "" : " ")
 }
 
 // The module is private to Bokeh, so it may be missing.
