@@ -13,7 +13,9 @@ from relsens_dashboard.visitor import pack
 WALL = rs.load(Path(__file__).parents[1] / "problems" / "wall.toml")
 _STANDARDS = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"], "resultTypes": ["violations"]}
 # Few pages warn at their defaults, so one is put there in the markup that they use.
-_ADD_WARNING = """(status) => status.insertAdjacentHTML("beforeend", '<div class="warning">A region may be missed.</div>')"""
+_ADD_WARNING = (
+    """(el) => el.insertAdjacentHTML("beforeend", '<div class="warning">A region may be missed.</div>')"""
+)
 
 
 def violations(page):

@@ -90,11 +90,13 @@ def _build(plot: Plot, arrangement: Arrangement) -> _EmptyFigure:
         built.figure.js_on_event(Tap, CustomJS(args={"plot": built.figure}, code=_CLICKED))
     if plot.equip is not None:
         plot.equip(built)
+    item: Any = json_item(built.figure)
+    item["doc"].pop("defs", None)  # of every Panel component that is loaded: 160 kB that no figure uses
     # Bokeh's ids depend on what the process did before. Counting anew gives equal figures one name everywhere.
     ids: dict[str, str] = {}
     text = re.sub(
         r'("(?:root_)?id": )"([^"]+)"',
         lambda match: f'{match[1]}"{ids.setdefault(match[2], f"part-{len(ids)}")}"',
-        json.dumps(json_item(built.figure)),
+        json.dumps(item),
     )
     return _EmptyFigure(Asset.of(text, "json"), {name: ids[part.id] for name, part in built.parts.items()})

@@ -132,19 +132,25 @@ def _columns(element: Any) -> dict[str, Any]:
     if isinstance(element, hv.HLine | hv.VLine):
         return {"at": np.array([element.data])}
     if isinstance(element, hv.Polygons):
-        shapes = element.split(datatype="columns")
+        shapes = _parts(element)
         rings = [
             ring for shape in shapes for ring in (np.column_stack([shape["x"], shape["y"]]), *_holes(shape))
         ]
         x, y = np.vstack([part for ring in rings for part in (ring, [[np.nan, np.nan]])])[:-1].T
         return {"x": x.astype(np.float32), "y": y.astype(np.float32)}
     if isinstance(element, hv.Path):
-        lines = element.split(datatype="columns")
+        lines = _parts(element)
         return {f"{name}s": [np.ascontiguousarray(line[name]) for line in lines] for name in "xy"}
     return {
         name: np.array(column) if column.dtype.kind in "fiu" else column.tolist()
         for name, column in element.columns().items()
     }
+
+
+def _parts(element: Any) -> list[Mapping[str, Any]]:
+    """The columns of each line or polygon. `charts.marks` gives them so, and `split` takes long."""
+    is_plain = all(isinstance(part, dict) and "x" in part for part in element.data)
+    return element.data if is_plain else element.split(datatype="columns")
 
 
 def _holes(shape: Mapping[str, Any]) -> list[Any]:
