@@ -1,18 +1,18 @@
-"""Each page's first plot, and the whole page, against an empty page of the same shell.
+"""Each page's first plot, and the whole page, against an empty page of the same shell or against another checkout.
 
 Every visit is a new visitor's, with an empty browser cache.
 """
 
 import statistics
 
-from painting import arguments, browsing, report, tab
+from painting import arguments, browsing, release, report, tab
 
 from relsens_dashboard.pages import NAMES
 
 EMPTY = """
 from relsens_dashboard import server, shell
 server.Shell = lambda *arguments: type("Empty", (), {{"view": shell.frame([], [])}})
-server.serve(port={port}, show=False)
+server.serve(port={port}, show=False, prepare=False)
 """
 SHELL = """async () => {
   const header = (root) => root.shadow_el?.querySelector(".header")
@@ -21,11 +21,10 @@ SHELL = """async () => {
 }"""
 # A plot counts once it has painted the page's result within the window, with nothing laid over it.
 PAGE = """async () => {
-  const all = (selector) => views((view) => view.model.class_name).flatMap(
-    (view) => [...view.shadow_el.querySelectorAll(selector)].filter((el) => el.checkVisibility()))
   const top = (view) => view.el.getBoundingClientRect().top
   const isDrawn = (view) => view._render_count > 0 && view.has_finished()
-  const isShown = (view) => isDrawn(view) && top(view) < innerHeight
+  const isFilled = (view) => view.model.renderers.some((one) => one.data_source?.get_length() > 2)
+  const isShown = (view) => isDrawn(view) && isFilled(view) && top(view) < innerHeight
   const isCovered = () => document.querySelector("#loader").checkVisibility({visibilityProperty: true})
   const hasResult = () => !isCovered() && all(".finding p").length
   // Searching all views takes time from the page, so it starts only when there is a plot.
@@ -33,7 +32,7 @@ PAGE = """async () => {
   while (!(plots().some(isShown) && hasResult())) await frame()
   const first = plots().find(isShown), before = top(first)
   const plot = await shown()
-  const isWhole = () => Bokeh.documents[0].is_idle && !all(".waiting, .tex:not(.set)").length
+  const isWhole = () => Bokeh.documents[0].is_idle && !all(".waiting, [aria-busy=true], .tex:not(.set)").length
   while (!(isWhole() && plots().every(isDrawn))) await frame()
   return [plot, await painted(plots()), Math.abs(top(first) - before)]
 }"""
@@ -43,38 +42,30 @@ def visit(browser, url, script):
     visitor = tab(browser)
     visitor.page.goto(url)
     found = visitor.page.evaluate(script)
-    if script == PAGE:
-        visitor.settle()
     visitor.close()
-    return found
+    return found if script == PAGE else [found]
 
 
-def measure(browser, empty, url, count):
+def measure(browser, url, other, count):
     """The two kinds of visit take turns. The first round, in which the result is computed, is kept apart."""
-    cold, *rounds = [(visit(browser, empty, SHELL), *visit(browser, url, PAGE)) for _ in range(count + 1)]
-    shell, plot, whole, jump = map(statistics.median, zip(*rounds, strict=True))
-    times = (f"{time:.0f} ms" for time in (shell, plot, whole, cold[1]))
-    return f"{plot / shell:.2f}", *times, f"{jump:.0f} px"
+    cold, *rounds = [(visit(browser, *other)[0], *visit(browser, url, PAGE)) for _ in range(count + 1)]
+    theirs, plot, whole, jump = map(statistics.median, zip(*rounds, strict=True))
+    times = (f"{time:.0f} ms" for time in (theirs, plot, whole, cold[1]))
+    return f"{plot / theirs:.2f}", *times, f"{jump:.0f} px"
 
 
-def main(names, rounds):
-    port = browsing.free_port()
+def main(names, rounds, against):
+    port, rows = browsing.free_port(), []
     with (
-        browsing.running(["-c", EMPTY.format(port=port)], port) as empty,
+        release(against) if against else browsing.running(["-c", EMPTY.format(port=port)], port) as other,
         browsing.dashboard() as server,
         browsing.chromium() as browser,
     ):
-        rows = [(name, *measure(browser, empty.url, f"{server.url}/?page={name}", rounds)) for name in names]
-    header = (
-        "page",
-        "ratio (≤ 2.2)",
-        "empty shell",
-        "first plot",
-        "whole page",
-        "first visitor",
-        "plot moved",
-    )
-    report(*rows, header=header)
+        for name in names:
+            theirs = (f"{other.url}/?page={name}", PAGE) if against else (other.url, SHELL)
+            rows.append((name, *measure(browser, f"{server.url}/?page={name}", theirs, rounds)))
+    compared = ("ratio (≤ 1)", "its first plot") if against else ("ratio (≤ 2.2)", "empty shell")
+    report(*rows, header=("page", *compared, "first plot", "whole page", "first visitor", "plot moved"))
 
 
 if __name__ == "__main__":

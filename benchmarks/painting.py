@@ -1,6 +1,7 @@
 """What the dashboard's benchmarks share: the tests' browser, a clock in the page, and the report."""
 
 import argparse
+import os
 import sys
 from pathlib import Path
 
@@ -11,8 +12,7 @@ import browsing as browsing
 
 # `painted()` resolves once every plot has drawn what it was asked to, and the frame is on screen.
 HELPERS = """
-window.models = () => [...window.Bokeh?.documents.at(-1)?.all_models ?? []]
-window.named = (name) => models().find((model) => model.name == name)
+window.models = () => window.Bokeh?.documents.flatMap((one) => [...one.all_models]) ?? []
 window.frame = () => {
   if (performance.now() > 300e3) throw new Error("The benchmark has stalled.")
   return new Promise(requestAnimationFrame)
@@ -23,6 +23,8 @@ window.shown = () => new Promise((resolve) => {  // within a frame: the time at 
   port2.postMessage(null)
 })
 window.views = (test) => [...window.Bokeh?.index.query(test) ?? []]
+window.all = (selector) => views((view) => view.model.class_name).flatMap(
+  (view) => [...view.shadow_el.querySelectorAll(selector)].filter((el) => el.checkVisibility()))
 window.plots = () => views((view) => view.model.type == "Figure" && view.is_displayed)
 window.painted = async (views, mustChange = false) => {
   const counts = views.map((view) => view._render_count)
@@ -33,6 +35,17 @@ window.painted = async (views, mustChange = false) => {
   return await shown()
 }
 """
+AGAINST = "a checkout of the release 3f9a3b4, to measure in the same run"
+
+
+def release(folder):
+    """The dashboard of another checkout."""
+    port, path = (
+        browsing.free_port(),
+        os.pathsep.join(str(Path(folder, part)) for part in ("core", "dashboard")),
+    )
+    command = ["-m", "relsens", "serve", "--no-browser", f"--port={port}"]
+    return browsing.running(command, port, env=os.environ | {"PYTHONPATH": path})
 
 
 def tab(browser, url=""):
@@ -43,16 +56,17 @@ def tab(browser, url=""):
 
 
 def arguments(description, pages, rounds):
-    """The pages to measure and the number of rounds, from the command line."""
+    """The pages to measure, the number of rounds and the checkout to compare with, from the command line."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "pages", nargs="*", metavar="PAGE", help=f"among {', '.join(pages)}; the default is all"
     )
     parser.add_argument("--rounds", type=int, default=rounds)
+    parser.add_argument("--against", metavar="FOLDER", help=AGAINST)
     given = parser.parse_args()
     if unknown := [name for name in given.pages if name not in pages]:
         parser.error(f"there is no page {unknown[0]!r}")
-    return given.pages or list(pages), given.rounds
+    return given.pages or list(pages), given.rounds, given.against
 
 
 def report(*rows, header=("measure", "found", "target")):

@@ -7,19 +7,19 @@ from painting import arguments, browsing, report, tab
 
 from relsens_dashboard.pages import NAMES
 
-# A result is a message from the server with new data for a plot, and it counts once that is painted.
+# A result is a new drawing for a plot, and it counts once that is painted.
 WATCH = """() => {
-  const doc = Bokeh.documents[0], apply = Object.getPrototypeOf(doc).apply_json_patch
-  const hasData = (event) => event.kind == "ColumnDataChanged" || event.attr == "data"
   window.results = []
   let start
   for (const kind of ["keydown", "click"]) {
     addEventListener(kind, (event) => (start ??= event.timeStamp), {once: true, capture: true})
   }
-  doc.apply_json_patch = (patch, buffers) => {
-    apply.call(doc, patch, buffers)
-    if (patch.events.some(hasData)) results.push(painted(plots()).then((time) => time - start))
-  }
+  window.watcher?.disconnect()
+  window.watcher = new MutationObserver((changes) => {
+    const isFilled = ({oldValue, target}) => oldValue == "true" && target.ariaBusy == "false"
+    if (changes.some(isFilled)) results.push(painted(plots()).then((time) => time - start))
+  })
+  watcher.observe(all(".lesson")[0], {subtree: true, attributeFilter: ["aria-busy"], attributeOldValue: true})
 }"""
 
 
@@ -80,11 +80,11 @@ def main(names, rounds):
             visitor = tab(browser, server.url)
             visitor.open(name)
             if name != "start":
-                visitor.press("▸ More")
+                visitor.press("More")
             rows.append((name, *[measure(visitor, change, rounds) for change in CHANGES[name]], "")[:3])
             visitor.close()
     report(*rows, header=("page", "new seed: first ≤ 500 ms (last)", "new model"))
 
 
 if __name__ == "__main__":
-    main(*arguments(__doc__, NAMES, rounds=5))
+    main(*arguments(__doc__, NAMES, rounds=5)[:2])

@@ -15,7 +15,7 @@ from relsens_dashboard.pages import NAMES
 
 SCREENS = {390: 844, 1366: 768, 1920: 1080}
 VIEWS = {name: (name, {}) for name in NAMES} | {"smoothing-map": ("smoothing", {"view": "choose"})}
-SLIDERS = ".side .main .main :is(.noUi-handle, .MuiSlider-thumb, [type=range]), .side .noUi-handle"
+SLIDERS = ".control.kept [type=range]"
 FAULTS = """() => {
   const plots = [...Bokeh.index.query((view) => view.model.type == "Figure" && view.el.checkVisibility())]
   const name = (view) => view.model.title.text.slice(0, 30)
@@ -37,11 +37,10 @@ def use_main_control(tab):
     if (slider := page.locator(SLIDERS).locator("visible=true").first).count():
         tab.drag(slider, 45)
         page.mouse.up()
-    elif (button := page.locator(".side .main .main button[data-action]:visible").first).count():
+    elif (button := page.locator(".control.kept button[data-action]:visible").first).count():
         button.click()
     else:
-        page.locator(".side [role=combobox]:visible").first.click()
-        page.locator("li:visible").nth(1).click()
+        page.locator(".control select:visible").first.select_option(index=1)
 
 
 def visit(tab, view, theme, stem):

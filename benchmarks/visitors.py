@@ -1,60 +1,71 @@
-"""Thirty visitors on one server on loopback, each speaking Bokeh's protocol as a browser tab would.
+"""A class on one server on loopback. Each visitor has a run of their own on `smoothing`, and speaks as a browser would.
 
-A response runs from releasing the σ slider to the server's answer with the visitor's new link.
-A second class follows the first, to show whether memory grows. An argument sets another number of visitors.
+They arrive together with empty caches. A response then runs from releasing the σ slider to the server's answer.
 """
 
+import argparse
 import asyncio
 import itertools
 import json
 import re
-import sys
 import time
 
 import numpy as np
 import psutil
-from painting import browsing, report
+from painting import AGAINST, browsing, release, report
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from relsens_dashboard.server import SESSION_SECONDS
 
-VISITORS, MOVES, PAUSE, PATIENCE = int(sys.argv[1]) if sys.argv[1:] else 30, 5, 1.0, 120
+MOVES, PAUSE, PATIENCE = 5, 1.0, 400
 TIMEOUTS = {"connect_timeout": PATIENCE, "request_timeout": PATIENCE}
-SLIDER = r'"name":\s*"Slider",\s*"id":\s*"([^"]+)"'
+SCREEN = r'"name":\s*"panel.models.esm.ReactiveESM",\s*"id":\s*"([^"]+)"(?:(?!ReactiveESM).)*?"class_name":\s*"Screen"'
 LONG_RUN = "problem=linear&sampler=monte-carlo&samples=2e8"
 
 
 class Visitor:
     async def arrive(self, url, query):
-        """Load the page, and wait for its first result unless that is the long run's."""
-        client = AsyncHTTPClient(max_clients=VISITORS)
-        page = await client.fetch(f"{url}/?page=smoothing&{query}", **TIMEOUTS)
-        token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
+        """Load the page with all that it needs, and wait for its first result unless that is the long run's."""
+        client = AsyncHTTPClient(max_clients=100)
+
+        async def fetch(paths):
+            for path in dict.fromkeys(paths):
+                await client.fetch(
+                    f"{url}/{path.lstrip('/')}", streaming_callback=lambda chunk: None, **TIMEOUTS
+                )
+
+        page = (await client.fetch(f"{url}/?page=smoothing&{query}", **TIMEOUTS)).body.decode()
+        await fetch(re.findall(r'<script[^>]* src="(?!http)([^"]+)"', page))
+        token = re.search(r'"token":\s*"([^"]+)"', page)[1]
         self.socket = await websocket_connect(
             HTTPRequest(f"ws{url[4:]}/ws", **TIMEOUTS), subprotocols=["bokeh", token]
         )
         self.numbers = itertools.count()
         await self.until("ACK")
         self.send("PULL-DOC-REQ", {})
-        document = await self.until('"roots"')
-        ready = {"type": "event", "name": "document_ready", "values": {"type": "map", "entries": []}}
-        self.patch({"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready})
-        # The controls follow once the browser reports ready, and the result may come before or after them.
-        for awaited in (SLIDER, "Expect")[: 1 if query == LONG_RUN else 2]:
+        self.heard = await self.until('"roots"')
+        self.event("document_ready", [])
+        # The release sends its controls and its other plots after the first, so the slider shows that all is there.
+        for awaited in ("Smoothing width", "Expect")[: 1 if query == LONG_RUN else 2]:
             for _ in range(1000):
-                if re.search(awaited, document):
+                if awaited in self.heard:
                     break
-                document += await self.until("")
-        self.slider = re.search(SLIDER, document)[1]
+                self.heard += await self.until("")
+        await fetch(
+            f"assets/{name}?v=1" for name in re.findall(r"\b[0-9a-f]{20}\.(?:json|js|css)", self.heard)
+        )
         return self
+
+    def event(self, name, entries):
+        event = {"type": "event", "name": name, "values": {"type": "map", "entries": entries}}
+        self.send(
+            "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}]}
+        )
 
     def send(self, kind, content):
         for part in ({"msgid": str(next(self.numbers)), "msgtype": kind}, {}, content):
             self.socket.write_message(json.dumps(part))
-
-    def patch(self, event):
-        self.send("PATCH-DOC", {"events": [event]})
 
     async def until(self, pattern):
         async with asyncio.timeout(PATIENCE):
@@ -63,63 +74,72 @@ class Visitor:
                     return message
         raise ConnectionError("The server closed the connection.")
 
-    async def slide(self, seed, rows):
+    async def slide(self, seed, widths):
         """The response times. Each answer must carry this visitor's seed and nobody else's."""
-        times = []
-        for row in rows:
-            await asyncio.sleep(PAUSE * np.random.default_rng([seed, row]).uniform(0.5, 1.5))
-            start = time.perf_counter()
-            self.patch(
-                {"kind": "ModelChanged", "model": {"id": self.slider}, "attr": "value_throttled", "new": row}
-            )
+        times, screen = [], re.search(SCREEN, self.heard)[1]
+        for width in widths:
+            await asyncio.sleep(PAUSE * np.random.default_rng([seed, len(times)]).uniform(0.5, 1.5))
+            start, values = time.perf_counter(), {"type": "map", "entries": [["width", f"{width:.3g}"]]}
+            message = {"type": "map", "entries": [["set", values]]}
+            self.event("data_event", [["model", {"id": screen}], ["data", message]])
             answer = await self.until(r"page=smoothing[^\"]*width=")
             times.append(1000 * (time.perf_counter() - start))
-            assert re.findall(r"seed=(\d+)", answer) == [str(seed)]
+            assert re.findall(r"page=smoothing[^\"]*seed=(\d+)", answer) == [str(seed)]
         return times
 
 
-async def lesson(url, first_seed, memory):
-    """A class arrives at once, each with their own seed, slides, slides beside a long run, and leaves."""
-    seeds, start = range(first_seed, first_seed + VISITORS), time.perf_counter()
-    visitors = await asyncio.gather(*(Visitor().arrive(url, f"seed={seed}") for seed in seeds))
-    arrival, full = time.perf_counter() - start, memory()
-    print(f"All arrived in {arrival:.0f} s.", file=sys.stderr)
+async def measure(server, count, *, stays):
+    """A class arrives. If it `stays`, it slides, slides beside a long run, and leaves."""
+    parent = psutil.Process(server.process.pid)
 
-    async def responses(rows):
-        times = await asyncio.gather(*map(Visitor.slide, visitors, seeds, itertools.repeat(rows)))
+    def use():
+        family = [parent, *parent.children()]
+        return np.sum(
+            [(one.memory_full_info().pss / 1e6, sum(one.cpu_times()[:2])) for one in family], axis=0
+        )
+
+    for _ in range(4):  # every process has served someone before
+        (await Visitor().arrive(server.url, "")).socket.close()
+    await asyncio.sleep(3)
+    seeds, before, start = range(1, count + 1), use(), time.perf_counter()
+    visitors = await asyncio.gather(*(Visitor().arrive(server.url, f"seed={seed}") for seed in seeds))
+    arrival, full = time.perf_counter() - start, use()
+    rows = {
+        f"{count} arrive at once, until the last has a result": f"{arrival:.1f} s",
+        "the server's processor time for that": f"{full[1] - before[1]:.1f} s",
+        "memory for each visitor": f"{(full[0] - before[0]) / count:.1f} MB",
+    }
+
+    async def responses(widths):
+        times = await asyncio.gather(*map(Visitor.slide, visitors, seeds, itertools.repeat(widths)))
         return "{:.0f} ms, {:.0f} ms".format(*np.percentile(times, [50, 95]))
 
-    quiet = await responses(range(5, 5 + MOVES))
-    hog = await Visitor().arrive(url, LONG_RUN)
-    busy = await responses(range(20, 20 + MOVES))
-    for visitor in [*visitors, hog]:
+    if stays:
+        rows["response: median, 95th percentile"] = await responses(np.geomspace(0.002, 0.01, MOVES))
+        visitors.append(await Visitor().arrive(server.url, LONG_RUN))
+        rows["the same beside a run of 2e8 samples"] = await responses(np.geomspace(0.02, 0.1, MOVES))
+    for visitor in visitors:
         visitor.socket.close()
-    await asyncio.sleep(SESSION_SECONDS + 15)
-    return arrival, quiet, busy, full, memory()
-
-
-async def measure(server):
-    process = psutil.Process(server.process.pid)
-
-    def memory():
-        return process.memory_info().rss / 1e6
-
-    (await Visitor().arrive(server.url, "")).socket.close()
-    before = memory()
-    arrival, quiet, busy, full, after = await lesson(server.url, 1, memory)
-    again = (await lesson(server.url, 1 + VISITORS, memory))[-1]
-    report(
-        (f"{VISITORS} arrive at once, each with a run of their own", f"{arrival:.1f} s", ""),
-        ("response: median, 95th percentile", quiet, ""),
-        ("the same beside a run of 2e8 samples", busy, "no stall"),
-        ("memory per visitor", f"{(full - before) / VISITORS:.1f} MB", ""),
-        ("memory before, with the class, after", f"{before:.0f}, {full:.0f}, {after:.0f} MB", "returns"),
-        ("memory after a second class", f"{again:.0f} MB", "no growth"),
-        ("server's CPU after they left", f"{process.cpu_percent(1):.0f}%", "idle"),
-    )
+    if stays:
+        await asyncio.sleep(SESSION_SECONDS + 15)
+        rows["memory before, with the class, after"] = f"{before[0]:.0f}, {full[0]:.0f}, {use()[0]:.0f} MB"
+    assert not server.has_traceback(), server.log()
+    return rows
 
 
 if __name__ == "__main__":
-    with browsing.dashboard() as server:
-        asyncio.run(measure(server))
-        assert "Traceback" not in server.log(), server.log()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("visitors", nargs="?", type=int, default=30)
+    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--arrival-only", action="store_true")
+    parser.add_argument("--against", metavar="FOLDER", help=AGAINST)
+    given, theirs = parser.parse_args(), {}
+    if given.against:
+        with release(given.against) as server:
+            theirs = asyncio.run(measure(server, given.visitors, stays=False))
+    with browsing.dashboard(processes=given.processes) as server:
+        ours = asyncio.run(measure(server, given.visitors, stays=not given.arrival_only))
+    report(
+        *((name, found, theirs.get(name, "")) for name, found in ours.items()),
+        header=("measure", "found", "release"),
+    )
