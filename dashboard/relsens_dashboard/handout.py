@@ -16,17 +16,17 @@ _FILE = """<!DOCTYPE html>
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title>
+{head}<title>{title}</title>
 <link rel="icon" href="data:,">
-<style>{style} body {{ font-family: Roboto, Helvetica, Arial, sans-serif; max-width: 85rem; margin: 0 auto; }}</style>
+<style>{sheets} body {{ font-family: Roboto, Helvetica, Arial, sans-serif; max-width: 85rem; margin: 0 auto; }} {style}</style>
 {bokeh}
 </head>
 <body>
-<main></main>
+<main>{html}</main>
 <script type="module">
 {script}
-const {{assets, ...shown}} = {shown}
-mount(document.querySelector("main"), {{load: async (name) => assets[name], send: () => {{}}}}).show(shown)
+const {{assets, ...shown}} = {plots}, root = document.querySelector("main")
+mount(root, {{load: async (name) => assets[name], send: () => {{}}}}).show({{...shown, html: root.innerHTML}})
 </script>
 </body>
 </html>
@@ -42,18 +42,27 @@ def prepare(page: PageState) -> Callable[[], str]:
     words, title, kind = words_by_row(page, shown), page.question, type(page)
 
     def write() -> str:
-        assets = dict(shown.now().figures)
-        libraries = Resources(mode="inline", components=["bokeh", "bokeh-mathjax"]).js_raw
-        return _FILE.format(
-            title=escape(title),
-            style="".join(sheet.text for sheet in display.styles(kind)).replace(":host", "body")
-            + layout.TEXT_SIZE,
-            bokeh="".join(f"<script>{source}</script>" for source in libraries),
-            script=display.script().text,
-            shown=shown.plots_json(html=shown.html, assets=assets, words=words).replace("<", "\\u003c"),
-        )
+        plots = shown.now().plots_json(assets=dict(shown.figures), words=words)
+        return document(title, kind, shown.html, plots, style=layout.TEXT_SIZE)
 
     return write
+
+
+def document(
+    title: str, kind: type[PageState], html: str, plots: str, *, style: str = "", head: str = ""
+) -> str:
+    """A file that shows `html` in the styles of a `kind` of page. `plots` is JSON with `drawings` and `assets`."""
+    libraries = Resources(mode="inline", components=["bokeh", "bokeh-mathjax"]).js_raw
+    return _FILE.format(
+        head=head,
+        title=escape(title),
+        sheets="".join(sheet.text for sheet in display.styles(kind)).replace(":host", "body"),
+        style=style,
+        bokeh="".join(f"<script>{source}</script>" for source in libraries),
+        html=html,
+        script=display.script().text,
+        plots=plots.replace("<", "\\u003c"),
+    )
 
 
 def words_by_row(page: PageState, shown: Display) -> dict[str, list[str]]:

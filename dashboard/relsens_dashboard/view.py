@@ -2,7 +2,7 @@
 
 import json
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from panel.custom import Children, JSComponent
 from relsens.errors import Cancelled, RelsensError
 from relsens.limits import watched
 from relsens_dashboard import display, links, runs, runtime
-from relsens_dashboard.assets import Asset, static
+from relsens_dashboard.assets import Asset, AssetFolder, static
 from relsens_dashboard.display import Display, Surroundings
 from relsens_dashboard.state import PageState
 from relsens_dashboard.visitor import OWN
@@ -31,8 +31,28 @@ class Screen(JSComponent):
     components = Children()
     _esm = static("view.js")
 
-    def __init__(self, receive: Callable[[Mapping[str, Any]], None], **params: Any) -> None:
-        super().__init__(sizing_mode="stretch_width", margin=0, **params)
+    def __init__(
+        self,
+        receive: Callable[[Mapping[str, Any]], None],
+        script: Asset,
+        styles: Sequence[Asset],
+        folder: AssetFolder | None,
+        components: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`script` exports `mount`, as `static/page.js` does."""
+        components = components or {}
+        setting = {
+            "script": script.name,
+            "styles": [sheet.name for sheet in styles],
+            "slots": list(components),
+            "assets": _to_send([script, *styles], folder),
+        }
+        super().__init__(
+            setting=json.dumps(setting),
+            components=list(components.values()),
+            sizing_mode="stretch_width",
+            margin=0,
+        )
         self._receive = receive
 
     def _handle_msg(self, message: Any) -> None:
@@ -51,7 +71,7 @@ class PageView(pn.viewable.Viewer):
 
     def __init__(self, page: PageState, components: Mapping[str, Any] | None = None, foot: str = "") -> None:
         super().__init__()
-        self._page, components = page, components or {}
+        self._page = page
         self._around = Surroundings(has_pages=runtime.is_served(), opened=frozenset(), foot=foot)
         self.shown: Display | None = None
         self._inbox: deque[Mapping[str, Any]] = deque()
@@ -59,14 +79,9 @@ class PageView(pn.viewable.Viewer):
         self._is_busy = self._is_due = False
         self._stated: Any = None
         self._stating: runs.Run | None = None
-        script, styles = display.script(), display.styles(type(page))
-        setting = {
-            "script": script.name,
-            "styles": [sheet.name for sheet in styles],
-            "slots": list(components),
-            "assets": self._to_send([script, *styles]),
-        }
-        self.view = Screen(self.receive, setting=json.dumps(setting), components=list(components.values()))
+        self.view = Screen(
+            self.receive, display.script(), display.styles(type(page)), page.visitor.assets, components
+        )
         page.param.watch(lambda event: self._refresh(), "revision")
         # A notebook shows the first plots with the page, so that they are there when the cell ends.
         self._refresh(at_once=not runtime.is_served())
@@ -171,14 +186,11 @@ class PageView(pn.viewable.Viewer):
         self.shown = shown
         words = json.dumps({"html": shown.html, "answered": answered}, ensure_ascii=False)
         with pn.io.hold():
-            self.view.param.update(words=words, plots=shown.plots_json(assets=self._to_send(shown.figures)))
+            self.view.param.update(
+                words=words, plots=shown.plots_json(assets=_to_send(shown.figures, self._page.visitor.assets))
+            )
             self.link = shown.link
         self._state_problem()
-
-    def _to_send(self, assets: Iterable[Asset]) -> dict[str, str]:
-        """Those that the browser cannot fetch."""
-        folder = self._page.visitor.assets
-        return {asset.name: asset.text for asset in assets if not (folder and folder.offer(asset))}
 
     def _state_problem(self) -> None:
         """Typeset the problem, after the plots. An example's is ready before it is asked for."""
@@ -200,6 +212,11 @@ class PageView(pn.viewable.Viewer):
         if html != self._around.statement:
             self._around = replace(self._around, statement=html)
             self._refresh()
+
+
+def _to_send(assets: Iterable[Asset], folder: AssetFolder | None) -> dict[str, str]:
+    """Those that the browser cannot fetch."""
+    return {asset.name: asset.text for asset in assets if not (folder and folder.offer(asset))}
 
 
 def _texts(values: Mapping[Any, Any]) -> dict[str, str]:
