@@ -11,7 +11,6 @@ import reading
 import relsens as rs
 from relsens_dashboard import draw, page, pages
 
-
 WALL = rs.load(Path(__file__).parents[1] / "problems/wall.toml")
 POINTS = {
     "Start unsafe": "too risky",
@@ -72,12 +71,18 @@ def test_an_own_problem_starts_from_its_values_asks_for_a_cost_and_names_its_bou
     own.set({"cost": "B*H"})
     assert own.outcome.design.path[0].parameters == pytest.approx(WALL.parameters)
     assert "H lies on its lower bound" in own.finding()
+
+
+def test_presets_keep_an_own_problem_and_its_cost():
+    variables = {"R": rs.Normal(mean=12, std=1), "S": rs.Normal(mean=4, std=1)}
+    problem = rs.Problem(variables=variables, parameters={"a": 1, "b": 1}, limit_state="a*R - b*S")
+    own = page("design", problem=problem, cost="a/b")
     for preset in ("Out of reach", "Start unsafe"):
         own.choose(preset)
-        assert (own.problem, own.cost) == (WALL, "B*H") and POINTS[preset] in own.finding()
-    own.choose("Depth is dear")
+        assert (own.problem, own.cost) == (problem, "a/b") and POINTS[preset] in own.finding()
+    own.set({"problem": "cantilever-yield"})
     own.set({"problem": "own"})
-    assert own.cost == "B*H"
+    assert own.cost == "a/b"
 
 
 def test_a_link_keeps_an_own_cost_that_reads_like_the_default():
@@ -98,11 +103,16 @@ def test_the_answers_of_the_tour_are_true():
         return before, tour.outcome.design
 
     before, after = step(1)
-    assert after.path[0].betas[0].value < 0 and after.parameters == pytest.approx(before.parameters, rel=0.005)
+    assert after.path[0].betas[0].value < 0 and after.parameters == pytest.approx(
+        before.parameters, rel=0.005
+    )
     before, after = step(2)
     assert (f"{before.cost:.3g}", f"{after.cost:.3g}") == ("9.52", "10.2")
     before, after = step(3)
-    assert after.parameters["w"] > 1.1 * before.parameters["w"] and after.parameters["t"] < before.parameters["t"]
+    assert (
+        after.parameters["w"] > 1.1 * before.parameters["w"]
+        and after.parameters["t"] < before.parameters["t"]
+    )
     before, after = step(4)
     assert before.parameters["w"] > after.parameters["w"] == after.bounds["w"][1]
     assert after.cost == pytest.approx(before.cost, rel=0.001)

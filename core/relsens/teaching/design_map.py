@@ -30,6 +30,21 @@ class DesignMap:
         """A function of the design, such as `Design.cost_of`, on the grid."""
         return np.array([[cost(dict(zip(self.keys, (x, y), strict=True))) for x in self.x] for y in self.y])
 
+    def rises(self) -> tuple[bool, bool]:
+        """For each key, whether more of it is at least as safe, on average over the map."""
+        across, up = (bool(np.diff(self.beta, axis=axis).sum() > -1e-6) for axis in (1, 0))
+        return across, up
+
+    def safest(self, bounds: Bounds) -> float:
+        """The largest β in a part of the map, which is widened to the grid's next lines."""
+        columns, rows = (
+            slice(
+                max(np.searchsorted(axis, bounds[key][0]) - 1, 0), np.searchsorted(axis, bounds[key][1]) + 1
+            )
+            for key, axis in zip(self.keys, (self.x, self.y), strict=True)
+        )
+        return float(self.beta[rows, columns].max())
+
 
 def design_map(problem: Problem, bounds: Bounds, *, rng: int = 0, progress: OnProgress = None) -> DesignMap:
     """A bicubic Hermite interpolant of β: each run gives a value and two slopes, so 25 of them suffice."""

@@ -1,6 +1,6 @@
 """An optimisation: the plane of two design parameters, the search step by step, and a rectangular section."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import contourpy
@@ -48,22 +48,8 @@ def design_plane(design: Design) -> hv.Overlay:
 
 
 def design_plane_on(maps: Sequence[DesignMap], costs: Array, design: Design, title: str) -> hv.Overlay:
-    """`maps` has an entry for each problem, and `costs` lies on their grid.
-
-    The frame is square, so that the arrows stand at right angles to the contours of β as they are drawn.
-    """
-    grid = maps[0]
-    xlim, ylim = ((v[0] - 0.02 * np.ptp(v), v[-1] + 0.02 * np.ptp(v)) for v in (grid.x, grid.y))
-    frame: dict[str, Any] = {"xlim": xlim, "ylim": ylim, "data_aspect": float(np.ptp(xlim) / np.ptp(ylim))}
-    chart = Chart(title, grid.keys[0], grid.keys[1], width=460, height=460, show_grid=False, **frame)
-    margins = np.array([item.beta - target for item, target in zip(maps, design.targets, strict=True)])
-    filled = zip(*_contours(grid, margins.min(axis=0)).filled(-1e9, 0), strict=True)
-    risky = [np.split(points, offsets[1:-1]) for points, offsets in filled]
-    chart.region(risky, colours.FAILED, alpha=0.12, label="too risky")
-    _costs(chart, grid, costs)
-    boundary = [line for margin in margins for line in _contours(grid, margin).lines(0)]
-    chart.paths(boundary, colours.SURFACE, width=2.5, label="β = target")
-    _arrows(chart, grid, margins.min(axis=0))
+    """`maps` has an entry for each problem, and `costs` lies on their grid."""
+    grid, chart = maps[0], _plane(maps, design.targets, title, costs)
     path = {
         axis: [step.parameters[key] for step in design.path]
         for axis, key in zip("xy", grid.keys, strict=True)
@@ -71,12 +57,45 @@ def design_plane_on(maps: Sequence[DesignMap], costs: Array, design: Design, tit
     chart.line(path, _PATH, label="search", name=SCENERY)
     tips = {"step": "@step", **_TIPS}
     chart.dots(path | _steps(design), _PATH, size=6, label="search", name="design-path", tips=tips)
-    chart.dots(rows_of(path, [0]), _PATH, size=15, fill_alpha=0.2, line_width=2, label="your design")
+    _start(chart, rows_of(path, [0]))
     chart.dots(rows_of(path, [-1]), _BEST, size=20, marker="star", label="result")
     chart.paths(
         _contours(grid, costs).lines(design.cost), _BEST, width=1.5, line_dash="dashed", label="its cost"
     )
     return chart.overlay()
+
+
+def safe_designs(grid: DesignMap, target: float, start: Mapping[str, float]) -> hv.Overlay:
+    """The plane before there is a cost: the designs that meet the target, and the one to start from."""
+    chart = _plane([grid], [target], "Designs, still without a cost")
+    _start(chart, {axis: start[key] for axis, key in zip("xy", grid.keys, strict=True)})
+    return chart.overlay()
+
+
+def _plane(
+    maps: Sequence[DesignMap], targets: Sequence[float], title: str, costs: Array | None = None
+) -> Chart:
+    """The frame is square, so that the arrows stand at right angles to the contours of β as they are drawn."""
+    grid = maps[0]
+    xlim, ylim = ((v[0] - 0.02 * np.ptp(v), v[-1] + 0.02 * np.ptp(v)) for v in (grid.x, grid.y))
+    # Rounded, so that planes of one shape share a figure.
+    aspect = float(f"{np.ptp(xlim) / np.ptp(ylim):.6g}")
+    frame: dict[str, Any] = {"xlim": xlim, "ylim": ylim, "data_aspect": aspect}
+    chart = Chart(title, grid.keys[0], grid.keys[1], width=460, height=460, show_grid=False, **frame)
+    margins = np.array([item.beta - target for item, target in zip(maps, targets, strict=True)])
+    filled = zip(*_contours(grid, margins.min(axis=0)).filled(-1e9, 0), strict=True)
+    risky = [np.split(points, offsets[1:-1]) for points, offsets in filled]
+    chart.region(risky, colours.FAILED, alpha=0.12, label="too risky")
+    if costs is not None:
+        _costs(chart, grid, costs)
+    boundary = [line for margin in margins for line in _contours(grid, margin).lines(0)]
+    chart.paths(boundary, colours.SURFACE, width=2.5, label="β = target")
+    _arrows(chart, grid, margins.min(axis=0))
+    return chart
+
+
+def _start(chart: Chart, place: Mapping[str, Any]) -> None:
+    chart.dots(place, _PATH, size=15, fill_alpha=0.2, line_width=2, label="start")
 
 
 def _contours(grid: DesignMap, values: Array) -> Any:
@@ -196,7 +215,7 @@ def section(design: Design) -> hv.Overlay:
         "The cross-section, to scale", "", data_aspect=1, show_grid=False, xaxis=None, yaxis=None, **frame
     )
     for step, x, colour, name in (
-        (design.path[0], -middle, _PATH, "yours"),
+        (design.path[0], -middle, _PATH, "start"),
         (design.path[-1], middle, _BEST, "result"),
     ):
         w, t = (step.parameters[key] for key in "wt")

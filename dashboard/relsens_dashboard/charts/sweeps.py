@@ -126,10 +126,17 @@ def tangents(results: Iterable[Result], key: str, label: str = "") -> hv.Overlay
     return chart.overlay()
 
 
-def tangent(study: TangentCheck) -> hv.Overlay:
-    """One run's tangent with its 95% band, over the separate runs that test it."""
+def tangent(study: TangentCheck, *, target: float | None = None, pinned: float | None = None) -> hv.Overlay:
+    """One run's tangent with its 95% band, over the separate runs that test it. Two values of Pf may be marked."""
     chart = Chart(f"Pf against {study.key}", _with_unit(study.result.problem, study.key), "Pf", logy=True)
-    x, label = study.centre + study.reach * np.linspace(-1, 1, 41), "tangent from this run"
+    ends = [min(study.span[0], study.centre), max(study.span[1], study.centre)]
+    x, label = np.linspace(ends[0], ends[1], 41), "tangent"
+    for level, colour, dash, name in (
+        (target, colours.SURFACE, "dashed", "target"),
+        (pinned, colours.KERNEL, "dotted", "pinned"),
+    ):
+        if level:
+            chart.line({"value": ends, "pf": level}, colour, width=1.5, dash=dash, label=name)
     pf, lower, upper = (positive(np.minimum(line, 1)) for line in study.tangent(x))
     chart.band({"value": x, "lower": lower, "upper": upper}, colours.ESTIMATE, label=label)
     chart.line({"value": x, "pf": pf}, colours.ESTIMATE, label=label)

@@ -1,7 +1,8 @@
 """What the design page computes, and its questions."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from relsens.arrays import Array
 from relsens.formatting import percent
 from relsens.problem.problem import Problem
+from relsens.result import Estimate
 from relsens.studies import design as designs
 from relsens.studies.design_space import Bounds, Safety
 from relsens.teaching.design_map import DesignMap
@@ -16,6 +18,7 @@ from relsens_dashboard import text
 from relsens_dashboard.layout import Question
 
 _FIRST_TRY = (0.95, 0.42)  # shares of the plane's sides
+_NO_COST = None, "This needs a cost. Type one, and ask again."
 
 
 def bounds_of(problem: Problem, keys: tuple[str, str], reach: float) -> dict[str, tuple[float, float]]:
@@ -29,22 +32,23 @@ def bounds_of(problem: Problem, keys: tuple[str, str], reach: float) -> dict[str
     return bounds
 
 
-def start_in(bounds: Bounds, tried: tuple[float | None, float | None]) -> dict[str, float]:
-    return {
-        key: min(max(_rounded(low + share * (high - low)) if value is None else value, low), high)
-        for (key, (low, high)), value, share in zip(bounds.items(), tried, _FIRST_TRY, strict=True)
-    }
+def start_in(
+    problem: Problem, bounds: Bounds, tried: tuple[float | None, float | None], *, is_beam: bool
+) -> dict[str, float]:
+    """The design that was tried, within the bounds. Where none was, the problem's own values.
 
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
+    The beam's own values lie next to its optimum, which would leave no search to see.
+    """
+    start = {}
+    for (key, (low, high)), value, share in zip(bounds.items(), tried, _FIRST_TRY, strict=True):
+        usual = float(f"{low + share * (high - low):.3g}") if is_beam else problem.values[key]
+        start[key] = min(max(usual if value is None else value, low), high)
+    return start
 
 
 def cost_of_safety(bounds: Bounds, found: DesignMap) -> str:
     """A cost that rises in the direction in which each key makes the design safer."""
-    helps = {
-        key: np.diff(found.beta, axis=axis).sum() > -1e-6 for key, axis in zip(bounds, (1, 0), strict=True)
-    }
+    helps = dict(zip(bounds, found.rises(), strict=True))
     keys = sorted(bounds, key=lambda key: not helps[key])
     if all(low > 0 for low, _ in bounds.values()):
         return "".join(["1", *(f"{'*' if helps[key] else '/'}{key}" for key in keys)]).removeprefix("1*")
@@ -54,19 +58,26 @@ def cost_of_safety(bounds: Bounds, found: DesignMap) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    design: designs.Design
     map: DesignMap
-    formula: str
-    costs: Array
+    target: float
+    start: Mapping[str, float]
     tried: Safety
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.design.warnings
+    """At the start."""
+    warnings: Sequence[str]
+    design: designs.Design | None = None
+    """None until there is a cost."""
+    formula: str = ""
+    costs: Array | None = None
+    modes: Mapping[str, Estimate] = field(default_factory=dict)
+    """Pf of each failure mode at the result, for a system of two."""
+    sampled_runs: int | None = None
+    """Beside finite differences, the estimates of Pf that a search with sampled gradients needs."""
 
 
 def _cheaper_key(page: Any) -> tuple[str | None, str]:
     design, slopes = page.outcome.design, page.outcome.tried.slopes
+    if design is None:
+        return _NO_COST
     start, gains = design.path[0], []
     for (key, (low, high)), slope in zip(design.bounds.items(), slopes, strict=True):
         step = 1e-6 * (high - low) * (1 if start.parameters[key] < high else -1)
@@ -83,7 +94,8 @@ def _cheaper_key(page: Any) -> tuple[str | None, str]:
 
 
 def _price(page: Any) -> tuple[str | None, str]:
-    design = page.outcome.design
+    if (design := page.outcome.design) is None:
+        return _NO_COST
     if not (design.success and design.cost > 0):
         return None, "This needs an optimum with a positive cost. Lower the target, or widen the plane."
     share = design.prices[0] / design.cost
@@ -94,7 +106,8 @@ def _price(page: Any) -> tuple[str | None, str]:
 
 
 def _effort(page: Any) -> tuple[str | None, str]:
-    design = page.outcome.design
+    if (design := page.outcome.design) is None:
+        return _NO_COST
     aside = (
         "Each gave β and its gradient together."
         if page.gradient == "sampled"
@@ -107,7 +120,7 @@ def _effort(page: Any) -> tuple[str | None, str]:
 
 QUESTIONS = (
     Question(
-        "At your design, which way buys more β for the same cost?",
+        "At the start, which way buys more β for the same cost?",
         ("Across", "Up", "The same"),
         _cheaper_key,
     ),

@@ -1,28 +1,32 @@
 """The controls and the words of the design page."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import panel as pn
 import param
-from bokeh.events import Tap
 
 import relsens as rs
+from relsens.base import Method
 from relsens.codegen import python_for_problem
 from relsens.problem.problem import Problem
+from relsens.result import Result
 from relsens.studies.design_space import Safety, smooth_method
 from relsens.teaching.design_map import design_map
-from relsens_dashboard import text
-from relsens_dashboard.charts import designs, rankings
+from relsens_dashboard import tours
+from relsens_dashboard.blocks import Block, Caption, Grid
 from relsens_dashboard.fields import Choice, effective_keys
 from relsens_dashboard.lesson import Lesson
+from relsens_dashboard.pages.design import words
 from relsens_dashboard.pages.design.outcome import QUESTIONS, Outcome, bounds_of, cost_of_safety, start_in
-from relsens_dashboard.plots.chart_figure import ChartFigure
-from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.pages.design.plots import ABOUT_PLANE, ABOUT_SEARCH, CHARTS
 from relsens_dashboard.runs import Run
 from relsens_dashboard.structures import with_meanings
+from relsens_dashboard.visitor import OWN, SERVED
 
-_SECTION = ("w", "t")
+_SECTION, _AREA = {"w", "t"}, "w*t"
 _AUTOMATIC = "auto"
 _BEAM = {"problem": "cantilever-yield"}
 
@@ -47,11 +51,6 @@ class Design(Lesson):
         [boundary](surface). This is reliability-based design optimisation. **Click to try a design.**
     """
     formula = r"\min_\theta\; c(\theta) \quad\text{such that}\quad \beta(\theta) \ge \beta_{\text{target}}"
-    caption = """
-        **The designs:** grey lines join designs of equal cost, and carry that cost as their label. Each arrow points
-        where β rises fastest. **The search:** its steps fall to the target, and then slide along it to a lower cost.
-        The star is the result, checked on fresh samples that the search has not seen.
-    """
     derivation = r"""
         The reliability index is $\beta = -\Phi^{-1}(P_f)$, where $\Phi$ is the standard normal distribution
         function and $\varphi$ its density. Pf changes by orders of magnitude across the plane, while $\beta$ is
@@ -76,7 +75,7 @@ class Design(Lesson):
     presets = {
         "Start unsafe": {**_BEAM, "try_x": 1.9, "try_y": 3.0},
         "A stricter target": {**_BEAM, "target": 5.0},
-        "Depth is dear": {**_BEAM, "cost": "w*t + t"},
+        "Depth is dear": {**_BEAM, "cost": "w*t + t", "reach": 0.5},
         "Both modes": {"problem": "cantilever-system", "p.D0": 2.1},
         "Out of reach": {**_BEAM, "target": 5.0, "reach": 0.05},
         "Finite differences": {**_BEAM, "gradient": "differences"},
@@ -88,17 +87,19 @@ class Design(Lesson):
         },
     }
     questions = QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
 
     x = Choice(lambda page: _axes(page.problem), label="Across")
     y = Choice(lambda page: _axes(page.problem, taken=page.x), label="Up")
     cost = param.String(
-        "w*t", doc="A formula of the two parameters, or “auto” for one that rises with safety."
+        _AREA, doc="A formula of the two parameters, or “auto” for a stand-in that rises with safety."
     )
     target = param.Number(
         3.0, bounds=(-3, 12), softbounds=(1, 6), step=0.1, label="Target β", doc="Pf may be Φ(−β) at most."
     )
-    try_x = param.Number(None, label="Your design, across", doc="The search starts here. A click sets it.")
-    try_y = param.Number(None, label="Your design, up", doc="The search starts here. A click sets it.")
+    try_x = param.Number(None, label="Start, across", doc="The search starts here. A click sets it.")
+    try_y = param.Number(None, label="Start, up", doc="The search starts here. A click sets it.")
     reach = param.Number(
         0.3,
         bounds=(0.01, 0.9),
@@ -111,6 +112,9 @@ class Design(Lesson):
         objects={"From the same samples": "sampled", "Finite differences": "differences"}
     )
     seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other samples.")
+
+    _typed: tuple[Any, str] = None, ""
+    """The limit state of the visitor's own problem, and the cost that they gave it."""
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
@@ -129,26 +133,48 @@ class Design(Lesson):
         reach: float,
         gradient: Any,
         seed: int,
+        is_beam: bool = False,
     ) -> Outcome:
         bounds = bounds_of(problem, (x, y), reach)
-        start = start_in(bounds, (try_x, try_y))
+        start = start_in(problem, bounds, (try_x, try_y), is_beam=is_beam)
         found = run.recall(
             ("map", problem, x, y, reach), lambda: design_map(problem, bounds, progress=run.progress)
         )
-        formula = cost_of_safety(bounds, found) if cost.strip() in ("", _AUTOMATIC) else cost
-        design = rs.optimize(
-            problem,
-            formula,
-            bounds,
-            beta=target,
-            start=start,
-            gradient=gradient,
-            rng=seed,
-            progress=run.progress,
+        doubts: list[str] = []
+
+        def at_start(moved: Problem, method: Method) -> Result:
+            result = run.estimate(moved, method)
+            doubts[:] = [item.within("At the start:") for item in result.warnings if "pf" in item.affects]
+            return result
+
+        tried = Safety.of(problem.with_values(start), (x, y), smooth_method(problem), at_start)
+        outcome = Outcome(found, target, start, tried, doubts)
+        if not cost.strip():
+            return outcome
+        formula = cost_of_safety(bounds, found) if cost.strip() == _AUTOMATIC else cost
+        search = partial(
+            rs.optimize, problem, formula, bounds, beta=target, start=start, rng=seed, progress=run.progress
         )
-        costs = run.recall(("costs", problem, x, y, reach, formula), lambda: found.over(design.cost_of))
-        tried = Safety.of(problem.with_values(start), (x, y), smooth_method(problem), run.estimate)
-        return Outcome(design, found, formula, costs, tried)
+        design = search(gradient=gradient)
+        check = design.checks[0]
+        return replace(
+            outcome,
+            warnings=[*design.warnings, *doubts],
+            design=design,
+            formula=formula,
+            costs=run.recall(("costs", problem, x, y, reach, formula), lambda: found.over(design.cost_of)),
+            modes=dict(check.modes) if check.reader.mode_count() == 2 else {},
+            sampled_runs=None if gradient == "sampled" else search(gradient="sampled").runs,
+        )
+
+    @property
+    def is_example(self) -> bool:
+        return self.visitor.listed_as(self.problem) not in (None, OWN, SERVED)
+
+    @property
+    def is_beam(self) -> bool:
+        """Whether the plane is the cross-section of one of our cantilevers."""
+        return {self.x, self.y} == _SECTION and self.is_example
 
     @param.depends("problem", watch=True)
     def _forget_axes(self) -> None:
@@ -157,73 +183,78 @@ class Design(Lesson):
             self.param.update(x="", y="")
 
     @param.depends("problem", "x", "y", watch=True)
-    def _forget_cost(self) -> None:
-        """A cost and a tried design belong to one plane."""
-        if getattr(self, "_plane", None) != (plane := (self.problem.limit_state, self.x, self.y)):
+    def _offer_cost(self) -> None:
+        """A start belongs to one plane. So does an example's cost, while the visitor's own problem has theirs."""
+        plane = self.problem.limit_state, self.x, self.y, self.is_example
+        if getattr(self, "_plane", None) != plane:
             self._plane = plane
-            self.param.update(
-                cost="w*t" if {self.x, self.y} == {*_SECTION} else _AUTOMATIC, try_x=None, try_y=None
-            )
+            cost = _AREA if self.is_beam else _AUTOMATIC if self.is_example else self._own_cost
+            self.param.update(cost=cost, try_x=None, try_y=None)
 
-    def plots(self) -> pn.Column:
-        self._map = ChartFigure("Designs", height=530)
-        self._search = ChartFigure("The search", height=265)
-        self._section = ChartFigure("The cross-section", height=255)
-        self._bars = ChartFigure("What moves Pf most", rows=True, height=255)
-        self._map.figure.on_event(Tap, self._clicked)
-        self._panes = grid(self._section.figure, self._bars.figure, self._search.figure, columns=1)
-        self._panes[1].visible = False
-        return grid(self._map.figure, self._panes)
+    @property
+    def _own_cost(self) -> str:
+        limit_state, cost = self._typed
+        return cost if limit_state == self.problem.limit_state else ""
 
-    def _clicked(self, event: Tap) -> None:
+    def _refresh(self, *, at_once: bool = False) -> None:
+        if not self.is_example:
+            with self._batch():
+                if self.cost == _AREA:  # a link would leave it out, as the parameter's default
+                    self.cost = "w * t"
+            self._typed = self.problem.limit_state, self.cost
+        super()._refresh(at_once=at_once)
+
+    def adapt(self, preset: Mapping[str, Any]) -> Mapping[str, Any] | None:
+        """The visitor's plane and cost stay. What is unsafe or out of reach is read from their map."""
+        values = super().adapt(preset)
+        if values is None or "cost" in values:
+            return None
+        values = {**values, "x": self.x, "y": self.y, "cost": self.cost}
+        if not {"try_x", "reach"} & set(preset):
+            return values
+        if self.outcome is None or self.outcome.map.keys != (self.x, self.y):
+            return {name: value for name, value in values.items() if not name.startswith("try_")}
+        bounds = bounds_of(self.problem, (self.x, self.y), preset.get("reach", self.param.reach.default))
+        if "reach" in preset:
+            beyond = math.ceil(self.outcome.map.safest(bounds) + 0.5)
+            return values | {"target": min(max(preset["target"], beyond), self.param.target.bounds[1])}
+        (x_low, x_high), (y_low, y_high) = bounds.values()
+        across, up = self.outcome.map.rises()
+        return values | {"try_x": x_low if across else x_high, "try_y": y_low if up else y_high}
+
+    def arrangement(self) -> Sequence[Block]:
+        if not self.cost.strip():
+            return [Grid("designs", Caption(ABOUT_PLANE))]
+        beside = Grid("section" if self.is_beam else "ranking", "search", columns=1)
+        return [Grid("designs", beside), Caption(f"{ABOUT_PLANE} {ABOUT_SEARCH}")]
+
+    def pointed(self, plot: str, event: Mapping[str, float]) -> None:
+        """Start from the design at a click."""
         if self.outcome is not None and self.outcome.map.keys == (self.x, self.y):
-            at = start_in(self.outcome.design.bounds, (float(f"{event.x:.4g}"), float(f"{event.y:.4g}")))
+            at = self._start(float(f"{event['x']:.4g}"), float(f"{event['y']:.4g}"))
             self.set({"try_x": at[self.x], "try_y": at[self.y]})
 
-    def draw(self) -> None:
-        outcome = self.outcome
-        design, is_section = outcome.design, {*outcome.map.keys} == {*_SECTION}
-        title = f"Designs, at a cost of {outcome.formula[:50]}"
-        self._map.show(designs.design_plane_on([outcome.map], outcome.costs, design, title))
-        self._search.show(designs.design_search(design))
-        self._panes[0].visible, self._panes[1].visible = is_section, not is_section
-        if is_section:
-            self._section.show(designs.section(design))
-        else:
-            self._bars.show(
-                rankings.tornado(design.checks[0], most=6, title="What moves Pf most, at the result")
-            )
+    def _start(self, across: float | None, up: float | None) -> dict[str, float]:
+        bounds = bounds_of(self.problem, (self.x, self.y), self.reach)
+        return start_in(self.problem, bounds, (across, up), is_beam=self.is_beam)
 
     def finding(self) -> str:
-        design = self.outcome.design
-        tried, target = design.path[0], design.targets[0]
-        verdict = "safe enough" if tried.betas[0].value >= target else "too risky"
-        result = {"optimal": "cheapest", "unreachable": "safest"}.get(design.status, "search’s last")
-        lead = "**The target is out of reach.** " if design.status == "unreachable" else ""
-        return (
-            f"[Your design](kernel), {_named(tried.parameters)}, costs {text.number(tried.cost)} and has "
-            f"β = {text.number(tried.betas[0].value)}: {verdict}.\\\n{lead}The [{result}](corrected) is "
-            f"**{_named(design.parameters)}** at a cost of **{text.number(design.cost)}**, found with "
-            f"{design.calls:,} calls of g. Fresh samples give β = {text.rounded(design.checks[0].beta)}."
-        )
+        is_chosen = (self.try_x, self.try_y) != (None, None)
+        whose = "Your design" if is_chosen else "A first try" if self.is_beam else "The problem’s own design"
+        return words.finding(self.outcome, whose, is_stand_in=self.cost.strip() == _AUTOMATIC)
 
     def code(self) -> str:
-        bounds = bounds_of(self.problem, (self.x, self.y), self.reach)
-        is_automatic = self.cost.strip() in ("", _AUTOMATIC)
-        if is_automatic and not self.is_current:
+        is_automatic = self.cost.strip() == _AUTOMATIC
+        if not self.cost.strip() or (is_automatic and not self.is_current):
             return ""
         arguments = {
             "cost": self.outcome.formula if is_automatic else self.cost,
-            "bounds": bounds,
+            "bounds": bounds_of(self.problem, (self.x, self.y), self.reach),
             "beta": self.target,
-            "start": start_in(bounds, (self.try_x, self.try_y)),
+            "start": self._start(self.try_x, self.try_y),
             "gradient": self.gradient,
             "rng": self.seed,
         }
         lines = "".join(f"    {name}={value!r},\n" for name, value in arguments.items())
         call = f"design = rs.optimize(\n    problem,\n{lines})"
         return f"{python_for_problem(self.problem)}\n{call}\nprint(design)\n"
-
-
-def _named(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{text.escape(key)} = {text.number(value)}" for key, value in values.items())
