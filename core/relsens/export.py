@@ -1,20 +1,18 @@
 """A result as text, HTML, CSV, JSON and LaTeX."""
 
-import contextlib
 import csv
 import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from relsens.caveats import as_caveat
-from relsens.errors import RelsensError
 from relsens.formatting import NUMBER, Summary, Table, listed, percent, spelled_out, with_error
-from relsens.text import PathLike, checked_path
+from relsens.saving import destination, write_file
+from relsens.text import PathLike
 
 if TYPE_CHECKING:
     from relsens.result import Estimate, Result
@@ -79,7 +77,7 @@ def as_dict(result: "Result", path: PathLike | None = None) -> dict[str, Any]:
             "settings": result.settings,
             "seed": result.seed,
             "version": result.version,
-            "problem": result.reader.problem_file(result, None if path is None else _resolved(path)),
+            "problem": result.reader.problem_file(result, None if path is None else destination(path)),
         }
     )
 
@@ -131,29 +129,6 @@ def csv_text(header: Sequence[str], records: Iterable[Iterable[Any]]) -> str:
 def records_csv(records: Sequence[Mapping[str, Any]]) -> str:
     """`csv_text` of records that have the same keys."""
     return csv_text(list(records[0]), (record.values() for record in records))
-
-
-def _resolved(path: PathLike) -> Path:
-    target = checked_path(path)
-    try:
-        return target.expanduser().resolve()
-    except (OSError, ValueError, RuntimeError) as error:
-        raise RelsensError(f"Cannot write {str(path)[:200]!r}: {error}.") from None
-
-
-def write_file(text: str, path: PathLike) -> None:
-    """Write UTF-8. An existing file is replaced only once the new one is whole."""
-    target = _resolved(path)
-    draft = target.parent / f".{target.name}.part"
-    try:
-        if target.exists() and not target.is_file():
-            raise RelsensError(f"Cannot write {path}: it is not a file.")
-        draft.write_bytes(text.encode("utf-8", "replace"))
-        draft.replace(target)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-        raise RelsensError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def written(text: str, path: PathLike | None) -> str:

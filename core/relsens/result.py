@@ -19,7 +19,7 @@ from relsens.formatting import for_console, with_error
 from relsens.physical.design_points import DesignPoint
 from relsens.physical.sample import Sample
 from relsens.problem.problem import Problem
-from relsens.text import PathLike
+from relsens.text import PathLike, checked_path
 from relsens.version import __version__
 
 if TYPE_CHECKING:
@@ -463,7 +463,7 @@ class Result:
 
         The file holds everything but `sample`, `details` and `seconds`.
         """
-        export.write_file(export.json_text(export.as_dict(self, path)), path)
+        self.to_json(checked_path(path))
 
     def to_dataframe(self) -> "pd.DataFrame":
         """The rows of `to_csv`, indexed by quantity."""

@@ -10,6 +10,9 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from relsens.errors import RelsensError
+from relsens.saving import write_file
+
 ROUTE = "assets"
 """Where a server offers its `AssetFolder`."""
 _MOST_FILES = 2000  # for each process, about 80 MB
@@ -52,11 +55,8 @@ class AssetFolder:
         if target.exists():
             return True
         if len(self._written) < _MOST_FILES:
-            with suppress(OSError):
-                handle, partial = tempfile.mkstemp(dir=self.path)
-                with open(handle, "w", encoding="utf-8") as file:
-                    file.write(asset.text)
-                os.replace(partial, target)
+            with suppress(RelsensError):
+                write_file(asset.text, target)
                 self._written.add(asset.name)
                 return True
         return False

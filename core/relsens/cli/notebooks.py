@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from relsens.errors import RelsensError
+from relsens.saving import write_file
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -62,8 +63,7 @@ def _copy(source: Path, folder: Path, *, solutions: bool) -> tuple[int, list[str
             content = _without_solutions(content)
         if not os.path.lexists(target):
             target.parent.mkdir(parents=True, exist_ok=True)
-            with target.open("xb") as file:
-                file.write(content)
+            write_file(content, target)
             copied += 1
         elif not (target.is_file() and target.read_bytes() == content):
             kept.append(str(name))

@@ -10,13 +10,13 @@ from relsens import limits
 from relsens.dependence import correlation
 from relsens.distributions.base import finite_number
 from relsens.errors import ProblemError, RelsensError
-from relsens.export import write_file
 from relsens.files import toml
 from relsens.files.external import FileModel, from_table, to_table
 from relsens.files.naming import from_entry, to_entry
 from relsens.limit_states.base import Level
 from relsens.limit_states.formula import Formula
 from relsens.problem.problem import ON_ERROR, Problem
+from relsens.saving import write_file
 from relsens.text import PathLike, decode, read_bytes
 
 FORMAT = 1

@@ -1,5 +1,6 @@
 """Charts for print, which HoloViews draws through matplotlib. Only these functions import it."""
 
+import io
 from collections.abc import Callable
 from functools import wraps
 from html import escape
@@ -12,6 +13,7 @@ from bokeh.embed import components
 from bokeh.resources import Resources
 
 from relsens.errors import SettingsError
+from relsens.saving import write_file
 from relsens_dashboard.charts import backends
 
 P = ParamSpec("P")
@@ -68,7 +70,7 @@ def save(chart: Any, path: str | PathLike[str]) -> Path:
     if not path.parent.is_dir():
         raise SettingsError(f"There is no folder {str(path.parent)!r}.", "path")
     if suffix == ".html":
-        path.write_text(_as_html(chart, path.stem), encoding="utf-8")
+        write_file(_as_html(chart, path.stem), path)
         return path
     backends.load("matplotlib")
     import matplotlib
@@ -76,8 +78,10 @@ def save(chart: Any, path: str | PathLike[str]) -> Path:
     if hv.Store.current_backend == "bokeh":
         chart = _with_matplotlib_options(chart)
     figure = hv.render(chart, backend="matplotlib")
+    content = io.BytesIO()
     with matplotlib.rc_context(_FILES):
-        figure.savefig(path, bbox_inches="tight", dpi=300)
+        figure.savefig(content, format=suffix[1:], bbox_inches="tight", dpi=300)
+    write_file(content.getvalue(), path)
     return path
 
 
