@@ -23,7 +23,7 @@ def conditional(family="gamma", count=60, more=""):
 
 
 def long_formula(terms=900, size=4000):
-    """Its gradient keeps every step, each of which is a vector."""
+    """One batch of its values takes many seconds."""
     waves = " + ".join(f"sin({k}*X)" for k in range(1, terms))
     variable = f"X = {{distribution = 'normal', mean = 0, std = 1, size = {size}}}"
     return _file(f"2 + 1e-9*sum({waves}) - sum(X)/{size**0.5:.1f}", variable)

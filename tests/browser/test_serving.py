@@ -84,3 +84,13 @@ def test_formulas_are_typeset_without_the_private_module_of_bokeh(blank_tab):
         expect(tab.page.locator("header .tex.display svg").first).to_be_visible()
         assert "Traceback" not in server.log()
         tab.page.goto("about:blank")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has one process")
+def test_a_script_goes_on_once_after_serving_with_several_processes():
+    port = browsing.free_port()
+    script = f"from relsens_dashboard.server import serve\nserve(port={port}, show=False, processes=2)\nprint('After')"
+    with browsing.running(["-c", script], port) as server:
+        server.process.terminate()
+        assert server.process.wait(60) == 0
+        assert server.log().count("After") == 1
