@@ -73,6 +73,9 @@ class ScoreMeans:
         """Pf, labelled `estimator`, and the derivatives."""
         self._flush()
         rare, *derivatives = self._mean.estimates([estimator, *[SCORE] * len(self.keys)])
+        if 0 < self.hits < self._mean.count and rare.stderr < 1e-12 * rare.value:
+            # All replicates of an even point set may count the same hits. One hit more would give this error.
+            rare = replace(rare, stderr=rare.value / self.hits)
         if self.complement:
             derivatives = [replace(item, value=-item.value) for item in derivatives]
         return self._as_pf(rare), dict(zip(self.keys, derivatives, strict=True))

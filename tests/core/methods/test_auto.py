@@ -101,8 +101,9 @@ def test_keys_are_checked_and_may_be_text():
         rs.estimate(rs.example("cantilever-yield"), rs.Auto(keys=["x.std"]))
 
 
-def test_the_note_fits_a_frequent_failure():
-    result = rs.estimate(gallery.problem("nine-in-ten").with_values({"c": 1.0}), rng=0)
+@pytest.mark.parametrize("seed", range(6))  # the lattice of the pilot shows no scatter in half of all runs
+def test_lines_win_on_a_frequent_failure_and_the_note_fits_it(seed):
+    result = rs.estimate(gallery.problem("nine-in-ten").with_values({"c": 1.0}), rng=seed)
     assert_close(result.pf, gallery.Φ(-1), max_cov=0.003)
     assert "rare" not in " ".join(result.notes)
 

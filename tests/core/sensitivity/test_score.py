@@ -128,3 +128,13 @@ def test_a_correlated_vector(method):
     result = rs.estimate(problem, method, rng=0)
     for name, slope in slopes(pf, values).items():
         assert_close(result.sensitivities[f"X.{name}"], slope, max_cov=0.06)
+
+
+@pytest.mark.parametrize(
+    ("points", "c"), [("lattice", 1.0), ("lattice", -1.0), ("sobol", 1.15), ("sobol", 0.68)]
+)
+def test_replicates_that_count_the_same_failures_do_not_make_pf_exact(points, c):
+    problem = rs.Problem(variables={"a": rs.Normal(mean=0, std=1)}, limit_state=f"{c} - a")
+    method = rs.MonteCarlo(points=points, samples=1712 if points == "lattice" else 512, replicates=16)
+    for seed in range(6):
+        assert_close(rs.estimate(problem, method, rng=seed).pf, stats.norm.sf(c), max_cov=0.05)
