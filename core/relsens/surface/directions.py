@@ -143,7 +143,8 @@ class ImportantDirections:
         It makes up for drawing the lines from `across`, or with `spread`, instead of the standard normal.
         """
         if self.across is not None:
-            return np.exp(-self.across.log_ratio(u))[:, None]
+            # A probe far beside a narrow density would have a weight beyond the range of floats.
+            return np.exp(np.minimum(-self.across.log_ratio(u), 450))[:, None]
         if self.spread == 1:
             return np.ones((len(u), len(self.shares)))
         squares = np.vecdot(u, u)[:, None] - (u @ self.directions.T) ** 2

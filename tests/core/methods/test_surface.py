@@ -9,6 +9,8 @@ from scipy.stats import norm
 
 import relsens as rs
 from relsens.errors import UndefinedError
+from relsens.search.mixture import Component
+from relsens.surface.directions import ImportantDirections
 from truth import assert_close, assert_matches_reference, codes
 
 BOTH = pytest.mark.parametrize("method", [rs.LineSampling, rs.DirectionalSampling])
@@ -256,3 +258,10 @@ def test_the_reported_error_is_that_of_equation_15():
 def test_a_bad_direction_is_refused(direction):
     with pytest.raises(rs.SettingsError, match="direction"):
         rs.estimate(standard("3 - a - b"), rs.LineSampling(direction=direction))
+
+
+def test_a_probe_far_beside_narrowly_drawn_lines_has_a_finite_term():
+    narrow = Component(np.zeros(2), np.array([[0.0, 1.0]]), np.array([0.3]))
+    lines = ImportantDirections(np.array([[1.0, 0.0]]), np.zeros(1), np.ones(1), across=narrow)
+    near, far = lines.terms(np.array([[4.0, 0.0], [4.0, 15.0]]))
+    assert near < 1 < far < np.inf
