@@ -202,6 +202,7 @@ def stalled(tmp_path, monkeypatch):
 
 
 @posix
+@pytest.mark.fixed_seeds
 def test_a_killed_run_resumes_without_repeating_a_call(stalled, capsys, tmp_path):
     process = stalled("--store calls.sqlite")
     process.kill()

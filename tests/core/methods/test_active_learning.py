@@ -267,7 +267,8 @@ def test_the_gradients_of_a_process_match_differences(fitted, kernel, warp):
 )
 def test_the_pieces_of_an_opaque_system_are_recovered(formula, count):
     model = Model.of(rs.Problem(variables=AB, limit_state=formula))
-    coordinates, (x, new) = Coordinates(model), 2.5 * np.random.default_rng(0).standard_normal((2, 70, 2))
+    # The third piece decides at a seventh of the points, and needs about a dozen of them.
+    coordinates, (x, new) = Coordinates(model), 2.5 * np.random.default_rng(0).standard_normal((2, 150, 2))
     whole = fit(coordinates, x, model.values(x), None, search=True)
     pieces = split(coordinates, whole, Split()).pieces
     assert (len(pieces.processes) if pieces else 1) == count

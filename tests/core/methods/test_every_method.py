@@ -38,7 +38,9 @@ class MethodContract:
         np.testing.assert_array_equal(
             numbers(first), numbers(self.run(self.problem(), np.random.default_rng(0)))
         )
-        assert (first.pf.value == self.run(self.problem(), 1).pf.value) == np.isnan(first.pf.stderr)
+        # Two seeds may well count the same number of failures, so the derivatives are compared too.
+        is_same = np.array_equal(numbers(first), numbers(self.run(self.problem(), 1)), equal_nan=True)
+        assert is_same == np.isnan(first.pf.stderr)
 
     def test_every_key_has_a_number(self):
         result = self.run(self.problem())

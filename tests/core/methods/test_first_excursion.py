@@ -38,17 +38,27 @@ CASES = {
 @cache
 def by_rays(problem):
     """Pf and its derivatives from the full matrix, exact along each of many rays from the origin."""
-    rays = stats.norm.ppf(
-        stats.qmc.Sobol(problem.dimension, rng=0).random(2**14 if problem.dimension > 1 else 8)
-    )
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+
+    def matrix_at(values):
+        response = problem.limit_state.response({key: values[key] for key in problem.parameters})
+        return response.histories(np.eye(response.size)).reshape(response.size, -1)
+
+    # Few uniform rays come near failure in 26 dimensions. These follow a normal that is stretched towards the
+    # larger responses, and the weights are the ratio of the two densities on the sphere.
+    dimension, stated = problem.dimension, matrix_at(problem.values)
+    norms = np.linalg.norm(stated, axis=0)
+    large = stated[:, norms > 0.7 * norms.max()] / norms[norms > 0.7 * norms.max()]
+    stretch = np.linalg.cholesky(np.eye(dimension) + dimension * large @ large.T / large.shape[1])
+    z = stats.norm.ppf(stats.qmc.Sobol(dimension, rng=0).random(2**14 if dimension > 1 else 8))
+    lengths = np.linalg.norm(z @ stretch.T, axis=1)
+    rays = z @ stretch.T / lengths[:, None]
+    weights = np.linalg.det(stretch) * (np.linalg.norm(z, axis=1) / lengths) ** dimension
 
     def terms(values):
-        response = problem.limit_state.response({key: values[key] for key in problem.parameters})
-        matrix = response.histories(np.eye(response.size)).reshape(response.size, -1)
+        matrix = matrix_at(values)
         along, offsets = values["z.std"] * rays @ matrix, values["z.mean"] * matrix.sum(axis=0)
         nearness = np.maximum(along / (1 - offsets), -along / (1 + offsets)).max(axis=1)
-        return special.chdtrc(problem.dimension, nearness**-2)
+        return weights * special.chdtrc(dimension, nearness**-2)
 
     def moved(key, step):
         return terms({**problem.values, key: problem.values[key] + step})

@@ -122,8 +122,9 @@ def test_other_widths_cost_no_calls_of_g():
 @pytest.mark.parametrize("name", ["cantilever-yield", "cantilever-displacement", "roof-truss", "frame"])
 def test_the_corrected_kernel_has_under_half_the_error_of_the_papers_rule(name):
     problem = rs.example(name)
+    seeds = range(150 if name == "frame" else 60)  # the frame's ratio is near 0.4, and 60 runs give it to 13%
     corrected, paper = (
-        rs.calibrate(problem, rs.ImportanceSampling(samples=5000, smoothing=smoothing), seeds=range(60))
+        rs.calibrate(problem, rs.ImportanceSampling(samples=5000, smoothing=smoothing), seeds=seeds)
         for smoothing in ("corrected", "target-cov")
     )
     assert corrected.rmse(problem.keys[0]) < 0.5 * paper.rmse(problem.keys[0])
