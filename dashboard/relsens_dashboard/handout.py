@@ -18,7 +18,11 @@ _FILE = """<!DOCTYPE html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 {head}<title>{title}</title>
 <link rel="icon" href="data:,">
-<style>{sheets} body {{ font-family: Roboto, Helvetica, Arial, sans-serif; max-width: 85rem; margin: 0 auto; }} {style}</style>
+<style>
+{sheets}
+body {{ font-family: Roboto, Helvetica, Arial, sans-serif; max-width: 85rem; margin: 0 auto; }}
+{style}
+</style>
 {bokeh}
 </head>
 <body>

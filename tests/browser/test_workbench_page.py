@@ -47,20 +47,36 @@ def test_a_typed_problem_gives_the_same_numbers_everywhere(tab, tmp_path, capsys
     saved = download(tab, "Save", tmp_path)
     assert main(["run", str(saved), "--method", "line", "--samples", "200", "--seed", "5", "--json"]) == 0
     assert json.loads(capsys.readouterr().out) == typed
-    exec(page.locator("pre[hidden]").text_content(), scope := {})
+    exec(page.locator("pre[data-text=code]").text_content(), scope := {})
     assert scope["result"].to_dict() == typed
 
-    # A mistake stands beside its cause, and a reload keeps both it and the last good result.
+    # A mistake stands beside its cause and hides the result. It outlasts a reload, another page and Back.
     cell(tab, "std of S").fill("-1")
     expect(page.locator(".entry.faulty")).to_contain_text("std must be positive")
+    expect(page.locator(".tables")).to_have_count(0)
+    expect(page.locator(".plot").first).to_be_hidden()
     page.wait_for_function("location.search.includes('file=')")
     page.reload()
-    tab.settle()
     expect(cell(tab, "std of S")).to_have_value("-1")
+    cell(tab, "std of S").fill("-2")
+    page.locator('a[href="?page=design"]:visible').first.click()
+    page.wait_for_url("**page=design*")
+    page.go_back()
+    expect(cell(tab, "std of S")).to_have_value("-2")
+    expect(page.locator(".finding")).to_contain_text("no result yet")
+
+    # Under another problem it stays on offer.
+    with tab.changing():
+        tab.select("Problem", "Roof truss")
+    tab.press("Go on with it")
+    expect(cell(tab, "std of S")).to_have_value("-2")
+    with tab.changing():
+        cell(tab, "std of S").fill("1")
     assert numbers(tab, tmp_path) == typed
 
     with tab.changing():
         tab.select("Problem", "Roof truss")
+    expect(page.locator("[data-other]")).to_be_hidden()
     with tab.changing(), page.expect_file_chooser() as waiting:
         tab.press("Open…")
         waiting.value.set_files(saved)
@@ -74,3 +90,5 @@ def test_a_typed_problem_gives_the_same_numbers_everywhere(tab, tmp_path, capsys
     expect(page.locator(".tex svg").first).to_be_visible()
     expect(page.locator(".bk-Figure")).to_have_count(2)
     assert tab.finding() == finding
+    # A4 less its margins is 680 pixels wide, and the printer does not paint a plot again.
+    assert all(plot.bounding_box()["width"] <= 680 for plot in page.locator(".bk-Figure").all())

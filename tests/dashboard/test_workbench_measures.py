@@ -1,24 +1,19 @@
 import relsens as rs
-from relsens_dashboard.pages.workbench import measures, outcome, results
-from relsens_dashboard.pages.workbench.report import report
-from relsens_dashboard.runs import Run
+from relsens_dashboard.pages.workbench import Workbench, results
 
 NAMES = ("Importance factor", "ln Pf per std", "Elasticity of the mean", "First-order Sobol’", "Total Sobol’")
 
 
-def computed(problem, method):
-    return outcome.compute(Run(), problem, method, 0, "")
-
-
 def test_the_report_has_design_points_modes_and_every_measure():
-    found = computed(rs.example("cantilever-system"), rs.ImportanceSampling(samples=1000))
+    bench = Workbench(problem="cantilever-system", method=rs.ImportanceSampling(samples=1000))
+    found = bench.outcome
     assert found.sobol.total == rs.sobol_indices(found.result.problem, rng=0).total
-    page = report(found)
+    page = bench.pressed("Report").make()
     assert all(part in page for part in (*NAMES, "Design point of displacement", "−0.538", "Failure modes"))
 
 
 def test_a_run_without_failures_says_why_it_has_no_measures():
-    html = measures.both(computed(rs.example("hyperplane"), rs.MonteCarlo(samples=10)))
+    html = Workbench(problem="hyperplane", method=rs.MonteCarlo(samples=10)).outcome.measures
     assert "need both failed and safe points" in html and NAMES[0] not in html
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import relsens as rs
 from relsens.distributions.families import FAMILIES
+from relsens_dashboard.pages.workbench import densities
 from relsens_dashboard.pages.workbench.draft import Draft, cells_of
 from relsens_dashboard.pages.workbench.sheet import Sheet
 from relsens_dashboard.pages.workbench.variables import forms, marginal_of, restated, row_of
@@ -34,6 +35,7 @@ def test_rows_and_links_hold_the_problem(problem):
     draft = Draft(cells_of(problem))
     reading = draft.read()
     assert reading.problem == problem == unpack(pack(problem))
+    densities.draw(reading)
     html = Sheet(draft, reading).html()
     assert html.count("<polygon") == len(problem.variables) and "nan" not in html
 

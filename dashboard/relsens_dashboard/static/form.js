@@ -1,29 +1,138 @@
-// Python writes the HTML. This patches it in place, and sends back edits, presses and files.
+// The workbench's editor. Python writes the HTML, and this sends back edits, presses and files.
 const PAUSE = 250  // ms without typing before an edit is sent
-const STORAGE = "relsens-draft"
 
-// Makes `old` look like `fresh`, but leaves alone the cells for which `isAhead` holds.
-function patch(old, fresh, isAhead) {
-  const wanted = [...fresh.childNodes]
-  wanted.forEach((node, index) => {
-    const current = old.childNodes[index]
-    const isFormula = node.classList?.contains("tex")
-    if (isFormula) node.dataset.source = node.textContent
-    if (!current) return old.append(node)
-    if (current.nodeName != node.nodeName || current.dataset?.source != node.dataset?.source) {
-      return current.replaceWith(node)
+export function mount(root, {send}) {
+  const form = new Form(root, send)
+  return {show: (reply) => form.show(reply), remove: () => clearTimeout(form.timer), download}
+}
+
+class Form {
+  constructor(root, post) {
+    Object.assign(this, {root, post, reply: null, unsent: {}})
+    this.awaited = []  // the messages that Python has still to answer
+    this.tokens = {prefix: Math.random().toString(36).slice(2), count: 0}
+    root.addEventListener("input", ({target}) => target.dataset.cell && this.typed(target))
+    root.addEventListener("focusout", () => Object.keys(this.unsent).length && this.send())
+    root.addEventListener("keydown", (event) => {
+      if (event.key != "Enter" || event.shiftKey || !event.target.dataset.cell) return
+      event.preventDefault()
+      this.send()
+    })
+    root.addEventListener("click", ({target}) => this.clicked(target.closest("button")?.dataset ?? {}))
+    root.addEventListener("paste", (event) => this.pasted(event))
+    root.addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault())
+    root.addEventListener("drop", (event) => {
+      if (!event.dataTransfer.files.length) return
+      event.preventDefault()
+      this.upload(event.dataTransfer.files[0])
+    })
+  }
+
+  // What the visitor has typed, by cell, and Python's HTML does not show yet.
+  get ahead() {
+    return Object.assign({}, ...this.awaited.map(({cells}) => cells), this.unsent)
+  }
+
+  show(reply) {
+    if (!reply.html) return
+    const isFirst = !this.reply, answered = this.awaited.findIndex(({token}) => token == reply.answered)
+    this.reply = reply
+    this.awaited = this.awaited.slice(answered + 1)
+    if (isFirst) this.resume()
+    this.keep()
+    this.draw()
+    // Not if the visitor has gone on meanwhile.
+    if (answered < 0 || !reply.focus || this.awaited.length || Object.keys(this.unsent).length) return
+    const input = this.root.querySelector(`[data-cell="${CSS.escape(reply.focus)}"]`)
+    input?.focus()
+    input?.select()
+  }
+
+  // The tab's draft returns with its problem. One that no link can hold returns after a reload in any case.
+  resume() {
+    const draft = drafts.open, isReload = performance.getEntriesByType("navigation")[0]?.type == "reload"
+    const isLost = draft?.is_unlinked && isReload && !globalThis.relsensHasEdited
+    globalThis.relsensHasEdited = true
+    if (draft && (draft.anchor == this.reply.draft.anchor || isLost)) this.restore(draft)
+    else drafts.keep(null)
+  }
+
+  restore(draft) {
+    this.send({restore: draft.cells, model: draft.model, cells: draft.edits})
+    drafts.keep(draft)
+  }
+
+  keep() {
+    if (this.awaited.some(({restore}) => restore)) return
+    const {draft} = this.reply, edits = this.ahead, isAhead = Object.keys(edits).length > 0
+    const isUnsaved = isAhead || draft.is_unfinished || (draft.is_edited && draft.is_unlinked)
+    if (draft.is_edited) drafts.forget(drafts.open)
+    drafts.keep(isUnsaved ? {...draft, edits} : null)
+  }
+
+  draw() {
+    const fresh = Object.assign(document.createElement("div"), {innerHTML: this.reply.html}), {ahead} = this
+    const pressed = new Set(this.awaited.map(({action}) => action)), other = drafts.other
+    for (const el of fresh.querySelectorAll("[data-action]")) el.classList.toggle("heard", pressed.has(el.dataset.action))
+    fresh.querySelector("[data-other]").hidden = !other
+    fresh.querySelector("[data-other] b").textContent = other?.label ?? ""
+    morph(this.root, fresh, ({dataset}) => dataset.cell in ahead || "table" in dataset)
+    // The page fades its results while they may belong to an earlier draft.
+    this.root.getRootNode().host.toggleAttribute("data-ahead", this.awaited.length > 0)
+    typeset(this.root)
+  }
+
+  send(message = {}) {
+    clearTimeout(this.timer)
+    this.awaited.push({cells: this.unsent, ...message, token: `${this.tokens.prefix} ${++this.tokens.count}`})
+    this.unsent = {}
+    this.post(this.awaited.at(-1))
+    queueMicrotask(() => this.draw())  // not within a `draw` that has just removed the focused cell
+  }
+
+  // One character more than Python takes is enough for it to refuse.
+  clipped(content) {
+    return content.slice(0, this.reply.largest + 1)
+  }
+
+  typed(input) {
+    this.unsent[input.dataset.cell] = this.clipped(input.value)
+    this.keep()
+    clearTimeout(this.timer)
+    this.timer = setTimeout(() => this.send(), input.nodeName == "SELECT" ? 0 : PAUSE)
+  }
+
+  clicked(data) {
+    if (data.action) {
+      this.send({action: data.action})
+    } else if ("import" in data) {
+      this.send({table: this.clipped(this.root.querySelector("[data-table]").value)})
+    } else if (data.choose) {
+      const input = Object.assign(document.createElement("input"), {type: "file", accept: data.choose})
+      input.onchange = () => input.files[0] && this.upload(input.files[0])
+      input.click()
+    } else if (data.draft && drafts.other) {
+      if (data.draft == "open") this.restore(drafts.other)
+      else drafts.forget(drafts.other)
+      this.draw()
     }
-    if (isFormula) return
-    if (node.nodeType == Node.TEXT_NODE) return void (current.data = node.data)
-    const value = node.value
-    for (const {name} of [...current.attributes]) if (!node.hasAttribute(name)) current.removeAttribute(name)
-    for (const {name, value} of node.attributes) if (current.getAttribute(name) != value) current.setAttribute(name, value)
-    const typed = current.value, cell = node.dataset.cell
-    if (node.nodeName != "TEXTAREA") patch(current, node, isAhead)
-    const shown = cell && isAhead(cell) ? typed : value
-    if (cell && current.value != shown) current.value = shown
-  })
-  while (old.childNodes.length > wanted.length) old.lastChild.remove()
+  }
+
+  pasted(event) {
+    const words = event.clipboardData.getData("text"), {cell, table} = event.target.dataset
+    if (table != null) {
+      setTimeout((box) => this.send({table: this.clipped(box.value)}), 0, event.target)
+    } else if (cell?.startsWith("variables/") && words.trim().includes("\n")) {
+      event.preventDefault()
+      this.send({table: this.clipped(words)})
+    }
+  }
+
+  upload(file) {
+    const reader = new FileReader()
+    reader.onload = () => this.send({file: file.name, content: reader.result.split(",")[1] ?? ""})
+    reader.readAsDataURL(this.clipped(file))
+  }
 }
 
 function download(name, content) {
@@ -31,103 +140,4 @@ function download(name, content) {
   link.href = URL.createObjectURL(new Blob([content]))
   link.click()
   setTimeout(() => URL.revokeObjectURL(link.href), 10000)
-}
-
-// Storage may be full or forbidden; the draft then lasts only as long as the page.
-function stored(value) {
-  try {
-    if (value === undefined) return JSON.parse(sessionStorage.getItem(STORAGE))
-    sessionStorage.setItem(STORAGE, value)
-  } catch {}
-}
-
-export function render({model, el, view}) {
-  let unsent = {}, number = model.handled, timer, focusOn
-  const sentIn = new Map()
-  const isAhead = (cell) => cell in unsent || sentIn.get(cell) > model.handled
-
-  const send = (message = {}) => {
-    clearTimeout(timer)
-    number += 1
-    for (const cell in unsent) sentIn.set(cell, number)
-    model.send_msg({number, cells: unsent, ...message})
-    unsent = {}
-  }
-  const focus = () => {
-    // Only once the cell is drawn, and not if the visitor has typed elsewhere meanwhile.
-    if (focusOn?.number != number || model.handled != number || Object.keys(unsent).length) return
-    const input = el.querySelector(`[data-cell="${CSS.escape(focusOn.focus)}"]`)
-    if (!input) return
-    input.focus()
-    input.select()
-    focusOn = null
-  }
-  const draw = () => {
-    patch(el, Object.assign(document.createElement("div"), {innerHTML: model.content}), isAhead)
-    focus()
-    typeset(el)
-  }
-  const upload = (file) => {
-    const reader = new FileReader()
-    reader.onload = () => send({file: file.name, content: reader.result.split(",")[1] ?? ""})
-    reader.readAsDataURL(file.slice(0, model.largest_file + 1))  // enough for Python to refuse it
-  }
-  const sendTable = (table) => send({table: table.slice(0, model.largest_file + 1)})
-
-  el.addEventListener("input", ({target}) => {
-    if (!target.dataset.cell) return
-    unsent[target.dataset.cell] = target.value.slice(0, model.largest_file + 1)
-    clearTimeout(timer)
-    timer = setTimeout(send, target.nodeName == "SELECT" ? 0 : PAUSE)
-  })
-  el.addEventListener("keydown", (event) => {
-    if (event.key != "Enter" || event.shiftKey || !event.target.dataset.cell) return
-    event.preventDefault()
-    send()
-  })
-  el.addEventListener("click", ({target}) => {
-    const data = target.closest("button")?.dataset ?? {}
-    if (data.action) send({action: data.action})
-    if ("import" in data) sendTable(el.querySelector("[data-table]").value)
-    if (data.choose) {
-      const input = Object.assign(document.createElement("input"), {type: "file", accept: data.choose})
-      input.onchange = () => input.files[0] && upload(input.files[0])
-      input.click()
-    }
-  })
-  el.addEventListener("paste", (event) => {
-    const words = event.clipboardData.getData("text"), {cell, table} = event.target.dataset
-    if (table !== undefined) setTimeout(() => sendTable(event.target.value))
-    else if (cell?.startsWith("variables/") && words.trim().includes("\n")) {
-      event.preventDefault()
-      sendTable(words)
-    }
-  })
-  model.on("msg:custom", (message) => {
-    if (message.download) download(message.download, message.content)
-    else focusOn = message
-    focus()
-  })
-  model.on(["content", "handled"], draw)
-  draw()
-  if (!model.backup) return
-
-  el.addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault())
-  el.addEventListener("drop", (event) => {
-    if (!event.dataTransfer.files.length) return
-    event.preventDefault()
-    upload(event.dataTransfer.files[0])
-  })
-  const kept = stored()
-  const isReload = !window.relsensHasDrawn && performance.getEntriesByType("navigation")[0]?.type == "reload"
-  window.relsensHasDrawn = true
-  if (kept?.cells && (kept.anchor == JSON.parse(model.backup).anchor || (kept.unlinked && isReload))) {
-    // Panel loses what Python answers before the document is ready.
-    const restore = () => {
-      if (view.model.document?.is_idle === false) setTimeout(restore, 50)
-      else send({restore: kept.cells, model: kept.model})
-    }
-    restore()
-  }
-  model.on("backup", () => stored(model.backup))
 }

@@ -1,11 +1,10 @@
 """A problem as it is being typed: cells of text, which may not make a problem yet."""
 
-import math
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from relsens import limits
 from relsens.dependence.correlation import Correlation
@@ -19,7 +18,28 @@ from relsens.problem.problem import Problem
 from relsens_dashboard.pages.workbench.correlations import correlation_of, correlation_row
 from relsens_dashboard.pages.workbench.variables import Row, cell_text, marginal_of, read_cell, row_of
 
-SECTIONS = ("expressions", "variables", "parameters", "correlation", "level")
+MOST_ROWS = 150
+"""That the editor shows of one section. The rest stay part of the problem."""
+
+
+class Section(NamedTuple):
+    """A kind of row. A new kind also needs its part of `cells_of`, `_Reader._arguments` and `Sheet.html`."""
+
+    noun: str
+    defines: str = ""
+    """What a row makes of its name, if it has one. The editor offers this for each undefined name."""
+    first_value: str = "name"
+    """The cell to fill first, once the name is known."""
+
+
+SECTIONS = {
+    "variables": Section("variable", "random variable", "mean"),
+    "parameters": Section("parameter", "design parameter", "value"),
+    "expressions": Section("expression", "expression", "formula"),
+    "correlation": Section("correlation"),
+    "level": Section("level"),
+}
+NAMED = [name for name, section in SECTIONS.items() if section.defines]
 _CHOSEN = ("distribution", "form", "open")
 """The cells that are filled even in a row in which nothing was typed."""
 
@@ -73,6 +93,8 @@ class Reading:
     """By place: "limit_state", a section, or a row such as "variables/2"."""
     culprits: set[str] = field(default_factory=set)
     """The cells to blame, where that is known, such as "variables/2/std"."""
+    pictures: dict[int, str] = field(default_factory=dict)
+    """The densities of `marginals`, as far as they have been drawn."""
 
 
 @dataclass
@@ -89,10 +111,15 @@ class Draft:
     def names(self, *sections: str) -> list[str]:
         return [_name(row) for section in sections for row in self.cells[section]]
 
-    def read(self, seconds: float = math.inf) -> Reading:
+    def read(self) -> Reading:
         """Check every row, so that all mistakes show at once, and then the whole."""
-        with limits.time_limit(seconds):
-            return _Reader(self).read()
+        return _Reader(self).read()
+
+
+def _formula(row: Row) -> str:
+    if not (formula := row.get("formula", "")).strip():
+        raise ProblemError("Enter the formula.", "formula")
+    return formula
 
 
 def _name(row: Row) -> str:
@@ -122,7 +149,7 @@ class _Reader:
             limits.checkpoint()
             if any(text.strip() for key, text in row.items() if key not in _CHOSEN):
                 with self._at(place := f"{section}/{index}"):
-                    if section in SECTIONS[:3]:
+                    if section in NAMED:
                         self._define(_name(row), place)
                     found[index] = read(row)
         return found
@@ -159,7 +186,7 @@ class _Reader:
             "correlations": correlations,
             "on_error": head.get("on_error", "stop"),
         }
-        expressions = named("expressions", self._rows("expressions", lambda row: row.get("formula", "")))
+        expressions = named("expressions", self._rows("expressions", _formula))
         arguments["expressions"] = expressions
         for index, marginal in self.found.marginals.items():
             self._check_formulas(f"variables/{index}", marginal, expressions)

@@ -2,74 +2,144 @@
 
 import base64
 import copy
-import json
-import math
+import hashlib
 import re
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import relsens as rs
 from relsens import limits
 from relsens.errors import ProblemError, RelsensError
 from relsens.files.table import read_table
 from relsens.problem.problem import Problem
-from relsens_dashboard import runtime
+from relsens_dashboard import runs
 from relsens_dashboard.layout import button
-from relsens_dashboard.pages.workbench import sheet
-from relsens_dashboard.pages.workbench.draft import SECTIONS, Cells, Draft, Reading, blank_cells, cells_of
-from relsens_dashboard.pages.workbench.form import Form
+from relsens_dashboard.pages.workbench import densities, sheet
+from relsens_dashboard.pages.workbench.draft import (
+    MOST_ROWS,
+    NAMED,
+    SECTIONS,
+    Cells,
+    Draft,
+    Reading,
+    blank_cells,
+    cells_of,
+)
 from relsens_dashboard.pages.workbench.variables import cell_text, further_keys, new_row, restated, row_of
-from relsens_dashboard.visitor import Visitor
+from relsens_dashboard.visitor import OWN, Visitor, pack
 
 _UNDO_STEPS = 30
 _CELLS_IN_A_ROW = 30
+_PICTURE_SECONDS = 0.1
+"""How long a reply waits for densities. The others follow with a later one."""
+T = TypeVar("T")
+
+
+class Reply(NamedTuple):
+    reading: Reading
+    words: Mapping[str, Any]
+    """For `static/form.js`: the HTML, the cell to focus, the last message answered, and the draft to keep."""
+    files: Sequence[tuple[str, str]] = ()
+    """To save, as name and content."""
 
 
 class Editor:
-    """Calls `on_change` after each message; `reading.problem` is then the problem, if the draft is one."""
+    """The draft and its history. Any step can take seconds, so `Editing` calls this in a thread."""
 
-    def __init__(self, problem: Problem, visitor: Visitor, on_change: Callable[[], None]) -> None:
-        self._visitor, self._on_change = visitor, on_change
-        self._seconds = limits.SERVED_SECONDS if math.isfinite(visitor.limits.seconds) else math.inf
+    def __init__(self, visitor: Visitor) -> None:
+        self._visitor = visitor
+        self.draft, self.reading = Draft(blank_cells()), Reading()
+        self._read_from: tuple[Cells, Problem | None] | None = None
+        self._valid: Problem | None = None
+        """The last problem that the draft stated."""
         self._history: deque[Draft] = deque(maxlen=_UNDO_STEPS)
-        self._last_cell = self._file_error = self._remedies = ""
-        self._is_importing = False
+        self._last_cell = self._file_error = self._remedies = self._focus = self._answered = ""
+        self._is_importing = self._is_edited = False
         self._table: str | bytes = b""
-        self._handled = 0
-        self._inbox: deque[Mapping[str, Any]] = deque()
-        self._replies: deque[Callable[[], None]] = deque()
-        self.view = Form(self.handle)
-        self.draft = Draft(cells_of(problem), problem)
-        self.reading = _reading_of(problem)
+        self._files: list[tuple[str, str]] = []
+        self._words: Mapping[str, Any] = {}
 
-    def show(self, problem: Problem) -> None:
-        """Start from a problem that was chosen elsewhere."""
-        self._remember()
-        self.draft, self.reading = Draft(cells_of(problem), problem), _reading_of(problem)
-
-    def render(self, anchor: str, *, is_linked: bool) -> None:
-        """Draw the draft, and have the browser keep it if the link would not bring it back.
-
-        It returns on a page whose problem has the same `anchor` or, if that is not linked, after a reload.
-        """
-        is_valid = self.reading.problem is not None
-        kept = (
-            {}
-            if is_valid and is_linked
-            else {"cells": self.draft.cells, "model": self._model(), "unlinked": not is_linked}
-        )
-        backup = json.dumps({"anchor": anchor, **kept})
-        content = (
-            sheet.toolbar(can_undo=bool(self._history), is_importing=self._is_importing, is_valid=is_valid)
-            + f"<div>{sheet.importer() * self._is_importing}</div>"
+    def answer(self, messages: Sequence[Mapping[str, Any] | Problem]) -> Reply:
+        """Take messages from the browser, and problems that were chosen elsewhere."""
+        self._focus, self._files = "", []
+        for message in messages:
+            if isinstance(message, Problem):
+                self._show(message)
+            elif message:
+                self._handle(message)
+        self._read()
+        densities.draw(self.reading, _PICTURE_SECONDS)
+        html = (
+            sheet.toolbar(can_undo=bool(self._history), is_importing=self._is_importing)
+            + f"<div>{sheet.importer() if self._is_importing else ''}</div>"
             + f"<div>{sheet.mistake(self._file_error, self._remedies)}</div>"
             + sheet.Sheet(self.draft, self.reading).html()
         )
-        self.view.param.update(content=content, handled=self._handled, backup=backup)
+        self._words = {"html": html, "draft": self._backup(), "largest": limits.FILE_BYTES}
+        return Reply(
+            self.reading, {**self._words, "answered": self._answered, "focus": self._focus}, self._files
+        )
+
+    def apology(self, error: RelsensError) -> Reply:
+        """In place of an `answer` that was stopped: the last one, under the reason."""
+        html = sheet.mistake(str(error)) + self._words["html"] if self._words else ""
+        return Reply(Reading(), {**self._words, "html": html, "answered": self._answered})
+
+    def _show(self, problem: Problem) -> None:
+        if self._valid is not None:
+            self._remember()
+        formula = problem.limit_state if isinstance(problem.limit_state, rs.Formula) else None
+        self.draft, self._valid, self._is_edited = Draft(cells_of(problem), problem), problem, False
+        self.reading = Reading(problem, formula, dict(enumerate(problem.variables.values())))
+        self._read_from = cells_of(problem), problem
+
+    def _handle(self, message: Mapping[str, Any]) -> None:
+        self._answered, self._file_error, self._remedies = str(message.get("token"))[:40], "", ""
+        try:
+            # A message may refer to a row that has gone meanwhile.
+            with suppress(LookupError, TypeError, AttributeError):
+                self._briefly(lambda: self._apply(message))
+        except RelsensError as error:
+            self._file_error = str(error)
+
+    def _briefly(self, work: Callable[[], T]) -> T:
+        return runs.perform(lambda run: work(), self._visitor.limits.for_setup)
+
+    def _read(self) -> None:
+        if (self.draft.cells, self.draft.base) == self._read_from:
+            return
+        try:
+            self.reading = self._briefly(self.draft.read)
+        except RelsensError as error:
+            self.reading = Reading(errors={"limit_state": str(error)})
+        self._read_from, self._is_edited = (copy.deepcopy(self.draft.cells), self.draft.base), True
+        self._valid = self.reading.problem or self._valid
+
+    def _backup(self) -> dict[str, Any]:
+        """What the browser keeps of the draft, if the page's link would not bring it back."""
+        head = self.draft.cells["problem"][0]
+        label = head.get("title") or head.get("limit_state") or ", ".join(self.draft.names(*NAMED))
+        return {
+            "anchor": hashlib.sha256(repr(self._valid).encode()).hexdigest()[:20],
+            "cells": copy.deepcopy(self.draft.cells),
+            "model": self._model(),
+            "label": label[:60],
+            "is_edited": self._is_edited,
+            "is_unfinished": self.reading.problem is None,
+            "is_unlinked": not self._fits_link(),
+        }
+
+    def _fits_link(self) -> bool:
+        """`listed_as` can be slow. The visitor remembers its answer, so the page need not wait for it."""
+        if self._valid is None or self._visitor.listed_as(self._valid) not in (None, OWN):
+            return True
+        try:
+            return bool(pack(self._valid))
+        except ProblemError:
+            return False
 
     def _model(self) -> str:
         """The listed problem that has the draft's limit state, where that is no formula."""
@@ -81,32 +151,13 @@ class Editor:
             "",
         )
 
-    def handle(self, message: Mapping[str, Any]) -> None:
-        """Apply `cells` by path, then an `action`, a `file`, a pasted `table` or cells to `restore`."""
-        self._inbox.append(message)  # Bokeh does not keep callbacks in order
-        runtime.off_loop(lambda: self._read(self._inbox.popleft()), self._reply)
-
-    def _reply(self) -> None:
-        while self._replies:
-            self._replies.popleft()()
-        self._on_change()
-
-    def _read(self, message: Mapping[str, Any]) -> None:
-        """This can take seconds, so it runs in a thread, and leaves the page to `_reply`."""
-        before = copy.deepcopy(self.draft.cells), self.draft.base
-        self._file_error = self._remedies = ""
-        if isinstance(number := message.get("number"), int):
-            self._handled = number
-        try:
-            # A message may refer to a row that has gone meanwhile.
-            with suppress(LookupError, TypeError, AttributeError):
-                self._apply(message)
-        except RelsensError as error:
-            self._file_error = str(error)
-        if (self.draft.cells, self.draft.base) != before:
-            self.reading = self.draft.read(self._seconds)
-
     def _apply(self, message: Mapping[str, Any]) -> None:
+        """Cells to `restore`, then `cells` by path, then an `action`, a `file` or a pasted `table`."""
+        if "restore" in message:
+            plain = self.draft.base if self.draft.is_formula else None
+            base = self._visitor.problems().get(message.get("model", ""), plain)
+            self._replace(Draft(_checked(message["restore"]), base))
+            self._is_edited = True
         for path, value in message.get("cells", {}).items():
             self._edit(path, _text(value))
         if "action" in message:
@@ -115,10 +166,6 @@ class Editor:
             self._open(_text(message["file"]), message["content"])
         elif "table" in message:
             self._import(_text(message["table"]) + "\n")
-        elif "restore" in message:
-            plain = self.draft.base if self.draft.is_formula else None
-            base = self._visitor.problems().get(message.get("model", ""), plain)
-            self._replace(Draft(_checked(message["restore"]), base))
 
     def _remember(self, cell: str = "") -> None:
         """One step of Undo for each button, and for each stay in a cell."""
@@ -152,7 +199,7 @@ class Editor:
     def _act(self, verb: str, section: str = "", detail: str = "") -> None:
         if verb == "new":
             self._replace(Draft(blank_cells()))
-            self._focus("problem/0/limit_state")
+            self._focus = "problem/0/limit_state"
         elif verb == "undo" and self._history:
             self.draft, self._last_cell = self._history.pop(), ""
         elif verb == "save":
@@ -176,17 +223,14 @@ class Editor:
             if section == "variables" and removed not in self.draft.names("variables"):
                 pairs = self.draft.cells["correlation"]
                 pairs[:] = [pair for pair in pairs if removed not in (pair.get("a"), pair.get("b"))]
-        elif len(rows) >= sheet.MOST_ROWS:
-            raise ProblemError(f"The editor takes {sheet.MOST_ROWS} rows. Write larger problems as a file.")
-        elif verb == "add" or detail not in self.draft.names(*SECTIONS[:3]):
-            first = {"variables": "mean", "parameters": "value"}[section] if detail else "name"
+        elif len(rows) >= MOST_ROWS:
+            raise ProblemError(f"The editor takes {MOST_ROWS} rows. Write larger problems as a file.")
+        elif verb == "add" or (section in NAMED and detail not in self.draft.names(*NAMED)):
+            first = SECTIONS[section].first_value if detail else "name"
             rows.append(new_row(detail) if section == "variables" else {"name": detail})
             if section == "correlation":
                 rows[-1], first = self._free_pair(), "rho"
-            self._focus(f"{section}/{len(rows) - 1}/{first}")
-
-    def _focus(self, path: str) -> None:
-        self._replies.append(partial(self.view.tell, {"focus": path, "number": self._handled}))
+            self._focus = f"{section}/{len(rows) - 1}/{first}"
 
     def _free_pair(self) -> dict[str, str]:
         taken = [{row.get("a"), row.get("b")} for row in self.draft.cells["correlation"]]
@@ -195,9 +239,10 @@ class Editor:
         return {"a": a, "b": b, "rho": "0"}
 
     def _save(self) -> None:
-        if (problem := self.draft.read(self._seconds).problem) is None:
+        self._read()
+        if (problem := self.reading.problem) is None:
             raise ProblemError("Mend what is marked below, or undo it, and then save.")
-        self._replies.append(partial(self.view.download, problem.title, ".toml", rs.dumps(problem)))
+        self._files.append((file_name(problem.title, ".toml"), rs.dumps(problem)))
 
     def _open(self, name: str, encoded: str) -> None:
         try:
@@ -210,7 +255,7 @@ class Editor:
             self._import(content)
             return
         try:
-            problem = rs.loads(content, seconds=self._seconds)  # never with allow_code
+            problem = rs.loads(content)  # never with allow_code
         except RelsensError as error:
             is_code = error.field == "model"
             reason = "A browser cannot open a file that names code. Use relsens serve FILE --allow-code."
@@ -220,7 +265,7 @@ class Editor:
     def _import(self, content: str | bytes, decimal: str | None = None) -> None:
         self._table = content
         try:
-            table = read_table(content, decimal=decimal, seconds=self._seconds)
+            table = read_table(content, decimal=decimal)
         except RelsensError as error:
             if error.field == "decimal":
                 choices = button("Decimal point", "decimal/.") + button("Decimal comma", "decimal/,")
@@ -239,9 +284,8 @@ class Editor:
         self._is_importing, self._table = False, b""
 
 
-def _reading_of(problem: Problem) -> Reading:
-    formula = problem.limit_state if isinstance(problem.limit_state, rs.Formula) else None
-    return Reading(problem, formula, dict(enumerate(problem.variables.values())))
+def file_name(title: str, suffix: str) -> str:
+    return (re.sub(r"\W+", "-", title.lower())[:60].strip("-") or "problem") + suffix
 
 
 def _text(value: Any) -> str:
@@ -262,10 +306,10 @@ def _parts(path: str) -> tuple[str, int, str]:
 
 
 def _checked(cells: Any) -> Cells:
-    """Cells that came back from a browser."""
+    """Cells that came back from a browser. They may have been kept before a section existed."""
     _text(cells)
     checked = {
-        section: [{str(key): _text(value) for key, value in row.items()} for row in cells[section]]
+        section: [{str(key): _text(value) for key, value in row.items()} for row in cells.get(section, ())]
         for section in ("problem", *SECTIONS)
     }
     return checked | {"problem": [checked["problem"][0]]}

@@ -1,37 +1,30 @@
-"""The workbench's component in the browser."""
+"""The editor in a browser. `static/form.js` is that side."""
 
-import re
-from collections.abc import Callable, Mapping
+import json
+from functools import cache
 from typing import Any
 
-import param
-
-from relsens import limits
-from relsens_dashboard.assets import static
-from relsens_dashboard.widgets import Script
+from relsens_dashboard.assets import Asset, AssetFolder, static
+from relsens_dashboard.pages.workbench.editing import Editing
+from relsens_dashboard.view import Screen
 
 
-class Form(Script):
-    """Trusted HTML with inputs, patched in place so that typing goes on. It also sends and receives files."""
+@cache
+def _joined(*names: str) -> Asset:
+    return Asset.of("\n".join(map(static, names)), names[0].rpartition(".")[2])
 
-    content = param.String()
-    handled = param.Integer(0, doc="The number of the last message that `content` reflects.")
-    backup = param.String(doc="What the browser keeps over a reload.")
-    largest_file = param.Integer(limits.FILE_BYTES, constant=True)
-    _esm = static("typeset.js") + static("form.js")
-    _stylesheets = [static("style.css"), static("form.css")]
 
-    def __init__(self, on_message: Callable[[Mapping[str, Any]], None], **params: Any) -> None:
-        super().__init__(sizing_mode="stretch_width", margin=0, **params)
-        self._on_message = on_message
+def form(editing: Editing, folder: AssetFolder | None) -> Screen:
+    """A component that shows each reply of the editor, and sends it what the visitor does."""
+    script = _joined("typeset.js", "morph.js", "drafts.js", "form.js")
+    screen = Screen(editing.send, script, [_joined("style.css", "form.css")], folder)
 
-    def _handle_msg(self, message: Any) -> None:
-        if isinstance(message, dict):
-            self._on_message(message)
+    def show(*events: Any) -> None:
+        if (reply := editing.reply) is not None:
+            screen.words = json.dumps(reply.words, ensure_ascii=False)
+            for name, content in reply.files:
+                screen.offer(name, content)
 
-    def tell(self, message: Mapping[str, Any]) -> None:
-        self._send_msg(message)
-
-    def download(self, title: str, suffix: str, content: str) -> None:
-        stem = re.sub(r"\W+", "-", title.lower())[:60].strip("-") or "problem"
-        self.tell({"download": stem + suffix, "content": content})
+    editing.param.watch(show, "reply")
+    show()
+    return screen

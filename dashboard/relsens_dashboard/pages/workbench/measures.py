@@ -8,8 +8,8 @@ from typing import NamedTuple
 from relsens.export import modes_table
 from relsens.formatting import Table, html_table, typeset_number
 from relsens.result import Estimate, Result
+from relsens.studies.sobol import SobolIndices
 from relsens_dashboard import colours, text
-from relsens_dashboard.pages.workbench.outcome import Outcome
 
 _MOST_VARIABLES, _MOST_POINTS = 30, 4
 _ABOUT_ERRORS = "± one standard error, if it shows in four digits"
@@ -30,8 +30,7 @@ class _Measure(NamedTuple):
     is_share: bool = False
 
 
-def _measures(outcome: Outcome) -> list[_Measure]:
-    result, sobol = outcome.result, outcome.sobol
+def _measures(result: Result, sobol: SobolIndices | None) -> list[_Measure]:
     places = {
         name: key
         for name in result.problem.variables
@@ -100,18 +99,18 @@ def _notes(notes: list[str]) -> str:
     return "".join(f'<p class="note">{escape(note[:600])}</p>' for note in notes if note)
 
 
-def both(outcome: Outcome) -> str:
-    """HTML: how the structure fails, and which variable matters."""
-    return _failure(outcome.result) + _importance(outcome)
+def both(result: Result, sobol: SobolIndices | None = None, without_sobol: str = "") -> str:
+    """HTML: how the structure fails, and which variable matters. `without_sobol` says why there are no indices."""
+    return _failure(result) + _importance(result, sobol, without_sobol)
 
 
-def _importance(outcome: Outcome) -> str:
+def _importance(result: Result, sobol: SobolIndices | None, without_sobol: str) -> str:
     """HTML: a row for each variable, a column for each measure, and what each is for."""
-    if not (measures := _measures(outcome)):
-        return _notes([outcome.without_sobol])
+    if not (measures := _measures(result, sobol)):
+        return _notes([without_sobol])
     leading = measures[0].values
     names = sorted(
-        outcome.result.problem.variables,
+        result.problem.variables,
         key=lambda name: (
             -abs(leading[name].value) if name in leading and math.isfinite(leading[name].value) else 1
         ),
@@ -122,9 +121,9 @@ def _importance(outcome: Outcome) -> str:
         for name in names[:_MOST_VARIABLES]
     )
     meanings = "".join(f"<td>{item.meaning}</td>" for item in measures)
-    sobol, notes = outcome.sobol, [outcome.without_sobol]
+    notes = [without_sobol]
     if sobol:
-        own = [warning for warning in sobol.warnings if warning not in outcome.result.warnings]
+        own = [warning for warning in sobol.warnings if warning not in result.warnings]
         notes += [*sobol.notes, *(f"Warning about the Sobol’ indices: {warning}" for warning in own)]
     if len(names) > _MOST_VARIABLES:
         notes.append(f"These are the first {_MOST_VARIABLES} of {len(names):,} variables.")

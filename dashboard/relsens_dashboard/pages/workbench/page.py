@@ -1,30 +1,27 @@
 """The controls of the workbench, and how its editor, plots and table fit together."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
-from html import escape
+from functools import cached_property
 from typing import Any
 
-import panel as pn
 import param
 
 import relsens as rs
 from relsens.codegen import python_for
-from relsens_dashboard import runtime
-from relsens_dashboard.assets import static
-from relsens_dashboard.captions import buttons
+from relsens.errors import RelsensError
+from relsens.problem.problem import Problem
+from relsens_dashboard import runtime, tours
+from relsens_dashboard.blocks import Block, Caption, Download, Grid, Markup, Slot
 from relsens_dashboard.fields import Choice, MethodChoice
+from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
-from relsens_dashboard.pages.workbench import measures, outcome, results
-from relsens_dashboard.pages.workbench.editor import Editor
-from relsens_dashboard.pages.workbench.form import Form
-from relsens_dashboard.pages.workbench.report import report
-from relsens_dashboard.plots.figures import grid
-from relsens_dashboard.plots.sweep import SweepPlot
-from relsens_dashboard.plots.tornado import Tornado
-from relsens_dashboard.visitor import OWN, pack
-from relsens_dashboard.widgets import Html
+from relsens_dashboard.pages.workbench import outcome, pins, report, results
+from relsens_dashboard.pages.workbench.editing import Editing
+from relsens_dashboard.pages.workbench.editor import file_name
+from relsens_dashboard.pages.workbench.form import form
+from relsens_dashboard.pages.workbench.plots import CHARTS
 
+_FILES = {"CSV": ".csv", "JSON": ".json", "LaTeX": ".tex", "Report": ".html"}
 _MOST_CHOICES = 200
 
 
@@ -45,123 +42,173 @@ class Workbench(Lesson):
     symbols = r"It is the change of Pf in per cent, for 1% more of a parameter $\theta$."
     example = "cantilever-yield"
     controls = (
-        "problem",
-        "method",
-        "method.target_cov",
-        "method.samples",
-        "seed",
-        "along",
-        "downloads",
-        "copies",
+        *("problem", "target", "method", "method.target_cov", "method.samples"),
+        *("along", "sweep_from", "sweep_to", "pinning", "downloads"),
     )
     main_controls = ("method",)
-    more = ("method.*",)
+    more = ("seed", "method.*")
+    gives_remedies = True
+    charts = CHARTS
+    steps = tours.beside(__file__)
+    style_sheets = ("workbench.css",)
 
     method = MethodChoice(rs.Auto())
     seed = param.Integer(0, bounds=(0, None), doc="The same seed gives the same numbers.")
+    target = param.Number(
+        None,
+        bounds=(-10, 30),
+        label="Target β (optional)",
+        doc="The least reliability index that you accept.",
+    )
     along = Choice(_keys, label="Plot Pf against")
+    sweep_from = param.Number(
+        None, label="From", doc="The plot’s first value. Leave it empty for a usual one."
+    )
+    sweep_to = param.Number(None, label="To", doc="The plot’s last value. Leave it empty for a usual one.")
+    pinned = param.String("", doc="The result to compare with, as `pins.write` gives it.")
 
     compute = staticmethod(outcome.compute)
 
-    def plots(self) -> Any:
-        self.editor = Editor(self.problem, self.visitor, self._edited)
-        self.bars, self.curve = Tornado(height=265, most=10), SweepPlot(height=255)
-        self.table = Form(self._table_pressed, stylesheets=[static("measures.css")])
-        self._copies = Html(margin=(5, 0, 0, 0))
-        self._has_link = runtime.is_served()
-        self._order, self._is_reversed = "", False
-        self._in_editor = self.problem
-        self.param.watch(self._problem_changed, "problem")
-        self._charts = charts = grid(self.bars.figure, self.curve.figure, min_width=340)
-        self.editor.view.styles = {"flex": "1 1 35rem", "min-width": "0"}
-        charts.styles |= {
-            "flex": "1 1 24rem",
-            "min-width": "0",
-            "align-self": "start",
-            "position": "sticky",
-            "top": "8px",
-        }
-        self._draw_editor()
-        top = pn.FlexBox(self.editor.view, charts, gap="0 18px", sizing_mode="stretch_width", margin=0)
-        return pn.Column(top, self.table, sizing_mode="stretch_width", margin=0)
+    _in_editor: Problem | None = None
+    """The last problem that went to the editor or came from it."""
+    _has_mistake = False
+    """Whether the editor's draft is no problem."""
+    _order, _is_reversed = "", False
+    _swept = ""
 
-    def downloads(self) -> Form:
-        row = buttons({label: label for label in ("CSV", "JSON", "LaTeX", "Report")})
-        self._downloads = Form(self._download, content=f"<h2>Take the result away</h2>{row}")
-        return self._downloads
+    # The editor.
 
-    def copies(self) -> Html:
-        return self._copies
+    @cached_property
+    def editing(self) -> Editing:
+        editing = Editing(self.visitor, self._edited)
+        self._in_editor = self._in_editor or self.visitor.problem or self.problem
+        editing.send(self._in_editor, at_once=not runtime.is_served())
+        return editing
 
-    def draw(self) -> None:
-        self.bars.show(self.outcome.result)
-        self.curve.show(self.outcome)
-        self._draw_table()
-        link = '<button data-copy="link">Copy the link</button>' * (self._has_link and self._fits_link())
-        self._copies.content = (
-            f'<div class="buttons"><button data-copy="code">Copy the Python</button>{link}</div>'
-            f"<pre hidden>{escape(self.code())}</pre>"
-        )
+    def components(self) -> Mapping[str, Any]:
+        return {"editor": form(self.editing, self.visitor.assets)}
 
-    def finding(self) -> str:
-        return results.finding(self.outcome.result)
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether the editor shows a draft that has no result."""
+        return self._has_mistake and self.tour_step is None
 
-    def warnings(self) -> Sequence[str]:
-        return self.outcome.result.warnings
+    def _edited(self, problem: Problem | None) -> None:
+        had_mistake, self._has_mistake = self._has_mistake, problem is None
+        is_new = problem is not None and problem is not self._in_editor
+        self._in_editor = problem or self._in_editor
+        if self.tour_step is not None:
+            if is_new:
+                self.visitor.problem = problem
+        elif problem is not None and (is_new or had_mistake):
+            self.set({"problem": problem})
+        elif problem is None and not had_mistake:
+            if not self.is_current:  # the run and its faults belong to the problem before
+                with param.parameterized.discard_events(self):
+                    self.cancel()
+                self.failure = None
+            self.revision += 1
 
-    def code(self) -> str:
-        return python_for(self.problem, self.method, self.seed)
+    def _announce(self, *, is_new: bool) -> None:
+        if self.tour_step is None and self.problem is not self._in_editor:
+            self._in_editor, self._has_mistake = self.problem, False
+            if "editing" in vars(self):
+                self.editing.send(self.problem)
+        # An earlier result may fade while the next is computed, but must not stand in for one that never comes.
+        if self.failure is not None and not (self.has_result and self.outcome.result.problem == self.problem):
+            self.outcome, self.drawings, self.is_stale = None, {}, False
+        super()._announce(is_new=is_new)
 
-    def _problem_changed(self, event: Any) -> None:
-        if self.problem is not self._in_editor:
-            self._in_editor = self.problem
-            self.editor.show(self.problem)
-            self._draw_editor()
+    def close(self) -> None:
+        if "editing" in vars(self):
+            self.editing.close()
+        super().close()
 
-    def _edited(self) -> None:
-        problem = self.editor.reading.problem
-        with self.updating():
-            if problem is not None and problem is not self.problem:
-                self._in_editor = problem
-                self.set({"problem": problem})
-            self._draw_editor()
+    # The controls.
 
-    def _draw_editor(self) -> None:
-        opacity = "1" if self.editor.reading.problem else "0.45"
-        if self._charts.styles.get("opacity") != opacity:
-            self._charts.styles = {**self._charts.styles, "opacity": opacity}
-        anchor = hashlib.sha256(repr(self.problem).encode()).hexdigest()
-        self.editor.render(anchor, is_linked=self._fits_link())
+    def set(self, values: Mapping[str, Any]) -> None:
+        """A range belongs to one parameter, so it ends the choice of the most influential one."""
+        if {"sweep_from", "sweep_to"} & set(values) and not self.along and self.outcome is not None:
+            values = {"along": self.outcome.key, **values}
+        super().set(values)
 
-    def _fits_link(self) -> bool:
-        try:
-            return self.visitor.name_of(self.problem) != OWN or bool(pack(self.problem))
-        except rs.ProblemError:
-            return False
+    @param.depends("along", watch=True)
+    def _forget_range(self) -> None:
+        if self._swept != self.along:
+            self._swept = self.along
+            self.param.update(sweep_from=None, sweep_to=None)
 
-    def _draw_table(self) -> None:
-        rows = results.table(
-            self.outcome.result, self._order, reverse=self._is_reversed, chosen=self.outcome.key
-        )
-        self.table.content = f"{measures.both(self.outcome)}<h2>Derivatives</h2>{rows}"
+    @property
+    def has_result(self) -> bool:
+        return self.outcome is not None and not self.is_unfinished
 
-    def _table_pressed(self, message: Mapping[str, Any]) -> None:
-        verb, _, name = str(message.get("action")).partition(":")
+    def pinning(self) -> str:
+        return buttons({"pin": "Pin this result"} | ({"unpin": "Unpin"} if self.pinned else {}))
+
+    def downloads(self) -> str:
+        return f"<h2>Take the result away</h2>{buttons({label: label for label in _FILES})}"
+
+    def pressed(self, action: str) -> Download | None:
+        verb, _, name = action.partition(":")
         if verb == "along":
             self.set({"along": name})
-        elif verb == "sort" and self.outcome is not None:
+        elif verb == "sort":
             self._order, self._is_reversed = name, name == self._order and not self._is_reversed
-            self._draw_table()
+        elif verb == "unpin":
+            self.set({"pinned": ""})
+        elif verb == "pin" or verb in _FILES:
+            if not self.has_result or self.is_stale:
+                raise RelsensError("There is no result for the problem in the editor yet.")
+            if verb != "pin":
+                return self._download(verb)
+            self.set({"pinned": pins.write(self.outcome.pin)})
+        return None
 
-    def _download(self, message: Mapping[str, Any]) -> None:
-        if self.outcome is None:
-            return
+    def _download(self, kind: str) -> Download:
         result = self.outcome.result
         writers = {
-            "CSV": (".csv", lambda: _for_excel(result.to_csv())),
-            "JSON": (".json", result.to_json),
-            "LaTeX": (".tex", result.to_latex),
-            "Report": (".html", lambda: report(self.outcome)),
+            "CSV": lambda: _for_excel(result.to_csv()),
+            "JSON": result.to_json,
+            "LaTeX": result.to_latex,
         }
-        if found := writers.get(str(message.get("action"))):
-            self._downloads.download(result.problem.title, found[0], found[1]())
+        return Download(
+            file_name(result.problem.title, _FILES[kind]), writers.get(kind) or report.prepare(self)
+        )
+
+    # The result.
+
+    def arrangement(self) -> Sequence[Block]:
+        editor = Slot("editor")
+        if not self.has_result:
+            marker = '<div class="unfinished"></div>' if self.is_unfinished else ""
+            return [Grid(editor, Grid("ranking", "sweep", columns=1)), Markup(marker)]
+        found = self.outcome
+        derivatives = found.derivatives.html(self._order, reverse=self._is_reversed, chosen=found.key)
+        return [
+            Grid(editor, Grid("ranking", "sweep", Caption(found.about_sweep), columns=1)),
+            Markup(f'<div class="tables">{self.comparison()}{found.measures}{derivatives}</div>'),
+        ]
+
+    def comparison(self) -> str:
+        """HTML: the result beside the pinned one, if there is one."""
+        pin = pins.read(self.pinned)
+        return pins.table(self.outcome.pin, pin, self.outcome.result) if pin else ""
+
+    def finding(self) -> str:
+        if self.is_unfinished:
+            return "**There is no result yet.** It follows once the problem below is complete, and has no mistake."
+        if self.outcome is None:
+            return ""
+        more = [] if self.target is None else [results.verdict(self.outcome.result, self.target)]
+        if pin := pins.read(self.pinned):
+            more.append(pins.sentence(self.outcome.pin, pin))
+        return f"{self.outcome.finding}\\\n{' '.join(more)}" if more else self.outcome.finding
+
+    def warnings(self) -> Sequence[str]:
+        found = list(self.outcome.result.warnings) if self.has_result else []
+        if self.pinned and pins.read(self.pinned) is None:
+            found.append("The pinned result could not be read, and is left out.")
+        return found
+
+    def code(self) -> str:
+        return "" if self.is_unfinished else python_for(self.problem, self.method, self.seed)

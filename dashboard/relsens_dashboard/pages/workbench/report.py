@@ -1,58 +1,55 @@
-"""A result as one HTML file that opens offline."""
+"""A result as one HTML file that opens offline, and prints on A4."""
 
+import json
+from collections.abc import Callable
 from contextlib import suppress
 from html import escape
-
-from bokeh.embed import components
-from bokeh.resources import Resources
+from typing import TYPE_CHECKING
 
 import relsens as rs
 from relsens.codegen import python_for
 from relsens.result import Result
-from relsens_dashboard import layout, statement
+from relsens_dashboard import board, handout, layout, statement
 from relsens_dashboard.assets import static
-from relsens_dashboard.pages.workbench import measures, results
-from relsens_dashboard.pages.workbench.outcome import Outcome
-from relsens_dashboard.plots.sweep import SweepPlot
-from relsens_dashboard.plots.tornado import tornado
+from relsens_dashboard.pages.workbench.results import Derivatives
+
+if TYPE_CHECKING:
+    from relsens_dashboard.pages.workbench.page import Workbench
 
 _POLICY = (
-    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data:"
+    '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
+    "script-src 'unsafe-inline' 'unsafe-eval' blob:; style-src 'unsafe-inline'; img-src data: blob:\">"
 )
-_STYLE = """
-body { font-family: system-ui, sans-serif; max-width: 1160px; margin: 32px auto; padding: 0 20px; }
-h2 { margin-top: 24px; }
-pre { white-space: pre-wrap; }
-.results table { font-size: 0.75rem; }
-@media print { .results table { font-size: 0.5rem; } }
-.plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(340px, 1fr)); gap: 8px; }
-.plots, table, pre { break-inside: avoid; }
-"""
 
 
-def report(outcome: Outcome) -> str:
-    """The finding, the plots, the tables, the problem, and what repeats the run."""
-    result, curve = outcome.result, SweepPlot()
-    curve.show(outcome)
-    script, plots = components([tornado(result), curve.figure])
-    title = escape(result.problem.title or "Untitled problem")
-    libraries = Resources(mode="inline", components=["bokeh", "bokeh-mathjax"]).js_raw
-    sheets = [*map(static, ("style.css", "form.css", "measures.css")), statement.STYLE, _STYLE]
-    style = "".join(sheets).replace(":host", "body")
-    scripts = [*libraries, static("typeset.js") + "typeset(document.body)"]
-    return f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>{title}</title><style>{style}</style></head>
-<body><h1>{title}</h1>
-{layout.status(results.finding(result), result.warnings, (), None, stale=False)}
-<div class="plots">{"".join(plots)}</div>
-{measures.both(outcome)}
-<h2>Derivatives</h2>{results.table(result)}
-<h2>The problem</h2>{statement.of(result.problem)}
-{_repeating(result)}
-{"".join(f"<script>{source}</script>" for source in scripts)}{script}
-</body></html>"""
+def prepare(page: "Workbench") -> Callable[[], str]:
+    """Take the page as it is now. The function returned writes the file's text, and may run in a thread."""
+    kind, outcome, result = type(page), page.outcome, page.outcome.result
+    title = result.problem.title or "Untitled problem"
+    status = layout.status(page.finding(), page.warnings(), (), None, stale=False)
+    inputs = {name: {key: getattr(page, key) for key in plot.inputs} for name, plot in kind.charts.items()}
+    comparison = page.comparison()
+
+    def write() -> str:
+        drawn = {name: board.draw(kind.charts[name], given, {}, name) for name, given in inputs.items()}
+        plots = {
+            "drawings": {name: json.loads(item.json) for name, item in drawn.items() if item},
+            "assets": dict(item.figure for item in drawn.values() if item),
+        }
+        places = "".join(
+            layout.plot_place(name, plot.title, plot.height, has_rows=plot.rows)
+            for name, plot in kind.charts.items()
+        )
+        html = (
+            f'<div class="lesson report"><h1>{escape(title)}</h1>{status}<div class="plots">{places}</div>'
+            f"{layout.caption(outcome.about_sweep)}{comparison}{outcome.measures}{Derivatives.of(result).html()}"
+            f"<h2>The problem</h2>{statement.of(result.problem)}{_repeating(result)}</div>"
+        )
+        return handout.document(
+            title, kind, html, json.dumps(plots), style=static("report.css"), head=_POLICY
+        )
+
+    return write
 
 
 def _repeating(result: Result) -> str:

@@ -1,17 +1,22 @@
 """A result in words and as a table."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
+from relsens.caveats import as_caveat
 from relsens.formatting import percent
+from relsens.limits import checkpoint
 from relsens.methods.registry import METHODS
 from relsens.result import Estimate, Result
+from relsens.teaching.verdicts import beta_interval, reaches
 from relsens_dashboard import text
 from relsens_dashboard.pages.workbench.variables import cell_text
 
-_MOST_ROWS = 200
+_ONLY_WIDE = ("bound-only", "target-missed")
+"""The warnings that only say that the interval of Pf is wide."""
 _STEPS = {"std": "standard deviation", "unit": "unit"}
 
 
@@ -32,6 +37,31 @@ def finding(result: Result) -> str:
         )
         words += f" **{text.escape(leader)}** {what}."
     return f"{words} {cost}"
+
+
+def doubts_pf(result: Result) -> bool:
+    """Whether a warning says that Pf may lie outside its interval."""
+    caveats = map(as_caveat, result.warnings)
+    return any("pf" in item.affects and item.code not in _ONLY_WIDE for item in caveats)
+
+
+def verdict(result: Result, target: float) -> str:
+    """Markdown: whether β reaches the target, as far as the run can tell."""
+    goal, (lower, upper) = f"target β = {text.exact(target)}", beta_interval(result.pf)
+    if math.isnan(result.pf.value):
+        return f"**The run cannot tell whether the {goal} is met.**"
+    if math.isnan(lower):
+        side = "meets" if result.beta.value >= target else "misses"
+        return f"**The approximation {side} the {goal}.** Its error is unknown, so confirm that by sampling."
+    is_met = reaches((lower, upper), target)
+    if is_met is None:
+        return (
+            f"**Undecided:** the {goal} lies within the 95% interval of β. Use more samples or a lower CoV."
+        )
+    side, where = ("met", "above") if is_met else ("missed", "below")
+    if doubts_pf(result):
+        return f"**The {goal} seems to be {side},** but a warning puts Pf in doubt."
+    return f"**The {goal} is {side}:** the whole 95% interval of β lies {where} it."
 
 
 def _digits(estimate: Estimate) -> int:
@@ -88,38 +118,55 @@ def _columns(result: Result) -> dict[str, tuple[Callable[[str], str], Callable[[
     return {name: column for name, column in columns.items() if known or not name.startswith("True")}
 
 
-def table(result: Result, order: str = "", *, reverse: bool = False, chosen: str | None = None) -> str:
-    """The rows follow the column `order`, or else the ranking.
+@dataclass(frozen=True)
+class Derivatives:
+    """The table of derivatives, ready to be shown in any order."""
 
-    With a `chosen` key, the headings are buttons that sort, and each key is one that plots it.
-    """
-    columns, is_live = _columns(result), chosen is not None
-    keys = result.ranking().value
-    if order in columns and columns[order][1]:
-        keys = sorted(keys, key=columns[order][1], reverse=reverse)
+    headings: Sequence[str]
+    cells: Mapping[str, str]
+    """By key, in the order of the ranking: the HTML of the cells after the first."""
+    orders: Mapping[str, Sequence[str]]
+    """The keys, by each heading that sorts them."""
+    notes: Sequence[str]
 
-    def heading(name: str) -> str:
-        if not (is_live and columns[name][1]):
-            return f"<th>{name}</th>"
-        is_rising = reverse != (name in ("Parameter", "Estimator"))
-        state = f' aria-sort="{"ascending" if is_rising else "descending"}"' * (name == order)
-        return f'<th{state}><button data-action="sort:{name}">{name}</button></th>'
+    @classmethod
+    def of(cls, result: Result, most: int | None = None) -> "Derivatives":
+        """With the `most` influential parameters."""
+        columns, ranking = _columns(result), result.ranking()
+        keys, cells = ranking.value[:most], {}
+        for key in keys:
+            checkpoint()
+            cells[key] = "".join(f"<td>{escape(cell(key))}</td>" for cell, _ in list(columns.values())[1:])
+        notes = [*result.notes, *ranking.warnings]
+        if len(keys) < len(ranking.value):
+            notes.append(
+                f"These are the {most} most influential. The downloads hold all {len(ranking.value):,}."
+            )
+        orders = {name: sorted(keys, key=order) for name, (_, order) in columns.items() if order}
+        return cls(list(columns), cells, orders, notes)
 
-    def line(key: str) -> str:
-        first, *rest = (escape(cell(key)) for cell, _ in columns.values())
-        name = (
-            f'<button data-action="along:{first}" title="Plot Pf against it">{first}</button>'
-            if is_live
-            else first
+    def html(self, order: str = "", *, reverse: bool = False, chosen: str | None = None) -> str:
+        """The rows follow the column `order`, or else the ranking.
+
+        With a `chosen` key, the headings are buttons that sort, and each key is one that plots it.
+        """
+        keys = self.orders[order][:: -1 if reverse else 1] if order in self.orders else self.cells
+
+        def heading(name: str) -> str:
+            if chosen is None or name not in self.orders:
+                return f"<th>{name}</th>"
+            is_rising = reverse != (name in ("Parameter", "Estimator"))
+            state = f' aria-sort="{"ascending" if is_rising else "descending"}"' if name == order else ""
+            return f'<th{state}><button data-action="sort:{name}">{name}</button></th>'
+
+        def line(key: str) -> str:
+            name = escape(key)
+            if chosen is not None:
+                name = f'<button data-action="along:{name}" title="Plot Pf against it">{name}</button>'
+            return f"<tr{' class=chosen' if key == chosen else ''}><td>{name}</td>{self.cells[key]}</tr>"
+
+        return (
+            f'<h2>Derivatives</h2><div class="results"><table><thead><tr>{"".join(map(heading, self.headings))}</tr>'
+            f"</thead><tbody>{''.join(map(line, keys))}</tbody></table></div>"
+            + "".join(f'<p class="note">{escape(note[:600])}</p>' for note in self.notes)
         )
-        cells = "".join(f"<td>{cell}</td>" for cell in (name, *rest))
-        return f"<tr{' class=chosen' * (key == chosen)}>{cells}</tr>"
-
-    shown = keys[:_MOST_ROWS] if is_live else keys
-    notes = [*result.notes, *result.ranking().warnings]
-    notes += [f"The downloads hold all {len(keys):,} rows."] * (len(shown) < len(keys))
-    return (
-        f'<div class="results"><table><thead><tr>{"".join(map(heading, columns))}</tr></thead>'
-        f"<tbody>{''.join(map(line, shown))}</tbody></table></div>"
-        + "".join(f'<p class="note">{escape(note[:600])}</p>' for note in notes)
-    )

@@ -4,17 +4,14 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from html import escape
 
-import numpy as np
-
-from relsens.distributions.base import Distribution
 from relsens.distributions.families import FAMILIES
-from relsens.errors import ProblemError
 from relsens.formula.operations import FUNCTIONS
 from relsens.limit_states.formula import Formula
 from relsens_dashboard import text
 from relsens_dashboard.layout import button
+from relsens_dashboard.pages.workbench import densities
 from relsens_dashboard.pages.workbench.correlations import KINDS, has_df
-from relsens_dashboard.pages.workbench.draft import Draft, Reading
+from relsens_dashboard.pages.workbench.draft import MOST_ROWS, NAMED, SECTIONS, Draft, Reading
 from relsens_dashboard.pages.workbench.variables import (
     Row,
     forms,
@@ -25,16 +22,6 @@ from relsens_dashboard.pages.workbench.variables import (
 )
 from relsens_dashboard.statement import family_name
 
-MOST_ROWS = 150
-"""Of one section. The rest stay part of the problem."""
-
-_NOUNS = {
-    "expressions": "expression",
-    "variables": "variable",
-    "parameters": "parameter",
-    "correlation": "correlation",
-    "level": "level",
-}
 _HINTS = {
     "size": "components of a vector",
     "rho": "their correlation",
@@ -57,17 +44,18 @@ _ON_ERROR = {
     "safe": "count it as safe",
     "skip": "leave the point out",
 }
-_NO_DENSITY = '<svg class="density"></svg>'
+_LETTER = 0.5  # rem: the width of a letter of a name, in its monospaced font
 _LANGUAGE = f"Numbers, names, + - * / ^, pi, and {', '.join(FUNCTIONS)}"
 
 
-def toolbar(*, can_undo: bool, is_importing: bool, is_valid: bool) -> str:
-    state = "" if is_valid else "The result is of the last valid problem."
+def toolbar(*, can_undo: bool, is_importing: bool) -> str:
+    """With the offer of another draft, which the browser shows if it has kept one."""
     return (
         f'<div class="buttons toolbar">{button("New", "new")}{_chooser("Open…", ".toml")}'
         f"{button('Save', 'save')}{button('Import a table', 'import', pressed=is_importing)}"
-        f'<span class="note">{state}</span>'
         f'<button data-action="undo"{" disabled" * (not can_undo)}>Undo</button></div>'
+        '<div class="offer" data-other hidden><div class="buttons"><span>You left <b></b> unfinished.</span>'
+        '<button data-draft="open">Go on with it</button><button data-draft="forget">Discard it</button></div></div>'
     )
 
 
@@ -91,36 +79,11 @@ def mistake(message: str, remedies: str = "") -> str:
     return f'<div class="{kind}" role="alert">{escape(message)}{remedies}</div>' if message else ""
 
 
+@lru_cache(maxsize=16)
 def typeset(formula: Formula) -> str:
     from relsens.limit_states.latex import to_latex
 
     return text.tex(to_latex(formula))
-
-
-def density(marginal: Distribution) -> str:
-    """A small picture of the density over its central 99.7%; blank while its formulas have no values."""
-    try:  # equal formulas may have other values, so those pictures are not kept
-        return _density.__wrapped__(marginal) if marginal.formulas else _density(marginal)
-    except ProblemError:
-        return _NO_DENSITY
-
-
-@lru_cache(maxsize=512)
-def _density(marginal: Distribution) -> str:
-    with np.errstate(all="ignore"):
-        low, high = marginal.from_normal(np.array([-3.0, 3.0]))
-        margin = 0.06 * (high - low or abs(high) or 1)
-        x = np.linspace(low - margin, high + margin, 64)
-        if marginal.is_constant or marginal.steps is not None:
-            height = np.diff(marginal.cdf(x), prepend=0)
-        else:
-            height = np.nan_to_num(marginal.pdf(x), posinf=0)
-        points = " ".join(f"{i},{23 - 21 * y:.1f}" for i, y in enumerate(height / (height.max() or 1)))
-    summary = f"99.7% lies between {text.number(low)} and {text.number(high)}"
-    return (
-        f'<svg class="density" viewBox="0 0 63 24" preserveAspectRatio="none" role="img">'
-        f'<title>{summary}</title><polygon points="0,23 {points} 63,23"/></svg>'
-    )
 
 
 class Sheet:
@@ -181,13 +144,7 @@ class Sheet:
         if not names:
             return mistake(message)
         offers = "".join(
-            f'<div class="buttons"><b>{escape(name)}</b>'
-            + "".join(
-                f'<button data-action="define/{section}/{escape(name)}" aria-label="Make {escape(name)} a '
-                f'{_NOUNS[section]}">{label}</button>'
-                for section, label in (("variables", "random variable"), ("parameters", "design parameter"))
-            )
-            + "</div>"
+            f'<div class="buttons"><b>{escape(name)}</b>{"".join(_definer(section, name) for section in NAMED)}</div>'
             for name in names
         )
         hint = f" Did you mean{message.partition('Did you mean')[2]}" if "Did you mean" in message else ""
@@ -201,7 +158,7 @@ class Sheet:
         rows, errors, lines = self.draft.cells[section], self.reading.errors, []
         for index, row in enumerate(rows[:MOST_ROWS]):
             place = f"{section}/{index}"
-            name = escape(row.get("name") or f"{_NOUNS[section]} {index + 1}")
+            name = escape(row.get("name") or f"{SECTIONS[section].noun} {index + 1}")
             remove = (
                 f'<button class="icon" data-action="remove/{place}" aria-label="Remove {name}">×</button>'
             )
@@ -216,7 +173,7 @@ class Sheet:
         )
         message = next((errors[place] for place in (section, *hidden) if place in errors), "")
         longest = max((len(row.get("name", "")) for row in rows), default=0)
-        width = f"--name: {min(max(longest, 4), 14) + 3}ch"
+        width = f"--name: {_LETTER * min(max(longest, 4), 24) + 1:g}rem"
         return f'<div class="{section}" style="{width}">{"".join(lines)}</div><div>{rest}{mistake(message)}</div>'
 
     def _expression(self, place: str, row: Row) -> str:
@@ -226,7 +183,7 @@ class Sheet:
         return f"{self._name(place, row)} = {box}"
 
     def _variable(self, place: str, row: Row) -> str:
-        name, marginal = row.get("name", ""), self.reading.marginals.get(int(place.partition("/")[2]))
+        name, index = row.get("name", ""), int(place.partition("/")[2])
         families = {key: family_name(key) for key in FAMILIES}
         given = {form: form.replace(",", ", ").replace("_", " ") for form in forms(row)}
         values = [self._value(place, row, key) for key in main_keys(row)]
@@ -241,7 +198,7 @@ class Sheet:
             + _select(place, row, "form", f"How {name} is given", given)
             + f'<span class="values{" long" * is_long}">{"".join(values)}</span>'
             + self._input(place, row, "unit", f"Unit of {name}", placeholder="unit")
-            + (density(marginal) if marginal else _NO_DENSITY)
+            + self.reading.pictures.get(index, densities.BLANK)
             + f'<button class="icon" data-action="open/{place}" aria-label="More about {escape(name)}" '
             'title="Cut it, shift it, take the largest of n, or make it a vector">⋯</button>'
         )
@@ -279,7 +236,7 @@ class Sheet:
     def _name(self, place: str, row: Row) -> str:
         section, _, index = place.partition("/")
         return self._input(
-            place, row, "name", f"Name of {_NOUNS[section]} {int(index) + 1}", placeholder="name"
+            place, row, "name", f"Name of {SECTIONS[section].noun} {int(index) + 1}", placeholder="name"
         )
 
     def _value(self, place: str, row: Row, key: str, *, is_labelled: bool = False) -> str:
@@ -338,6 +295,14 @@ def _select(place: str, row: Row, key: str, label: str, labels: dict[str, str]) 
     return f"<select {_cell(f'{place}/{key}', {'aria-label': label})}>{listed}</select>"
 
 
+def _definer(section: str, name: str) -> str:
+    noun, label, _ = SECTIONS[section]
+    return (
+        f'<button data-action="define/{section}/{escape(name)}" aria-label="Make {escape(name)} '
+        f'{"an" if noun[0] in "aeiou" else "a"} {noun}">{label}</button>'
+    )
+
+
 def _adder(section: str) -> str:
-    noun = _NOUNS[section]
+    noun = SECTIONS[section].noun
     return f'<button class="plain" data-action="add/{section}" aria-label="Add {noun}">+ {noun}</button>'
