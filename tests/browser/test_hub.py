@@ -42,7 +42,7 @@ def lab(browser, tmp_path):
 def test_the_launcher_starts_the_dashboard_and_its_login_keeps_the_path(lab, blank_tab):
     tab = blank_tab
     tab.page.goto(f"{lab.url}{BASE}/lab?token=test")
-    with tab.context.expect_page() as opened:
+    with tab.context.expect_page(timeout=3 * browsing.PATIENCE) as opened:  # it starts a server
         tab.page.locator(".jp-LauncherCard", has_text="relsens").click()
     expect(opened.value.locator("[name=password]")).to_be_visible()
     opened.value.close()

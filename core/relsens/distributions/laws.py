@@ -317,9 +317,8 @@ class MixtureLaw(Law):
     def from_normal(self, z: Array) -> Array:
         if not 0 < np.size(z) <= _FEW_QUANTILES:
             return np.interp(z, self._z_of_knots, self._knots)
-        above = np.array(
-            [bisect.bisect(self._knots, one, key=lambda x: float(self._z_at(x))) for one in np.ravel(z)]
-        )
+        knots: list[float] = self._knots.tolist()
+        above = np.array([bisect.bisect(knots, one, key=self._z_at) for one in np.ravel(z).tolist()])
         x = self._knots[np.unique(np.clip([above - 1, above], 0, len(self._knots) - 1))]
         return np.interp(z, self._z_at(x), x)
 
