@@ -88,6 +88,7 @@ def test_a_typed_problem_gives_the_same_numbers_everywhere(tab, tmp_path, capsys
     page.goto(report.as_uri())
     expect(page.locator("h1")).to_have_text(TITLE)
     expect(page.locator(".tex svg").first).to_be_visible()
+    expect(page.locator(".statement .unbroken")).to_contain_text(".")
     expect(page.locator(".bk-Figure")).to_have_count(2)
     assert tab.finding() == finding
     # A4 less its margins is 680 pixels wide, and the printer does not paint a plot again.

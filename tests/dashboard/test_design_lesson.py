@@ -83,6 +83,9 @@ def test_presets_keep_an_own_problem_and_its_cost():
     own.set({"problem": "cantilever-yield"})
     own.set({"problem": "own"})
     assert own.cost == "a/b"
+    own.visitor.links["design"] = problem, own.link()
+    own.visitor.problem = problem.with_values({"a": 1.1})
+    assert type(own)(own.visitor).cost == "a/b"
 
 
 def test_a_link_keeps_an_own_cost_that_reads_like_the_default():
@@ -108,11 +111,8 @@ def test_the_answers_of_the_tour_are_true():
     )
     before, after = step(2)
     assert (f"{before.cost:.3g}", f"{after.cost:.3g}") == ("9.52", "10.2")
-    before, after = step(3)
-    assert (
-        after.parameters["w"] > 1.1 * before.parameters["w"]
-        and after.parameters["t"] < before.parameters["t"]
-    )
+    sides = [side for design in step(3) for side in design.parameters.values()]
+    assert sides == pytest.approx([2.4, 3.9, 3.5, 2.9], abs=0.06)
     before, after = step(4)
     assert before.parameters["w"] > after.parameters["w"] == after.bounds["w"][1]
     assert after.cost == pytest.approx(before.cost, rel=0.001)

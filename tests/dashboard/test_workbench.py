@@ -340,7 +340,7 @@ def test_the_answers_of_the_tour_are_true():
         return before, tour.outcome
 
     before, after = (item.result.elasticities["w"].value for item in step(1))
-    assert after < 1.3 * before < 0
+    assert (before, after) == pytest.approx((-46, -84), abs=0.6)
     _, after = step(2)
     value, pf = after.runs[-1]
     assert value == pytest.approx(3.2) and 0 < 100 * pf.value < after.tangent(np.array(value))[0]

@@ -3,8 +3,9 @@
 function morph(old, fresh, isAhead) {
   const keyOf = (node) => `${node.nodeName} ${node.dataset?.key ?? ""}`
   let current = old.firstChild
+  // A formula is known by its source. One that came with a file's own HTML has no key yet.
+  for (const el of [...old.children, ...fresh.children]) if (el.classList.contains("tex")) el.dataset.key ??= el.textContent
   for (const node of [...fresh.childNodes]) {
-    if (node.classList?.contains("tex")) node.dataset.key = node.textContent
     let match = current
     if (node.dataset?.key) while (match && keyOf(match) != keyOf(node)) match = match.nextSibling
     if (!match || keyOf(match) != keyOf(node)) {

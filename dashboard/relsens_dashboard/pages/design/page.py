@@ -193,8 +193,10 @@ class Design(Lesson):
 
     @property
     def _own_cost(self) -> str:
-        limit_state, cost = self._typed
-        return cost if limit_state == self.problem.limit_state else ""
+        """The one typed for this limit state, here or before the visitor went to edit the problem's values."""
+        left_at, link = self.visitor.links.get("design", (None, {}))
+        known = self._typed, (left_at and left_at.limit_state, link.get("cost", ""))
+        return next((cost for state, cost in known if state == self.problem.limit_state), "")
 
     def _refresh(self, *, at_once: bool = False) -> None:
         if not self.is_example:
