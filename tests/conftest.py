@@ -27,6 +27,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "browser":
             item.add_marker(pytest.mark.browser)
+        if isinstance(item, pytest.DoctestItem):  # an example shows what its own seed prints
+            item.add_marker(pytest.mark.fixed_seeds)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -65,14 +65,14 @@ def test_a_kernel_moves_and_keeps_the_cut_normal(kernel):
     [rs.SubsetSimulation(samples=2000), rs.MovingParticles(samples=300, burn_in=2)],
     ids=["subset", "particles with little burn-in"],
 )
-def test_over_100_seeds_there_is_no_bias_and_errors_match_the_scatter(method):
+def test_over_200_seeds_there_is_no_bias_and_errors_match_the_scatter(method):
     study = rs.calibrate(
-        rs.example("linear").with_values({"beta": 2}), method, seeds=range(100), truth=LINEAR
+        rs.example("linear").with_values({"beta": 2}), method, seeds=range(200), truth=LINEAR
     )
     for key in LINEAR:
         errors = np.array(study.errors(key))
         reported = np.sqrt(np.mean([item.stderr**2 for item in study.estimates(key)]))
-        assert abs(errors.mean()) < TOLERANCE * errors.std() / math.sqrt(100), key
+        assert abs(errors.mean()) < TOLERANCE * errors.std() / math.sqrt(200), key
         assert reported == pytest.approx(errors.std(), rel=0.25), key
     # Independent points would give far less, so the errors do hold the chains' correlation.
     if method.key == "moving-particles":

@@ -131,14 +131,14 @@ def test_crossings_too_close_to_resolve_give_a_warning(method):
     ids=["series", "parallel", "the origin fails", "ring"],
 )
 def test_systems(method, formula, pf, by_c):
-    result = rs.estimate(standard(formula, c=2.5), method(samples=4000), rng=0)
+    result = rs.estimate(standard(formula, c=2.5), method(samples=8000), rng=0)
     assert_close(result.pf, pf, max_cov=0.04)
     assert_close(result.sensitivities["c"], by_c, max_cov=0.04)
 
 
 def test_a_system_hidden_in_a_function():
     problem = standard(lambda a, b, c: np.minimum(1e4 * (c - a), c - b), c=3.5)
-    result = rs.estimate(problem, rs.LineSampling(), rng=0)
+    result = rs.estimate(problem, rs.LineSampling(samples=8000), rng=0)
     assert_close(result.pf, 1 - norm.cdf(3.5) ** 2, max_cov=1e-3)
     assert_close(result.sensitivities["c"], -2 * norm.cdf(3.5) * norm.pdf(3.5), max_cov=1e-3)
     assert not result.warnings
