@@ -86,6 +86,11 @@ class StatedDistribution(Distribution):
         return name in MODIFIERS
 
     @property
+    def is_cut(self) -> bool:
+        """Whether `lower` or `upper` cuts off a part of the family's own range."""
+        return not self.is_constant and any(name in self.given and self._modifies(name) for name in _NO_BOUND)
+
+    @property
     def _is_reshaped(self) -> bool:
         """Whether a cut or a maximum changes the moments that were stated."""
         return any(name in self.given and self._modifies(name) for name in MODIFIERS[1:])

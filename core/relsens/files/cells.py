@@ -22,6 +22,8 @@ _GROUPED = {
 # As in 12 500, 12'500, 7 % and - 3.
 _GAPS = re.compile(r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))| (?=%)|(?<=^[-+]) ")
 _NUMBER = re.compile(r"([-+]?)([0-9.,]*[0-9][.,]?)([eE][-+]?[0-9]{1,4})?(%?)")
+# As #REF!, #N/A and #NAME? in any language, and the #### of a column that is too narrow.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/.]*[!?]|#N/[A-Z]|#NV|#Н/Д|#{3,}|Err:\d{3}")
 
 
 def is_workbook(content: str | bytes) -> TypeGuard[bytes]:
@@ -68,6 +70,26 @@ def meanings(cell: str, *, percent: bool = False) -> dict[str, float]:
     return found
 
 
-def list_entries(cell: str) -> list[str]:
-    """The entries of a list such as "0; 1,5", "0, 1.5" or "[0 1.5]". A comma between digits separates none."""
-    return re.split(r"\s*;\s*|,\s+|\s+(?![\s%])", cell.strip("[]() "))
+def is_error(cell: str) -> bool:
+    """Whether a spreadsheet shows this in place of a value."""
+    return bool(_ERROR.fullmatch(cell))
+
+
+def list_entries(cell: str, decimal: str | None) -> list[str]:
+    """The entries of a list such as "0; 1,5", "0, 1.5", "[0 1.5]" or "[100,200]", with the table's decimal mark."""
+    is_bracketed = cell[0] + cell[-1] in ("[]", "()", "{}")
+    inner = (cell[1:-1] if is_bracketed else cell).strip(" ;,")
+    if ";" in inner:
+        return [entry.strip() for entry in inner.split(";")]
+    if ", " in inner:
+        entries = inner.split(", ")
+        is_clear = decimal == "," or not re.search(r",\d{3}", inner)
+    elif re.search(r" (?!%)", inner):
+        entries, is_clear = re.split(r" (?!%)", inner), True
+    else:
+        entries = inner.split(",")
+        may_be_one = len(entries) == 2 and not is_bracketed and meanings(inner).keys() & {decimal or ","}
+        is_clear = len(entries) == 1 or not (decimal == "," or may_be_one)
+    if not is_clear or any(re.match(r"0\d", entry) for entry in entries):
+        raise ProblemError(f"the list {cell[:60]!r} is ambiguous. Separate its entries by semicolons.")
+    return entries

@@ -23,9 +23,9 @@ SCIPY_NAMES = (
 _SYNONYMS = {
     "normal": "gaussian gauss norm n",
     "lognormal": "lognorm logn ln loggaussian",
-    "gumbel": "gumbelmax gumbelmaxima gumbelmaximum ev1 evi extremevaluei extremevaluetypei typeilargest",
-    "gumbel-min": "gumbelminima gumbelminimum mingumbel gumbelsmallest typeismallest",
-    "frechet": "fréchet frechetmax ev2 evii extremevalueii extremevaluetypeii typeiilargest",
+    "gumbel": "gumbelmax gumbelmaxima gumbelmaximum",
+    "gumbel-min": "gumbelminima gumbelminimum mingumbel gumbelsmallest",
+    "frechet": "fréchet frechetmax",
     "gev": "generalizedextremevalue generalisedextremevalue",
     "triangular": "triangle",
     "discrete": "categorical",
@@ -46,11 +46,35 @@ _BY_LETTERS = {
 }
 
 
+# Gumbel's types, as in "Extreme Type I" and "Type III smallest". Types I and II are of maxima by default.
+_EXTREME = re.compile(r"(?:(?:extreme(?:value)?|ev)(?:type)?|type)(i{1,3}|[123])(?:extreme(?:value)?)?(\w*)")
+_ENDS = {
+    **dict.fromkeys(("largest", "max", "maxima", "maximum"), "max"),
+    **dict.fromkeys(("smallest", "min", "minima", "minimum"), "min"),
+    "": "",
+}
+_TYPES = {
+    (1, ""): "gumbel", (1, "max"): "gumbel", (1, "min"): "gumbel-min",
+    (2, ""): "frechet", (2, "max"): "frechet", (3, "min"): "weibull",
+}  # fmt: skip
+
+
+def _family(written: str) -> str | None:
+    if extreme := _EXTREME.fullmatch(letters := _letters(written)):
+        number = int(extreme[1]) if extreme[1].isdigit() else len(extreme[1])
+        return _TYPES.get((number, _ENDS.get(extreme[2].removesuffix("value"), "unknown")))
+    return _BY_LETTERS.get(letters)
+
+
+def is_distribution(written: str) -> bool:
+    return _family(written) is not None
+
+
 def distribution_name(written: Any) -> str:
     """The standard spelling of "Log-normal", "GAUSSIAN", "scipy.stats.t" and the like."""
     if not isinstance(written, str):
         raise ProblemError(f"distribution must be a name in quotes, not {repr(written)[:60]}.")
-    if name := _BY_LETTERS.get(_letters(written)):
+    if name := _family(written):
         return name
     short = re.sub(r"^scipy\.(stats\.)?", "", written.strip().lower())
     if short in SCIPY_NAMES:

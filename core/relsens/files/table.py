@@ -10,9 +10,9 @@ from relsens import limits
 from relsens.distributions.base import Distribution
 from relsens.distributions.families import FAMILIES, Deterministic
 from relsens.errors import ProblemError
-from relsens.files.cells import is_workbook, list_entries, meanings, readings
+from relsens.files.cells import is_error, is_workbook, list_entries, meanings, readings
 from relsens.files.headings import NUMBERS, is_header, key_of, places, word
-from relsens.files.naming import distribution_name, from_entry
+from relsens.files.naming import distribution_name, from_entry, is_distribution
 from relsens.files.workbook import Doubtful, Suffixed
 from relsens.formula.parser import Graph
 from relsens.text import PathLike, read_bytes
@@ -135,9 +135,10 @@ class _Layout:
         self.header = header
         # A dash or "n/a" is an empty cell, except that `Na` is a fine name.
         names = {at for at, heading in enumerate(header) if key_of(heading) == "name"} or {0}
+        of_numbers = {at for at, heading in enumerate(header) if at and key_of(heading) in NUMBERS}
         self.records: Lines = []
         for line, row in lines:
-            if not _is_remark(row) and row != header:
+            if not _is_remark(row, of_numbers) and row != header:
                 cells = [
                     "" if at not in names and cell and cell.casefold() in _BLANK else cell
                     for at, cell in enumerate(row)
@@ -148,7 +149,9 @@ class _Layout:
         ]
         self.columns = places(header, filled)
         self.names = set(filled[self.columns["name"]])
-        numbers = [cell for key, at in self.columns.items() if key in NUMBERS for cell in filled[at]]
+        # The commas of a list say nothing of the decimal mark.
+        single = [at for key, at in self.columns.items() if key in NUMBERS and key not in _LISTS]
+        numbers = [cell for at in single for cell in filled[at]]
         self.decimal = decimal or _decimal_mark(numbers, is_comma_separated=is_comma_separated)
 
     def variables(self) -> dict[str, Distribution]:
@@ -192,7 +195,7 @@ class _Layout:
 
     def _entry(self, key: str, cell: str) -> float | str | list[float]:
         if key in _LISTS:
-            return [self._number(key, entry) for entry in list_entries(cell)]
+            return [self._number(key, entry) for entry in list_entries(cell, self.decimal)]
         is_plain = not self._in_percent(key) and key not in _NUMBERS_ONLY
         return (
             cell.removeprefix("=").strip() if is_plain and self._is_formula(cell) else self._number(key, cell)
@@ -242,11 +245,23 @@ def _decimal_mark(cells: list[str], *, is_comma_separated: bool) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _is_remark(row: list[str]) -> bool:
+def _is_remark(row: list[str], of_numbers: Collection[int]) -> bool:
     """An empty row, a rule, a comment, or a line of prose such as a source below the table."""
-    filled = [cell for cell in row if cell.strip("-=:_ ")]
-    is_prose = len(filled) == 1 and " " in filled[0] and not re.search(r"[,;\t] ?[0-9]", filled[0])
-    return not filled or filled[0].startswith("#") or is_prose
+    filled = {at: cell for at, cell in enumerate(row) if cell.strip("-=:_# ")}
+    if not filled:
+        return True
+    at, first = next(iter(filled.items()))
+    if isinstance(first, Doubtful) or is_error(first):
+        return False
+    start = next(cell for cell in row if cell)
+    if start.startswith("#") and not is_error(start):
+        return True
+    # A lone cell may also be a row with other separators, or qualify the heading above it, as "in %" does.
+    words = first.split()
+    is_row = re.search(r"[,;\t] ?[0-9]", first) or (
+        len(words) > 2 and is_distribution(words[1]) and meanings(words[2])
+    )
+    return len(filled) == 1 and len(words) > 1 and not is_row and at not in of_numbers
 
 
 def _parameter_cells(family: str, cells: dict[str, str]) -> dict[str, str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from relsens.caveats import Caveat
 from relsens.dependence.correlation import DEFAULT_DF, Correlation
 from relsens.distributions.base import Distribution
+from relsens.distributions.stated import StatedDistribution
 from relsens.formatting import listed
 from relsens.formula.parser import Graph
 
@@ -93,13 +94,24 @@ def jump_warnings(jumping: Mapping[str, Sequence[str]]) -> list[Caveat]:
 
 
 def truncation_notes(variables: Mapping[str, Distribution]) -> list[str]:
-    """Where it matters that a truncated normal's mean and std are those after the cut."""
-    return [
+    """Whether the stated mean and std of a cut variable are those before the cut or after it."""
+    notes = [
         f"The mean and std of {name} are taken after the cut. If they describe the normal distribution "
         'before the cut, write distribution = "normal" with lower and upper.'
         for name, variable in variables.items()
         if getattr(variable, "family", "") == "truncated-normal" and "loc" not in variable.given
     ]
+    cut = [
+        name
+        for name, variable in variables.items()
+        if isinstance(variable, StatedDistribution) and variable.is_cut and "mean" in variable.given
+    ]
+    if cut:
+        notes.append(
+            f"The distribution of {listed(cut)} is cut off at lower or upper (min or max in a table), and its stated "
+            "moments are those before the cut. If these bounds are only the range of your data, leave them out."
+        )
+    return notes
 
 
 def dependence_notes(correlations: Mapping[tuple[str, str], Correlation]) -> list[str]:

@@ -227,3 +227,105 @@ def test_a_table_states_all_that_a_file_does():
 def test_a_fault_is_named(old, new, message):
     with pytest.raises(rs.ProblemError, match=message):
         rs.read_variables(CLEAN.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("headings", "expected"),
+    [
+        ("Mean;Std/Mean", {"mean": 5, "cov": 0.2}),
+        ("μ;σ/μ", {"mean": 5, "cov": 0.2}),
+        ("Mean;SD / mean [%]", {"mean": 5, "cov": 0.002}),
+        ("Mean value μ [kN/m²];CoV (σ/μ)", {"mean": 5, "cov": 0.2}),
+        ("Mean (ln);Std (ln X)", {"log_mean": 5, "log_std": 0.2}),
+        ("Mean in MPa√m;Std. dev., s (MPa√m)", {"mean": 5, "std": 0.2}),
+        ("Mean / kN;V [-]", {"mean": 5, "cov": 0.2}),
+        ("Mean (log);Std (log)", "natural logarithm"),
+        ("Mean (log10);Std", "'log10' may change its meaning"),
+        ("log(mean);log(std)", "No header row"),
+        ("Mean/Nominal;CoV", "'Nominal' may change"),
+        ("Mean;Std (relative)", "'relative' may change"),
+        ("Mean [10³ kN];CoV", "may change"),
+        ("Mean;CoV [‰]", "may change"),
+        ("Mean;√Variance", "may change"),
+        ("Mean [kN];Std [N]", "differ in their units"),
+        ("Mean [m];Std [mm]", "differ in their units"),
+        ("Mean [MPa];Std [mPa]", "differ in their units"),
+    ],
+)
+def test_a_heading_is_understood_whole_or_refused(headings, expected):
+    text = f"Name;Distribution;{headings}\nR;lognormal;5;0.2"
+    if isinstance(expected, dict):
+        assert rs.read_variables(text) == {"R": rs.Lognormal(**expected)}
+    else:
+        with pytest.raises(rs.ProblemError, match=expected):
+            rs.read_variables(text)
+
+
+@pytest.mark.parametrize(
+    ("cell", "values"),
+    [
+        ("[100,200,300]", [100, 200, 300]),
+        ("50,100,200", [50, 100, 200]),
+        ("[0,1]", [0, 1]),
+        ("0.5,1.5", [0.5, 1.5]),
+        ("1 000; 2 000", [1000, 2000]),
+        ("1,5", None),
+        ("[1,000,2,000]", None),
+        ("1 000 2 000", None),
+        ("100,200, 300", None),
+        ("[100", None),
+    ],
+)
+def test_a_list_is_read_right_or_refused(cell, values):
+    text = f"name\tdistribution\tvalues\nX\tdiscrete\t{cell}"
+    if values:
+        assert rs.read_variables(text) == {"X": rs.Discrete(values=values)}
+    else:
+        with pytest.raises(rs.ProblemError, match=r"ambiguous|not a number"):
+            rs.read_variables(text)
+
+
+@pytest.mark.parametrize(
+    "row", ["#REF!,normal,1,2", "#N/A,#N/A,#N/A", "#BEZUG!", "####,normal,1,2", "Q normal 1 2", ",,,,in %"]
+)
+def test_a_row_that_is_no_remark_is_not_dropped(row):
+    with pytest.raises(rs.ProblemError, match="Row 5"):
+        rs.read_variables(CLEAN + row)
+
+
+def test_comments_are_skipped_and_an_error_in_an_ignored_column_loses_nothing():
+    assert rs.read_variables(CLEAN + "#Q,normal,1,2\n# old, 2019\n#,normal,1,2\n######") == EXPECTED
+    assert list(rs.read_variables("No.,name,type,mean,std\n1,R,normal,1,2\n#REF!,S,normal,1,2")) == ["R", "S"]
+    with pytest.raises(rs.ProblemError, match="cell A3 holds a formula"):
+        rs.read_variables(edited({"A3": "=Other!A1"}))
+
+
+@pytest.mark.parametrize("cell", ["0.1*m", "=m", "L/250", "a+b", "sqrt(m)", "5 mm", "#REF!"])
+def test_an_unknown_column_of_formulas_is_refused(cell):
+    with pytest.raises(rs.ProblemError, match="'Cut-off' holds numbers or formulas"):
+        rs.read_variables(f"name;type;mean;std;Cut-off\nR;normal;1;2;{cell}")
+
+
+@pytest.mark.parametrize("cell", ["self-weight", "C30/37", "EN 1990", "kN/m^2", "load", "yes/no"])
+def test_an_unknown_column_of_text_is_skipped(cell):
+    assert list(rs.read_variables(f"name;type;mean;std;Kind\nR;normal;1;2;{cell}")) == ["R"]
+
+
+def test_a_cut_is_noted():
+    variables = rs.read_variables("name,type,mean,std,min,max\nR,normal,10,2,7,13\nS,beta,5,1,0,9")
+    (note,) = rs.Problem(variables=variables, limit_state="R - S").notes
+    assert note.startswith("The distribution of R is cut off")
+
+
+@pytest.mark.parametrize(
+    ("name", "family"),
+    [
+        ("Extreme Type I", "gumbel"),
+        ("Extreme value type 1 (max)", "gumbel"),
+        ("Type I smallest", "gumbel-min"),
+        ("EV II", "frechet"),
+        ("Extreme Type III (smallest value)", "weibull"),
+    ],
+)
+def test_the_types_of_extreme_values(name, family):
+    assert rs.read_variables(f"name,type,mean,std\nR,{name},10,2")["R"].family == family
