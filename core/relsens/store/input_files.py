@@ -27,18 +27,9 @@ NETWORK = "a service on the network"
 Files = dict[str, str]
 """The state of each file, by its path as the model gave it."""
 
-_SYSTEM = (
-    *LIBRARIES,
-    "/dev/",
-    "/proc/",
-    "/sys/",
-    "/etc/",
-    "/bin/",
-    "/sbin/",
-    "/lib/",
-    "/usr/bin/",
-    "/usr/lib/",
-)
+_KERNEL = ("/proc/", "/sys/", "/dev/fd/", "/dev/stdin", "/dev/stdout", "/dev/stderr")
+_INSTALLED = (*LIBRARIES, "/bin/", "/sbin/", "/lib/", "/usr/bin/", "/usr/lib/")
+_CODE = re.compile(r"\.(py|pyd|dll|dylib|so(\.\d+)*)$")
 _FILE_NAME = re.compile(r"[^\n\0]*\w\.[A-Za-z]\w{0,7}")
 _MOST_TEXTS, _MOST_FOLDERS, _MOST_ABSENT = 20_000, 20, 200
 _SCRIPT_BYTES = 200_000
@@ -51,11 +42,28 @@ def content_hash(path: PathLike) -> bytes:
         return hashlib.file_digest(file, "sha256").digest()
 
 
+def _is_device(path: str) -> bool:
+    """Whether a path is the system's and holds no data. Ordinary files lie below /dev too, as in /dev/shm."""
+    is_special = (
+        path.startswith("/dev/")
+        and os.path.exists(path)
+        and not (os.path.isfile(path) or os.path.isdir(path))
+    )
+    return is_special or path.startswith(_KERNEL)
+
+
+def _may_be_data(path: str) -> bool:
+    """For a file that is only named: every script names installed software, which is no part of the model."""
+    if path.startswith(_INSTALLED):
+        return os.path.isfile(path) and not (os.access(path, os.X_OK) or _CODE.search(path))
+    return not (_is_device(path) or path.endswith(".pyc"))
+
+
 def script_text(path: str) -> str:
     """The text of a small text file, which may name other files; nothing for any other."""
     with contextlib.suppress(OSError), open(path, "rb") as file:
         content = file.read(_SCRIPT_BYTES)
-        if b"\0" not in content and not path.startswith(_SYSTEM):
+        if b"\0" not in content and _may_be_data(path):
             return content.decode(errors="replace")
     return ""
 
@@ -64,7 +72,8 @@ def possible_files(texts: Iterable[str]) -> tuple[str, ...]:
     """The paths that these texts may stand for, alone or within a folder that another one names."""
     names = sorted({os.path.expanduser(text) for text in texts if 0 < len(text) < 1000 and "\0" not in text})
     names = [name for name in names if re.search(r"[^\W\d]", name)][:_MOST_TEXTS]
-    folders = [name for name in names if os.path.isdir(name) and not (name + os.sep).startswith(_SYSTEM)]
+    folders = [name for name in names if os.path.isdir(name) and not _is_device(name + os.sep)]
+    folders.sort(key=lambda name: (name + os.sep).startswith(_INSTALLED))
     present, absent = set(), set()
     for folder in ["", *folders[:_MOST_FOLDERS]]:
         for name in names:
@@ -72,7 +81,7 @@ def possible_files(texts: Iterable[str]) -> tuple[str, ...]:
                 os.path.join(folder, name),
                 os.path.join(folder, name.lstrip("/")) if folder else name,
             }:
-                if path.startswith(_SYSTEM) or path.endswith(".pyc"):
+                if not _may_be_data(os.path.normpath(path)):
                     continue
                 if os.path.isfile(path):
                     present.add(os.path.normpath(path))
@@ -127,7 +136,7 @@ class _Watch:
             flags = arguments[2] if event == "open" else os.O_RDONLY
             if flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
                 self.written.add(path)
-            elif not (path in self.read or path in self.written or path.startswith(_SYSTEM)):
+            elif not (path in self.read or path in self.written or _is_device(path)):
                 self._notice_read(path)
 
     def _notice_read(self, path: str) -> None:
@@ -142,7 +151,7 @@ class _Watch:
         words += [part for word in words for part in re.findall(r"""[^\s'"=;<>|&]+""", word)]
         for word in [*words, *filter(None, map(shutil.which, words[:1]))]:
             path = self._located(os.path.join(os.fsdecode(folder or ""), word))
-            if os.path.isfile(path) and not path.startswith(_SYSTEM) and path not in self.written:
+            if os.path.isfile(path) and _may_be_data(path) and path not in self.written:
                 self.named.setdefault(path, _stamp(path))
 
     def _located(self, path: str) -> str:
