@@ -36,9 +36,16 @@ def execute(options: argparse.Namespace) -> None:
     show(study, options)
 
 
+def _is_doubtful(word: str) -> bool:
+    """Whether the commas of a lone word may be decimal or thousands marks, as in 0,5:2:4, 0,05 and 0,5,1,5."""
+    entries = word.replace(",", " ").split()
+    has_range = ":" in word and not all("." in entry for entry in entries)
+    return has_range or len(set(entries)) < len(entries) or bool(re.search(r",0\d|\s", word))
+
+
 def _values(words: list[str]) -> list[float]:
     # 0,9 1,0 1,1 is written with decimal commas, and must not be read as six values.
-    if len(words) > 1 and any(re.search(r"\d,\d", word) for word in words):
+    if any(re.search(r"\d,\d", word) and (len(words) > 1 or _is_doubtful(word)) for word in words):
         raise SettingsError(f"Separate the values by spaces or by commas, and write decimal points. {_USAGE}")
     values: list[float] = []
     for word in plain_numbers(" ".join(words)).replace(",", " ").split():

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from relsens.text import PathLike
 
 _PLACEHOLDER = re.compile(r"\{\{\s*(\w+)(?:\[(\d+)\])?(?::([^{}]*?))?\s*\}\}")
 _STDOUT, _STDERR = "relsens-stdout.txt", "relsens-stderr.txt"
+_FIELD = 20
+"""The most characters of a plain placeholder. CalculiX and Abaqus read no more, and 13 digits always fit."""
 
 
 class Program(Function):
@@ -38,8 +41,9 @@ class Program(Function):
     command : str or list of str
         The program and its arguments. Those that name a file in `base` get its full path.
     template : str
-        The text of the input file. Here and in `command`, ``{{name}}`` stands for a value, ``{{name:12.5e}}`` for a
-        value in a Python format, and ``{{name[0]}}`` for a component of a vector.
+        The text of the input file. Here and in `command`, ``{{name}}`` stands for a value in at most 20
+        characters, ``{{name:8}}`` for one in 8, ``{{name:12.5e}}`` for one in a Python format,
+        and ``{{name[0]}}`` for a component of a vector.
     input_file : str
         The name under which the filled template is written.
     output_file : str, optional
@@ -214,9 +218,20 @@ def _filled(text: str, point: Inputs) -> str:
     def value(slot: re.Match[str]) -> str:
         values = np.atleast_1d(point[slot[1]]).tolist()
         chosen = values if slot[2] is None else [values[int(slot[2])]]
-        return " ".join(format(number, slot[3] or "") for number in chosen)
+        return " ".join(_formatted(number, slot[3] or "") for number in chosen)
 
     return _PLACEHOLDER.sub(value, text)
+
+
+def _formatted(number: float, layout: str) -> str:
+    """In a Python format. Without one, or with only a width, with as many digits as fit."""
+    if layout and not re.fullmatch(r"[<>]?[1-9]\d*", layout):
+        return format(number, layout)
+    width = int(layout.lstrip("<>") or _FIELD)
+    # The point stays, since Fortran scales a number that has none.
+    shorter = (format(number, f"#.{digits}g") for digits in range(16, 0, -1))
+    text = next((text for text in chain([repr(number)], shorter) if len(text) <= width), repr(number))
+    return format(text, layout if layout[:1] in "<>" else f">{layout}")
 
 
 def _text(path: Path) -> str:

@@ -222,3 +222,9 @@ def test_ctrl_c_ends_the_workers_quietly(stalled):
     os.killpg(process.pid, signal.SIGINT)
     errors = process.communicate(timeout=30)[1]  # the pipe closes only when every worker has gone
     assert (process.returncode, errors.replace("solving", "").strip()) == (130, "")
+
+
+@pytest.mark.parametrize("word", ["0,5:2:4", "1:2,5:4", "0,5,1,5", "0,05", "1,000,2,000"])
+def test_a_sweep_refuses_commas_that_may_lie_within_numbers(word, capsys):
+    assert main(["sweep", "linear", "beta", word, "--method", "form"]) != 0
+    assert "decimal points" in capsys.readouterr().err
