@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relsens.caveats import as_caveat
-from relsens.formatting import NUMBER, Summary, Table, listed, percent, spelled_out, with_error
+from relsens.formatting import NUMBER, Summary, Table, listed, percent, with_error
 from relsens.saving import destination, write_file
+from relsens.tex import tex_text
 from relsens.text import PathLike
 
 if TYPE_CHECKING:
@@ -174,27 +175,9 @@ def summary(result: "Result") -> Summary:
     return Summary([heading, headline], table, [*notes, *(f"Warning: {text}" for text in warnings)], before)
 
 
-_TEX_SIGNS = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "<": "$<$", ">": "$>$",
-    "|": "$|$", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--", "−": "$-$", "±": r"$\pm$", "≤": r"$\le$",
-    "≥": r"$\ge$", "×": r"$\times$", "·": r"$\cdot$", "²": "$^2$", "³": "$^3$", "\n": " ", "\r": " ",
-}  # fmt: skip
-_TEX_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
-
-
-def _tex_text(text: str) -> str:
-    def spelled(letter: str) -> str:
-        if letter not in _TEX_GREEK:
-            return _TEX_SIGNS.get(letter, letter)
-        return f"$\\{spelled_out(letter)}$"
-
-    return "".join(map(spelled, text))
-
-
 def _tex_cell(text: str) -> str:
     if not (number := NUMBER.fullmatch(text)):
-        return _tex_text(text)
+        return tex_text(text)
     power = rf" \times 10^{{{int(number[2])}}}" if number[2] else ""
     return "$" + number[1].replace("±", r"\pm") + power + "$"
 
@@ -232,6 +215,6 @@ def as_latex(result: "Result") -> str:
     tables = [Table("Value ± standard error", totals), Table("Derivatives", derivatives)]
     tables += [point.table() for point in result.design_points[:_SHOWN_POINTS]]
     tables += [modes_table(result)] if result.modes else []
-    blocks = [f"% {_tex_text(caption)}\n{latex_table(cells)}" for caption, cells in tables]
-    warnings = [f"Warning: {_tex_text(text)}\n" for text in (*result.warnings, *result.modes.warnings)]
+    blocks = [f"% {tex_text(caption)}\n{latex_table(cells)}" for caption, cells in tables]
+    warnings = [f"Warning: {tex_text(text)}\n" for text in (*result.warnings, *result.modes.warnings)]
     return "\n".join([*blocks, *warnings])

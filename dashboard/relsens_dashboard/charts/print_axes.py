@@ -42,6 +42,8 @@ def _lower_legend(axes: Any) -> None:
     """Move a legend from the centre to half an inch below the axes, whatever their size."""
     if (legend := axes.get_legend()) is None:
         return
+    for text in legend.get_texts():
+        text.set_parse_math(False)  # names are plain text, as they are in Bokeh's legends
     box = legend.get_window_extent()
     if np.allclose(box.get_points().mean(axis=0), axes.bbox.get_points().mean(axis=0), rtol=0, atol=1):
         legend.set_loc("upper center")
