@@ -2,7 +2,7 @@ import pytest
 from scipy import stats
 
 import relsens as rs
-from relsens.codegen import python_for
+from relsens.codegen import python_for, python_for_problem
 
 HOSTILE = "\"'''\\\n\u2028); raise SystemExit('ran') #"
 OWN = rs.Problem(
@@ -31,3 +31,23 @@ def test_the_python_gives_the_same_numbers(problem, form):
     exec(source, scope)
     assert form in source
     assert scope["result"].to_json() == rs.estimate(problem, method, rng=7).to_json()
+
+
+NEWER = {
+    "plain": lambda: stats.Normal(mu=1, sigma=2),
+    "moved": lambda: rs.ScipyDistribution(stats.Uniform(a=0, b=2), unit="m", upper=1.9).replace(
+        b=3, loc="k/9"
+    ),
+    "transformed": lambda: 2 * stats.exp(stats.truncate(stats.Normal(), lb=-1)) - 1,
+    "converted": lambda: stats.make_distribution(stats.weibull_min)(c=2.0),
+    "mixture": lambda: stats.Mixture([stats.Normal(), stats.Normal(mu=1, sigma=2)], weights=[1 / 3, 2 / 3]),
+}
+
+
+@pytest.mark.parametrize("name", NEWER)
+def test_scipys_newer_variables_are_rebuilt(name):
+    problem = rs.Problem(variables={"X": NEWER[name]()}, parameters={"k": 1.5}, limit_state="k - X")
+    exec(python_for_problem(problem), scope := {})
+    rebuilt, places = scope["problem"], [0.4, 1.0, 1.7]
+    assert rebuilt.values == problem.values
+    assert rebuilt.variables["X"].cdf(places).tolist() == problem.variables["X"].cdf(places).tolist()

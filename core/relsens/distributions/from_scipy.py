@@ -11,6 +11,7 @@ import numpy as np
 
 from relsens.distributions.base import OPTIONS, POSITIONS, STEP, Distribution
 from relsens.distributions.laws import Law, ScipyLaw, Value
+from relsens.distributions.scipy_source import source_of
 from relsens.distributions.stated import MODIFIERS, StatedDistribution
 from relsens.distributions.tabulated import TabulatedLaw, defines
 from relsens.errors import ProblemError
@@ -87,9 +88,9 @@ class ScipyDistribution(StatedDistribution):
         shapes = [values[name] for name in shape_names(self.generator)]
         is_slow = not defines(self.generator, "_ppf") and not any(map(np.ndim, shapes))
         position = [values.get(name, default) for name, default in _STANDARD.items()]
-        law = (TabulatedLaw if is_slow else ScipyLaw)(self.generator, (*shapes, *position))
+        law: Any = (TabulatedLaw if is_slow else ScipyLaw)(self.generator, (*shapes, *position))
         self._require(
-            ~np.isnan(law.support[0]) & (position[1] > 0),
+            ~np.isnan(law.reported_support[0]) & (position[1] > 0),
             lambda: f"{self.generator.name} does not accept the parameters {values}.",
         )
         return law
@@ -122,14 +123,19 @@ class ScipyDistribution(StatedDistribution):
         copy._state({name: item for name, item in given.items() if name in kept or name not in MODIFIERS})
         return copy
 
-    def _identity(self) -> tuple[Any, ...]:
+    @property
+    def _is_standard(self) -> bool:
+        """Whether the generator is one of scipy.stats itself. Freezing copies it, so its type decides."""
         from scipy import stats
 
-        # Freezing copies the generator, so those of scipy.stats itself are compared by type.
-        is_standard = type(getattr(stats, self.generator.name, None)) is type(self.generator)
-        return *super()._identity(), type(self.generator) if is_standard else self.generator
+        return type(getattr(stats, self.generator.name, None)) is type(self.generator)
+
+    def _identity(self) -> tuple[Any, ...]:
+        return *super()._identity(), type(self.generator) if self._is_standard else self.generator
 
     def __repr__(self) -> str:
+        """Python that rebuilds the variable, with `your_distribution` for a class that is not SciPy's."""
+
         def listed(entries: Mapping[str, Any]) -> list[str]:
             return [
                 f"{name}=" + (f"float('{item}')" if item in (math.inf, -math.inf) else repr(item))
@@ -137,11 +143,20 @@ class ScipyDistribution(StatedDistribution):
             ]
 
         inner = {name: item for name, item in self.given.items() if name not in MODIFIERS}
-        maker, outer = f"scipy.stats.{self.generator.name}", {**self.given, **self.options}
-        if inner.keys().isdisjoint(self.formulas):
+        outer, changes = (
+            {name: item for name, item in {**self.given, **self.options}.items() if name not in inner},
+            "",
+        )
+        maker = f"scipy.stats.{self.generator.name}" if self._is_standard else "your_distribution"
+        if isinstance(self.generator, _RandomVariable):
+            maker, first = source_of(self.generator.variable) or maker, self.generator.own | _STANDARD
+            if changed := {name: item for name, item in inner.items() if item != first[name]}:
+                changes = f".replace({', '.join(listed(changed))})"
+        elif inner.keys().isdisjoint(self.formulas):
             maker += f"({', '.join(listed(inner))})"
-            outer = {name: item for name, item in outer.items() if name not in inner}
-        return f"ScipyDistribution({', '.join([maker, *listed(outer)])})"
+        else:
+            outer = inner | outer
+        return f"ScipyDistribution({', '.join([maker, *listed(outer)])}){changes}"
 
 
 def shape_names(generator: Any) -> list[str]:

@@ -21,6 +21,8 @@ Value = Any
 """A float, or an array that broadcasts against the points."""
 
 LARGEST_Z = 37.0  # Φ(−z) underflows beyond this
+_HALTED_Z = (20.0, 30.0)
+"""Quantiles this far out coincide at any bound where the density is too steep for the score function."""
 _QUANTILES_AT_ONCE = 8192
 """Between two checkpoints. SciPy finds some quantiles by iteration, at up to 20 µs each."""
 _FEW_QUANTILES = 8
@@ -94,8 +96,33 @@ class ScipyLaw(Law):
         return self._method(name)(*values, *self.arguments)
 
     @cached_property
-    def support(self) -> tuple[Value, Value]:
+    def reported_support(self) -> tuple[Value, Value]:
+        """As SciPy gives it: NaN for parameters that are not valid."""
         return self._call("support")
+
+    @cached_property
+    def support(self) -> tuple[Value, Value]:
+        """SciPy reports none for some distributions that have a bound, such as pearson3."""
+        lower, upper = self.reported_support
+        if isinstance(self.generator, str):  # one of our own families
+            return lower, upper
+        return self._bound(lower, -1.0), self._bound(upper, 1.0)
+
+    @np.errstate(all="ignore")
+    def _bound(self, reported: Value, side: float) -> Value:
+        """Where the quantiles come to a halt short of the reported bound, with no density beyond; else that bound."""
+        try:
+            centre, near, far = (self.from_normal(np.array([side * z])) for z in (0.0, *_HALTED_Z))
+            reach = side * (far - centre)
+            has_halted = (np.abs(far - near) <= 1e-9 * reach) & (side * (reported - far) > 1e-6 * reach)
+            # Quantiles also halt where SciPy runs out of digits, but the density then goes on.
+            is_bound = has_halted.any() and has_halted & ~(self.log_pdf(far + side * 1e-6 * reach) > -np.inf)
+        except (ArithmeticError, ValueError, RuntimeError):
+            return reported
+        if not np.any(is_bound):
+            return reported
+        found = np.where(is_bound, far, reported)
+        return found if any(map(np.ndim, self.arguments)) else float(found[0])
 
     @np.errstate(all="ignore")
     def from_normal(self, z: Array) -> Array:
