@@ -23,6 +23,7 @@ from relsens.limit_states.calling import CallFailed
 from relsens.model.model import Model
 from relsens.result import Estimate, Findings
 from relsens.search.design_points import STARTS, StandardDesignPoint, find_design_points
+from relsens.search.switches import tries_every_value
 
 
 class FORM(Method):
@@ -114,7 +115,24 @@ def expansion_warnings(
                 "Raise starts.",
             )
         )
-    if nearest.is_corner:
+    if not tries_every_value(model):
+        warnings.append(
+            Caveat(
+                "incomplete-search",
+                f"The discrete variables have too many values for {title} to search them all, so it may have missed "
+                "a nearer design point.",
+                "Use a sampling method.",
+            )
+        )
+    if nearest.is_corner and nearest.alpha[list(model.problem.transform.steps)].any():
+        warnings.append(
+            Caveat(
+                "poor-approximation",
+                f"The design point lies on a step of a discrete variable, so {title} may be too high or too low.",
+                "Use a sampling method.",
+            )
+        )
+    elif nearest.is_corner:
         warnings.append(
             Caveat(
                 "poor-approximation",

@@ -18,6 +18,7 @@ from relsens.formula.parser import Node
 from relsens.limit_states.formula import Formula
 from relsens.model.counter import Counter
 from relsens.model.model import Model
+from relsens.search.discrete_values import Stair, likeliest_stairs, spread_stairs
 from relsens.search.local import Region
 
 KNOT_SPACING = 0.75
@@ -248,12 +249,29 @@ class _Choice(NamedTuple):
 
 def smooth_regions(model: Model, *, origin_fails: bool) -> list[Region]:
     """The side of g = 0 that lacks the origin, in parts that a search can take: by branch and by cut set."""
-    groups = _choices(model, -1 if origin_fails else 1)
+    sign = -1 if origin_fails else 1
+    groups = _choices(model, sign)
     if math.prod(map(len, groups)) <= _MOST_BRANCHES:
         branches: list[tuple[_Choice, ...]] = list(itertools.product(*groups))
     else:
         branches = [(choice,) for choice in itertools.islice(itertools.chain(*groups), _MOST_CHOICES)]
+    if not tries_every_value(model) and (stairs := likeliest_stairs(model.balanced, _stepping(model), sign)):
+        branches.insert(0, tuple(_on_stair(model, column, stair, sign) for column, stair in stairs.items()))
     return [region for branch in branches for region in _regions(model, branch, origin_fails)]
+
+
+def tries_every_value(model: Model) -> bool:
+    """Whether `smooth_regions` holds every combination of the values of the discrete variables."""
+    counts = [len(model.problem.transform.steps[column]) + 1 for column in _stepping(model)]
+    if not counts:
+        return True
+    counts += [2 for switch in switches_of(model).found if switch.condition is not None]
+    return math.prod(counts) <= (_MOST_CHOICES if len(counts) == 1 else _MOST_BRANCHES)
+
+
+def _stepping(model: Model) -> list[int]:
+    """The first coordinates of u that belong to discrete variables."""
+    return list(itertools.islice(model.problem.transform.steps, _MOST_CHOICES))
 
 
 def _choices(model: Model, sign: int) -> list[list[_Choice]]:
@@ -263,16 +281,16 @@ def _choices(model: Model, sign: int) -> list[list[_Choice]]:
         if switch.condition is not None:
             sides = zip((1.0, 0.0), (switch.h, switch.opposite)[::sign], strict=True)
             groups.append([_Choice({switch.condition: outcome}, {}, [bound]) for outcome, bound in sides])
-    for column, edges in itertools.islice(model.problem.transform.steps.items(), _MOST_CHOICES):
-        group = []
-        for lower, upper in itertools.pairwise(
-            [-math.inf, *map(float, edges), math.inf][: _MOST_CHOICES + 1]
-        ):
-            inside = (max(lower, min(upper, 0) - 1) + min(upper, max(lower, 0) + 1)) / 2
-            ends = [(edge, side) for edge, side in ((lower, -sign), (upper, sign)) if math.isfinite(edge)]
-            group.append(_Choice({}, {column: inside}, [_Coordinate.at(model, column, *end) for end in ends]))
-        groups.append(group)
+    columns, spare = _stepping(model), _MOST_CHOICES - 2 * len(groups)
+    for column in columns:
+        stairs = spread_stairs(model.problem.transform.steps[column], max(spare // len(columns), 2))
+        groups.append([_on_stair(model, column, stair, sign) for stair in stairs])
     return groups
+
+
+def _on_stair(model: Model, column: int, stair: Stair, sign: int) -> _Choice:
+    ends = [(edge, side) for edge, side in zip(stair, (-sign, sign), strict=True) if math.isfinite(edge)]
+    return _Choice({}, {column: stair.inside}, [_Coordinate.at(model, column, *end) for end in ends])
 
 
 def _regions(model: Model, branch: Sequence[_Choice], origin_fails: bool) -> list[Region]:
