@@ -14,6 +14,8 @@ from relsens.physical.directions import variable_directions
 from relsens.problem.problem import Problem
 
 _SHOWN_ROWS = 12
+_NO_PART = 1e-6
+"""A smaller |γ| is the rounding of a zero."""
 
 ByName = Mapping[str, Any]
 """A float for each variable, or an array for a vector."""
@@ -50,7 +52,8 @@ class DesignPoint:
         stands for several variables, and only `gamma` says how much each variable matters.
     partial_factors : dict
         For each variable with a characteristic value: design value / characteristic value for a load, and
-        the inverse for a resistance.
+        the inverse for a resistance. A variable that plays no part here (γ = 0) is neither, and has none; such
+        a component of a vector has NaN.
     mode : str
         The failure mode of a system that is active here. At a corner, several are joined by "and".
     verified : bool
@@ -95,7 +98,7 @@ class DesignPoint:
         factors = {
             name: _partial_factor(x[name], characteristic, gamma[name])
             for name, variable in variables.items()
-            if name in gamma and (characteristic := variable.characteristic)
+            if (characteristic := variable.characteristic) and np.any(np.abs(gamma.get(name, 0.0)) > _NO_PART)
         }
         mode = " and ".join(mode_names[index] for index in found.modes)
         units = {name: variable.unit for name, variable in variables.items() if variable.unit}
@@ -113,12 +116,12 @@ class DesignPoint:
         return np.hstack(list(self.u.values()))
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields and `importance`, as plain data."""
+        """The fields and `importance`, as plain data, with None for NaN."""
 
         def plain(value: Any) -> Any:
             if not isinstance(value, Mapping):
                 return value
-            return {name: np.asarray(item).tolist() for name, item in value.items()}
+            return {name: np.where(item != item, None, item).tolist() for name, item in value.items()}
 
         names = [*(item.name for item in fields(self)), "importance"]
         return {name: plain(getattr(self, name)) for name in names}
@@ -203,4 +206,5 @@ def _partial_factor(design: Any, characteristic: float, gamma: Any) -> Any:
     """A variable counts as a load if failure lies towards larger absolute values of it."""
     with np.errstate(divide="ignore"):
         ratio = np.divide(design, characteristic)
-        return _unwrapped(np.where(gamma * characteristic >= 0, ratio, 1 / ratio))
+        factor = np.where(gamma * characteristic > 0, ratio, 1 / ratio)
+    return _unwrapped(np.where(np.abs(gamma) > _NO_PART, factor, np.nan))
