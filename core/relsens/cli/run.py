@@ -36,7 +36,7 @@ def declare_run(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="Change a value of the problem, as in --set w=2.5 --set X.std=80.",
+        help="Change a value of the problem, as in --set w=2.5 --set X.std=80, or --set X.cov=0.1.",
     )
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="Print the result as JSON.")

@@ -73,6 +73,9 @@ class Problem:
     ('m', 'R.cov', 'S.mean', 'S.std')
     """
 
+    _held_stds: Mapping[str, Caveat] = MappingProxyType({})
+    """For each variable that was stated with a CoV, and whose mean `with_values` has moved."""
+
     def __init__(
         self,
         *,
@@ -173,6 +176,7 @@ class Problem:
         return (
             *traps.angle_warnings(graphs, self._variables),
             *traps.cov_warnings(self._variables),
+            *self._held_stds.values(),
             *traps.jump_warnings(self.transform.jumping),
         )
 
@@ -222,15 +226,25 @@ class Problem:
         elif _has_formulas(changes.get("variables", self._variables)):
             brings_its_own = isinstance(new := changes.get("limit_state"), Formula) and new.expressions
             arguments["expressions"] = None if brings_its_own else self._expressions
-        return Problem(**(arguments | changes))
+        copy = Problem(**(arguments | changes))
+        if held := {
+            name: warning
+            for name, warning in self._held_stds.items()
+            if name in copy.variables and copy.variables[name].given.get("std") == self._values[f"{name}.std"]
+        }:
+            copy._held_stds = held
+        return copy
 
-    def with_values(self, values: Mapping[str, float]) -> "Problem":
+    def with_values(self, values: Mapping[str, float], *, warn: bool = True) -> "Problem":
         """A copy with new values for some design or distribution parameters.
 
         Parameters
         ----------
         values : mapping
-            A number for any of `keys`.
+            A number for any of `keys`. In place of `X.std` it may give `X.cov`.
+        warn : bool
+            A new mean keeps the std, also for a variable that was stated with `cov`. The copy's `warnings` say
+            so, unless this is False or `values` gives that variable's spread too.
 
         Returns
         -------
@@ -246,9 +260,8 @@ class Problem:
         if not isinstance(values, Mapping):
             raise ProblemError(f'with_values takes a mapping such as {{"w": 2.5}}, not {repr(values)[:60]}.')
         for key in values:
-            if key not in self._values:
-                raise ProblemError(f"The problem has no parameter {key!r}.{suggestion(key, self.keys)}")
-        changed = {key: value for key, value in values.items() if not _is_same(value, self._values[key])}
+            self._check_settable(key, values)
+        changed = {key: value for key, value in values.items() if not _is_same(value, self._values.get(key))}
         if not changed:
             return self
         variables = dict(self._variables)
@@ -258,13 +271,26 @@ class Problem:
             }
             if own:
                 variables[name] = build_variable(name, marginal.replace, own)
-        return self.replace(
+        copy = self.replace(
             variables=variables,
             parameters={name: changed.get(name, value) for name, value in self._parameters.items()},
             correlations={
                 pair: item.with_values(*pair, changed) for pair, item in self._correlations.items()
             },
         )
+        held = dict(copy._held_stds) | (traps.moved_mean_warnings(self._variables, changed) if warn else {})
+        if held:
+            copy._held_stds = {name: item for name, item in held.items() if f"{name}.std" not in values}
+        return self if not changed.keys() & self._values.keys() and copy == self else copy
+
+    def _check_settable(self, key: str, values: Mapping[str, float]) -> None:
+        if key in self._values:
+            return
+        name, _, parameter = str(key).partition(".")
+        if parameter != "cov" or f"{name}.std" not in self._values:
+            raise ProblemError(f"The problem has no parameter {key!r}.{suggestion(key, self.keys)}")
+        if f"{name}.std" in values:
+            raise ProblemError(f"Give either {name}.std or {name}.cov, not both.")
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the problem file; `relsens.load` reads it back."""
@@ -324,7 +350,7 @@ def build_variable(
         return make(**arguments)
 
 
-def _is_same(given: Any, value: float) -> bool:
+def _is_same(given: Any, value: float | None) -> bool:
     """False for what is no number, which so reaches the constructor's checks."""
     return isinstance(given, numbers.Real) and not isinstance(given, bool) and given == value
 

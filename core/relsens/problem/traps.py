@@ -1,6 +1,6 @@
 """Warnings about problems that are valid, but probably not what the user meant."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from relsens.caveats import Caveat
 from relsens.dependence.correlation import DEFAULT_DF, Correlation
@@ -149,3 +149,14 @@ def held_std_warnings(variables: Mapping[str, Distribution], keys: Iterable[str]
                 )
             )
     return found
+
+
+def moved_mean_warnings(variables: Mapping[str, Distribution], keys: Collection[str]) -> dict[str, Caveat]:
+    """`held_std_warnings` by variable, for `keys` that get new values once."""
+    names = [key.partition(".")[0] for key in keys]
+    return {
+        name: warning.advising(f"To keep the CoV, also set {name}.cov to {variables[name].given['cov']:g}.")
+        for name, key in zip(names, keys, strict=True)
+        if f"{name}.cov" not in keys
+        for warning in held_std_warnings(variables, [key])
+    }

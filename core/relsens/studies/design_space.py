@@ -166,6 +166,8 @@ class DesignSpace:
 
     def problems_at(self, design: Mapping[str, float]) -> list[Problem]:
         return [
-            problem.with_values({key: value for key, value in design.items() if key in problem.values})
+            problem.with_values(
+                {key: value for key, value in design.items() if key in problem.values}, warn=False
+            )
             for problem in self.problems
         ]

@@ -344,7 +344,7 @@ def _numbers(values: Any, most: int) -> Array:
 
 def _moved(problem: Problem, key: str, value: float) -> Problem:
     try:
-        return problem.with_values({key: value})
+        return problem.with_values({key: value}, warn=False)
     except ProblemError as error:
         raise ProblemError(f"At {key} = {value:g}: {error}", error.field) from None
 

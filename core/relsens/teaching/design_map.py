@@ -60,7 +60,7 @@ def design_map(problem: Problem, bounds: Bounds, *, rng: int = 0, progress: OnPr
         return estimate(at, by, rng=rng, progress=within(progress, "Mapping β", len(found) / len(nodes)))
 
     for node in nodes.tolist():
-        at = problem.with_values(dict(zip(space.keys, node, strict=True)))
+        at = problem.with_values(dict(zip(space.keys, node, strict=True)), warn=False)
         found.append(Safety.of(at, space.keys, method, run))
     betas, slopes = np.array([item.beta.value for item in found]), np.array([item.slopes for item in found])
     by_x, by_y = slopes.T.reshape(2, _NODES, _NODES)

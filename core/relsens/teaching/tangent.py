@@ -79,7 +79,9 @@ def check_tangent(
     for done, value in enumerate(values):
         report = within(progress, f"Varying {key}", done / len(values), 1 / len(values))
         try:
-            run = estimate(result.problem.with_values({key: value}), method, rng=result.seed, progress=report)
+            run = estimate(
+                result.problem.with_values({key: value}, warn=False), method, rng=result.seed, progress=report
+            )
         except RelsensError as error:
             remarks.setdefault("", f"There is no run at {key} = {value:.4g}. {error}")
             continue

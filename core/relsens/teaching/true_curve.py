@@ -45,7 +45,7 @@ def true_curve(problem: Problem, key: str, *, progress: OnProgress = None) -> Tr
 
     def run(value: float) -> Result:
         method = LineSampling(samples=512, points="lattice")
-        return estimate(problem.with_values({key: value}), method, rng=0, progress=progress)
+        return estimate(problem.with_values({key: value}, warn=False), method, rng=0, progress=progress)
 
     value = problem.values[key]
     middle = run(value)

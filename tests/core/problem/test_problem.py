@@ -178,3 +178,27 @@ def test_a_users_gradient_replaces_finite_differences():
 def test_faults_are_named(arguments, message):
     with pytest.raises(rs.ProblemError, match=message):
         rs.Problem(**{"variables": {"x": STANDARD, "y": STANDARD}, "limit_state": "3 - x", **arguments})
+
+
+def test_a_new_mean_keeps_the_std_and_says_so_unless_the_spread_is_given_too():
+    variables = {"fy": rs.Normal(mean=400, cov=0.1), "S": rs.Normal(mean=200, std=30)}
+    problem = rs.Problem(variables=variables, parameters={"k": 1}, limit_state="k*fy - S")
+    moved = problem.with_values({"fy.mean": 500})
+    (warning,) = rs.estimate(moved, "form").warnings
+    assert (moved.variables["fy"].std, warning.code) == (40, "suspect-input")
+    assert "fy.cov to 0.1" in warning.remedy
+    assert moved.with_values({"k": 2, "fy.mean": 450}).replace(title="Later").warnings == (warning,)
+    for copy, std in [
+        (problem.with_values({"fy.mean": 500, "fy.cov": 0.1}), 50),
+        (problem.with_values({"fy.mean": 500, "fy.std": 40}), 40),
+        (problem.with_values({"fy.mean": 500}, warn=False), 40),
+        (problem.with_values({"S.mean": 100}), 40),
+        (moved.with_values({"fy.cov": 0.2}), 100),
+    ]:
+        assert (copy.variables["fy"].std, copy.warnings) == (std, ())
+    assert problem.with_values({"S.cov": 0.2}).variables["S"].std == 40
+    assert problem.with_values({"fy.cov": 0.1}) is problem
+    with pytest.raises(rs.ProblemError, match="not both"):
+        problem.with_values({"fy.cov": 0.1, "fy.std": 3})
+    with pytest.raises(rs.ProblemError, match="no parameter"):
+        problem.with_values({"k.cov": 0.1})
