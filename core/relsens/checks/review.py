@@ -12,13 +12,16 @@ from relsens.caveats import Caveat
 from relsens.errors import BudgetSpent, ModelError
 from relsens.formatting import listed, percent
 from relsens.model.model import Model
-from relsens.model.noise import noise_at
+from relsens.model.noise import is_random, noise_at
 from relsens.result import Findings
 from relsens.sensitivity.agreement import with_further_error
 from relsens.sensitivity.indicator_differences import DIFFERENCES
-from relsens.sensitivity.sample import record_of
+from relsens.sensitivity.sample import DomainSample, record_of
+from relsens.sensitivity.score import SCORE
 
 _NOTICEABLE_NOISE = 1e-8
+_SUSPECT_SHARE = 0.05
+"""A structure that is worth analysing seldom collapses more often than this."""
 
 
 def reviewed(findings: Findings, model: Model, first_error: str) -> Findings:
@@ -46,6 +49,7 @@ def _with_noise(findings: Findings, model: Model) -> Findings:
         return findings  # the run needed no slopes, and is too rough for noise to matter
     if (noise := model.noise) < _NOTICEABLE_NOISE:
         return findings
+    has_random_numbers = model.calls_left >= 6 and is_random(model.stated)
     for u in _surface_points(findings, model, 1) if model.calls_left >= 12 else ():
         # A printed number may have fewer decimals at failure than in the bulk.
         noise = max(noise, noise_at(model.balanced, u, u if u.any() else np.ones(len(u))))
@@ -64,16 +68,38 @@ def _with_noise(findings: Findings, model: Model) -> Findings:
     slope_share = share + (model.step**2 / 15 if model.gradient_noise else 0)
     # A design parameter takes the same two values at every point, so their rounding does not average out.
     shares = dict.fromkeys(counter.differenced, slope_share + model.gradient_noise)
-    return replace(
+    widened = replace(
         findings,
         pf=with_further_error(pf, share * rare),
         sensitivities={
             key: with_further_error(item, shares.get(key, slope_share) * item.value)
             for key, item in findings.sensitivities.items()
         },
-        warnings=(*findings.warnings, *[warning] * (share > 0.05)),
-        notes=(*findings.notes, note),
     )
+    if has_random_numbers:
+        return _with_random_numbers(findings, widened, is_large=share > 0.05)
+    warnings = (*findings.warnings, warning) if share > 0.05 else findings.warnings
+    return replace(widened, warnings=warnings, notes=(*findings.notes, note))
+
+
+def _with_random_numbers(findings: Findings, widened: Findings, *, is_large: bool) -> Findings:
+    """Such scatter is part of the model. Counting failures averages over it, but slopes and roots do not."""
+    finding = "The model has random numbers of its own: two calls at one point gave different values."
+    remedy = "Make them variables of the problem, and pass them to the model. If they are unwanted, fix their seed."
+    doubted = ["pf"]
+    if isinstance(findings.details, DomainSample):
+        scores = {key: item for key, item in findings.sensitivities.items() if item.estimator == SCORE}
+        widened = replace(findings, sensitivities={**widened.sensitivities, **scores})
+        doubted = [key for key in findings.sensitivities if key not in scores]
+        finding += " Pf and its error include that scatter, but a seed does not repeat the run."
+        if doubted:
+            finding += f" The derivative with respect to {listed(doubted)} needs slopes of g, and is rough."
+    else:
+        finding += " This method takes g as fixed, so Pf may be biased."
+        remedy += " Monte Carlo needs neither."
+    if is_large:
+        return replace(widened, warnings=(*findings.warnings, Caveat("noise", finding, remedy, doubted)))
+    return replace(widened, notes=(*findings.notes, f"{finding} {remedy}"))
 
 
 def _with_second_step(findings: Findings, model: Model) -> Findings:
@@ -160,6 +186,10 @@ def _with_failed_calls(findings: Findings, model: Model, first_error: str) -> Fi
             f"{count}. Each counted as {taken}; had it counted as {opposite}, Pf could be about {other:.3g}."
         )
         is_doubtful = policy == "safe" and effect > np.fmax(pf.stderr, 0.01 * pf.value)
+    if policy == "fail" and min(pf.value, counter.failed_calls / model.calls) > _SUSPECT_SHARE:
+        finding = f"{text} So many are more often a fault of the model's input than collapses.{example}"
+        warning = Caveat("failed-calls", finding, "Check the input and the output of one such call.")
+        return replace(findings, warnings=(*findings.warnings, warning))
     if is_doubtful:
         remedy = 'If such a call can mean that the structure fails, use on_error="fail".'
         return replace(

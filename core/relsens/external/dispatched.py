@@ -102,6 +102,11 @@ class Dispatched(LimitState):
     def attempt(self, inputs: Inputs) -> Array:
         return self._values(inputs, tolerant=True).lowest
 
+    def again(self, inputs: Inputs) -> Array:
+        if self._is_direct:
+            return self.attempt(inputs)
+        return Outputs.from_plain(self._outputs("again", inputs, True)).lowest
+
     def evaluate_modes(self, inputs: Inputs, *, tolerant: bool) -> Array:
         return self._values(inputs, tolerant=tolerant).g
 

@@ -56,6 +56,10 @@ class LimitState(ABC):
         """As `value`, but NaN at a point where a user's function raises an error."""
         return self.value(inputs)
 
+    def again(self, inputs: Inputs) -> Array:
+        """As `attempt`, but a call of its own even if a store holds the output of an earlier one."""
+        return self.attempt(inputs)
+
     def gradient(self, inputs: Inputs, names: Collection[str]) -> Mapping[str, Array | float]:
         """∂g/∂name at each point, broadcastable to (n,), or to (n, size) for a vector."""
         raise NotImplementedError

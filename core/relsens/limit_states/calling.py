@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 Form = Literal["arrays", "rows", "floats"]
 """A function gets all points at once, arrays that hold one point, or one point as floats."""
 
-ON_ERROR_HINT = 'To go on past such calls, give the problem on_error="fail", "safe" or "skip".'
+ON_ERROR_HINT = (
+    "First check that the model got valid input there. If it is right to give no value, say what that means with "
+    'on_error="fail", "safe" or "skip".'
+)
 MIXES = "gave a point another value in a batch than alone"
 _ONE_AT_A_TIME = "If it handles one sample at a time, pass relsens.Function(function, vectorized=False)."
 
@@ -109,7 +112,7 @@ class Caller:
             return [self._examination(select(inputs, 0))]
         if task == "alone":
             return replace(self, form="rows", tolerant=True).values(inputs).plain()
-        if task == "value":
+        if task in ("value", "again"):
             return self.values(inputs).plain()
         count, columns = point_count(inputs), {}
         for name, slope in self.gradient(inputs).items():
@@ -125,6 +128,7 @@ class Caller:
     def _examination(self, probes: Inputs) -> dict[str, Any]:
         """From a few points: the form that the function needs, why, the names of its modes, and the calls made."""
         count, calls = point_count(probes), 0
+        seen: list[list[float]] = [[] for _ in range(count)]
 
         def alone(form: Form, row: int) -> Outputs:
             nonlocal calls
@@ -132,7 +136,8 @@ class Caller:
             return replace(self, form=form, tolerant=True).values(select(probes, slice(row, row + 1)))
 
         def value_alone(row: int) -> float:
-            return alone("rows", row).lowest[0]
+            seen[row].append(alone("rows", row).lowest[0])
+            return seen[row][-1]
 
         def first_success(form: Form) -> Outputs | None:
             with contextlib.suppress(ModelError):  # it returned no number
@@ -161,6 +166,12 @@ class Caller:
         finite = np.flatnonzero(np.isfinite(g))
         for row in {int(finite[pick(g[finite])]) for pick in (np.argmin, np.argmax)} if len(finite) else ():
             if differs_alone(g[row], partial(value_alone, row), float(np.ptp(g[finite]))):
+                return verdict("floats" if first_success("floats") else "rows", batch, MIXES)
+        if varying := [row for row in range(count) if len(set(seen[row])) > 1]:
+            # It has random numbers of its own. If a batch shares them, its points are not independent.
+            calls += count
+            copies = replace(self, tolerant=True).values(select(probes, np.full(count, varying[0]))).lowest
+            if len(set(copies)) == 1:
                 return verdict("floats" if first_success("floats") else "rows", batch, MIXES)
         return verdict("arrays", batch)
 

@@ -16,6 +16,8 @@ from relsens.model.evaluator import Evaluator
 
 _CLEAN = 1e-12
 """Noise below this many standard deviations is that of double precision, and is taken as none."""
+_REPEATED = 1e-9
+"""Two calls at one point may differ by this share of the spread of g, as when threads add in another order."""
 
 # Positions in standard deviations. They are uneven, so that they cannot fall in step with a rounding.
 _COARSE = np.array([-0.31, -0.223, -0.141, -0.067, 0.0, 0.079, 0.173, 0.293])
@@ -50,6 +52,15 @@ def noise_at(model: Evaluator, centre: Array, direction: Array) -> float:
 
     scatter, slope = _noise_along(values)
     return min(scatter / slope, 0.1) if scatter > _CLEAN * slope else 0.0
+
+
+def is_random(model: Evaluator) -> bool:
+    """Whether the model has random numbers of its own, so that it does not repeat its value at the same point."""
+    u, g = model.probed
+    model.counter.spend(len(u))
+    return bool(
+        len(u) and np.any(np.abs(model.limit_state.again(model.inputs(u)) - g) > _REPEATED * np.ptp(g))
+    )
 
 
 def _noise_along(values: Callable[[Array], Array]) -> tuple[float, float]:
