@@ -70,6 +70,10 @@ class Slider:
     """HTML for each row, by the name in an element's `data-says`. The finding's is "finding"."""
     is_live: bool = False
     """Whether the parameter is also set while the handle is held, for what only Python can draw."""
+    seconds: float = 0
+    """How long it takes to play all rows. With it, the slider has the buttons Play, Step and Reset."""
+    autoplays: bool = False
+    """Whether it plays by itself whenever it gets new rows."""
 
 
 class Download(NamedTuple):

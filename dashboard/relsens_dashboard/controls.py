@@ -38,8 +38,14 @@ def of_slider(slider: Slider) -> str:
     label = escape(slider.label)
     attributes = f'data-field="{escape(slider.name)}" aria-label="{label}" data-follows'
     attributes += " data-live" if slider.is_live else ""
-    values = slider.values or range(len(slider.texts))
-    return f'<div class="leading">{_slider(label, "", values, slider.texts, slider.row, attributes)}</div>'
+    values, player = slider.values or range(len(slider.texts)), ""
+    if slider.seconds:
+        attributes += f' data-seconds="{slider.seconds:g}"' + (" data-autoplays" if slider.autoplays else "")
+        row = "".join(
+            f'<button data-play="{name}">{name.title()}</button>' for name in ("play", "step", "reset")
+        )
+        player = f'<div class="buttons">{row}</div>'
+    return f'<div class="leading">{_slider(label, "", values, slider.texts, slider.row, attributes)}{player}</div>'
 
 
 def value_text(value: Any) -> str:

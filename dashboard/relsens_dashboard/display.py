@@ -23,7 +23,7 @@ _MOST_VALUES = 24
 _MOST_ERRORS = 5
 _LONGEST_VALUE = 60  # characters, in a saved figure's caption
 _MOST_DRAWINGS = 120  # of one outcome
-_SCRIPTS = ("typeset.js", "copy.js", "morph.js", "board.js", "page.js")
+_SCRIPTS = ("typeset.js", "copy.js", "morph.js", "board.js", "player.js", "page.js")
 _STYLES = ("style.css", "layout.css", "controls.css", "navigation.css")
 
 

@@ -6,7 +6,6 @@ side. Only `limit_state` and `sweep` are HoloViews objects. To compose, restyle 
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import panel as pn
 from bokeh import layouts, plotting
@@ -22,6 +21,7 @@ from relsens_dashboard.charts import (
     comparisons,
     designs,
     dynamics,
+    error_rates,
     even_points,
     limit_state,
     notebook,
@@ -30,11 +30,10 @@ from relsens_dashboard.charts import (
     tangents as sweep,
 )
 from relsens_dashboard.plots.chart_figure import as_figure
-from relsens_dashboard.plots.convergence import ConvergencePlots
+from relsens_dashboard.plots.descent import played
 from relsens_dashboard.plots.dynamics import Sway
-from relsens_dashboard.plots.film import Film
+from relsens_dashboard.plots.figures import grid
 from relsens_dashboard.plots.smoothing import lab
-from relsens_dashboard.plots.splitting import AnimatedPlots
 from relsens_dashboard.plots.tornado import tornado
 
 __all__ = [
@@ -208,9 +207,8 @@ def error_curves(study: Convergence, key: str = "pf") -> pn.Column:
     >>> len(draw.error_curves(rs.convergence(rs.example("linear"), samples=(64, 256), repeats=3, rng=0)))
     4
     """
-    plots = ConvergencePlots()
-    plots.show(study, key)
-    return plots.view
+    views = {view: error_rates.view_of(study, key, view) for view in error_rates.VIEWS}
+    return grid(*(as_figure(chart, rows=view == "rates") for view, chart in views.items()))
 
 
 def smoothing(result: Result, key: str, *, target_cov: float = 0.05) -> layouts.Column:
@@ -262,10 +260,7 @@ def descent(result: Result, direction: str = "") -> layouts.Column:
     >>> len(draw.descent(result).children)  # the player, the plane, and a row of two plots
     3
     """
-    particles, plots = splitting.particles_of(result), AnimatedPlots()
-    plots.curve.show(splitting.thresholds(result))
-    plots.show(Film.of(particles, direction=direction))
-    return _in_pairs(plots.player, plots.planes[0].figure, figures=[plots.moves.figure, plots.curve.figure])
+    return played(result, direction)
 
 
 def moves(result: Result) -> plotting.figure:
@@ -337,7 +332,7 @@ def levels(result: Result, key: str = "pf") -> layouts.Column:
     [2, 2]
     """
     views = [splitting.levels(result, key, view=view) for view in splitting.LEVEL_VIEWS]
-    return _in_pairs(figures=[as_figure(view, height=255) for view in views])
+    return _in_pairs([as_figure(view, height=255) for view in views])
 
 
 def design_plane(design: Design) -> plotting.figure:
@@ -485,9 +480,9 @@ def bootstrap(result: Result, key: str) -> plotting.figure:
     return as_figure(dynamics.bootstrap(result, key))
 
 
-def _in_pairs(*above: Any, figures: Sequence[plotting.figure]) -> layouts.Column:
+def _in_pairs(figures: Sequence[plotting.figure]) -> layouts.Column:
     rows = (layouts.row(*figures[i : i + 2], sizing_mode="stretch_width") for i in range(0, len(figures), 2))
-    return layouts.column(*above, *rows, sizing_mode="stretch_width")
+    return layouts.column(*rows, sizing_mode="stretch_width")
 
 
 notebook.prepare(LayoutDOM)

@@ -6,6 +6,8 @@ from playwright.sync_api import expect
 def test_the_building_sways_fails_and_follows_the_controls(tab):
     page = tab.open("dynamics", {"samples": 20})
     assert "4.1 × 10⁻⁴" in tab.finding()
+    page.get_by_text("How the gradient is estimated").click()
+    page.locator("[data-plot=bootstrap][aria-busy=false] canvas").first.wait_for()
     assert len(tab.column("gradient-fit", "x")) == len(tab.column("gradient-surface", "x")) == 10
     assert sum(tab.column("bootstrap", "count")) == 1000
     assert abs(tab.column("crossing", "share")[0]) >= 1
@@ -27,7 +29,7 @@ def test_the_building_sways_fails_and_follows_the_controls(tab):
     assert tab.link()["motion"] == "1"
 
     time.fill("0")  # the animation would slow all that follows
-    tab.slide(page.locator(".MuiSlider-thumb").last, 200)
+    tab.slide(tab.slider("Range of the fit"), 200)
     assert tab.column("fit", "b")[0] == 0.8
     tab.press("The ground storey")
     expect(page.locator(".verdict").first).to_contain_text("Right")

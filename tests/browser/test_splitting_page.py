@@ -1,30 +1,38 @@
 import pytest
+from bokeh.embed import file_html
 from playwright.sync_api import expect
 
-_SOURCE = "[...Bokeh.documents.at(-1).all_models].find((model) => model.name == '{}')"
-PLAYER = _SOURCE.format("frames") + ".player"
+import relsens as rs
+from browsing import MODELS
+from relsens_dashboard import draw
+
+SWARM = f"{MODELS}.find((model) => model.swarm)?.swarm"
 
 
 def at_rest(tab):
     """Where the particles are, once they have come to rest."""
-    tab.page.wait_for_function(f"!{PLAYER}.running")
-    return tab.column("moving-particles dots", "x")
+    tab.page.wait_for_function(f"!{SWARM}.isMoving")
+    return tab.column("dots", "x")
 
 
-def test_the_descent_plays_pauses_steps_and_ends_in_failure(tab):
-    page = tab.open("splitting", {"samples": 100, "problem": "linear", "p.beta": 2})
-    page.wait_for_function(f"{PLAYER}?.clock > 0")  # it plays by itself
+def play_pause_and_step(tab):
+    page = tab.page
+    page.wait_for_function(f"{SWARM}?.clock > 0")  # it plays by itself
     tab.press("Reset")
     tab.press("Play")
-    page.wait_for_function(f"{PLAYER}.clock > 0")
+    page.wait_for_function(f"{SWARM}.clock > 0")
     tab.press("Pause")
     before = at_rest(tab)
-    tab.press("Step")
+    page.get_by_role("button", name="Step", exact=True).click()
     moved = [new - old for old, new in zip(before, at_rest(tab), strict=True) if abs(new - old) > 0.01]
     assert len(moved) == 1
     assert moved[0] > 0
 
-    tab.drag(page.locator(".noUi-handle"), 400)
+
+def test_the_descent_plays_pauses_steps_and_ends_in_failure(tab):
+    page = tab.open("splitting", {"samples": 100, "problem": "linear", "p.beta": 2})
+    play_pause_and_step(tab)
+    tab.drag(tab.slider(), 400)
     page.mouse.up()
     assert min(at_rest(tab)) > 1.99
     assert tab.blank_keys() == []
@@ -33,12 +41,20 @@ def test_the_descent_plays_pauses_steps_and_ends_in_failure(tab):
     assert f"{counted:.2f} moves each" in tab.finding()
 
 
+def test_the_descent_plays_in_a_file_too(blank_tab, tmp_path):
+    result = rs.estimate(rs.example("linear"), rs.MovingParticles(samples=100, burn_in=5), rng=0)
+    (path := tmp_path / "descent.html").write_text(
+        file_html(draw.descent(result), "inline"), encoding="utf-8"
+    )
+    blank_tab.page.goto(path.as_uri())
+    play_pause_and_step(blank_tab)
+
+
 def test_the_multilevel_view_shows_what_too_small_an_envelope_loses(tab):
-    page = tab.open("splitting", {"samples": 1000, "burn_in": 5, "subset": False})
-    tab.press("Reset")  # the animation would slow all that follows
+    page = tab.open("splitting", {"samples": 1000, "burn_in": 5, "subset": False, "playback": "start"})
     with tab.changing():
         tab.select("View", "Multilevel")
-    expect(page.get_by_role("button", name="Step")).to_be_hidden()
+    expect(page.get_by_role("button", name="Step", exact=True)).to_be_hidden()
     with tab.changing():
         tab.type("Envelope", "0")
     assert "too small" in tab.finding()

@@ -1,22 +1,30 @@
+import math
+
 from playwright.sync_api import expect
 
 
+def shown(tab, source, name):
+    """The entries of a column that the slider's row uses."""
+    return [value for value in tab.column(source, name) if math.isfinite(value)]
+
+
 def calls(tab):
-    return len(tab.column("safe calls", "x")) + len(tab.column("failed calls", "x"))
+    return shown(tab, "safe calls", "x") + shown(tab, "failed calls", "x")
 
 
 def test_stepping_playing_and_a_call_of_ones_own(tab):
     page = tab.open("surrogate")
-    assert calls(tab) == 8
-    assert tab.column("band", "x")
-    assert tab.column("pf ahead", "calls") == list(range(8, 31))
-    (upcoming,) = tab.column("next call", "x")
+    assert len(calls(tab)) == 8
+    assert shown(tab, "band", "x")
+    assert tab.column("pf ahead", "calls")[-1] > 8
+    (upcoming,) = shown(tab, "next call", "x")
     with tab.changing():
-        page.locator("button.next").click()
-    assert calls(tab) == 9
-    assert upcoming in tab.column("safe calls", "x") + tab.column("failed calls", "x")
+        page.get_by_role("button", name="Step", exact=True).click()
+    assert len(calls(tab)) == 9
+    assert upcoming in calls(tab)
+    assert tab.link()["calls"] == "9"
 
-    plane = page.locator(".bk-events").first
+    plane = page.locator("[data-plot=calls]")
     size = plane.bounding_box()
     with tab.changing():
         plane.click(position={"x": 0.7 * size["width"], "y": 0.5 * size["height"]})
@@ -26,10 +34,12 @@ def test_stepping_playing_and_a_call_of_ones_own(tab):
     assert tab.blank_keys() == []
     with tab.changing():
         tab.press("Back to the rule")
-    assert calls(tab) == 9
+    assert len(calls(tab)) == 9
 
-    tab.slide(page.locator("input[type=range]").first, -30)
-    page.locator("button.play").click()
-    expect(page.locator(".finding").first).to_contain_text("The method would stop here")
-    page.locator("button.pause").click()
-    assert abs(tab.column("pf rule", "ratio")[-1] - 1) < 0.1
+    tab.slide(tab.slider(), 140)
+    tab.press("Play")
+    expect(page.get_by_role("button", name="Replay")).to_be_visible()
+    tab.settle()
+    assert f"After {len(calls(tab))} calls" in tab.finding()
+    assert tab.link()["calls"] == str(len(calls(tab)))
+    assert abs(shown(tab, "pf rule", "ratio")[-1] - 1) < 0.1

@@ -1,7 +1,12 @@
+from pathlib import Path
+
 import pytest
 
 import relsens as rs
 import relsens_dashboard
+from reading import drawn, tour
+
+WALL = rs.load(Path(__file__).parents[1] / "problems" / "wall.toml")
 
 
 @pytest.fixture(scope="module")
@@ -42,9 +47,28 @@ def test_a_problem_that_never_fails_is_explained():
     page = relsens_dashboard.page("compare", problem=problem, method="form")
     assert "No design point" in page.outcome.refusals["FORM"]
     assert "no truth" in page.finding()
+    assert "repeats" not in drawn(page)
 
 
 def test_the_code_repeats_the_study(capsys):
     page = relsens_dashboard.page("compare", problem="linear", repeats=3)
     exec(page.code(), {})
     assert repr(page.outcome.study) in capsys.readouterr().out
+
+
+def test_the_tours_answers_hold():
+    form, sound, nearest, biased = tour(relsens_dashboard.page("compare", tour=1))
+    assert abs(form[1].error("form")) < 0.1
+    assert form[2].error("form") > 9
+    assert sound[2].study.coverage("c") == pytest.approx(0.95, abs=4 * (0.0475 / 100) ** 0.5)
+    for (_, before, after), key in ((nearest, "c"), (biased, "w")):
+        assert before.study.coverage(key) > 0.5
+        assert after.study.coverage(key) < 0.2
+
+
+def test_the_honest_method_applies_to_an_own_problem():
+    page = relsens_dashboard.page("compare", problem=WALL, method="form")
+    adapted = {name: page.adapt(preset) for name, preset in page.presets.items()}
+    assert adapted.pop("An honest method") == {"method": "auto", "repeats": 100}
+    assert not any(adapted.values())
+    assert "computed" in page.outcome.truth["pf"].estimator

@@ -206,10 +206,9 @@ def gradients(
     """Gradients from repeated runs, as lines from the origin. `labels` are those of the axes."""
     chart = Chart(title, labels[0], labels[1], xticks=3, yticks=3)
     thin: dict[str, Any] = {"width": 1, "alpha": 0.6}
-    dot: dict[str, Any] = {"size": 5}
     for name, found, colour, line, tip in (
-        ("fit", fits, FIT, thin, dot),
-        ("surface", surfaces, SURFACE_INTEGRAL, thin, dot),
+        ("fit", fits, FIT, thin, {"size": 7, "marker": "triangle"}),
+        ("surface", surfaces, SURFACE_INTEGRAL, thin, {"size": 5}),
         ("reference", [reference] if reference else [], colours.TRUTH, {"line_dash": "dashed"}, _RING),
     ):
         across, up = (columns_of(pair[axis] for pair in found) for axis in (0, 1))

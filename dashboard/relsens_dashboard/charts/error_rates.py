@@ -62,7 +62,7 @@ def convergence(study: Convergence, key: str = "pf", *, view: str = "samples") -
     check_kind(study, Convergence, "a study of relsens.convergence", "study")
     check_name(key, study.truth, "true value of", "key")
     check_name(view, VIEWS, "view", "view")
-    return all_views(study, key, (view,))[0]
+    return view_of(study, key, view)
 
 
 def learning(result: Result, key: str = "pf") -> hv.Overlay:
@@ -105,17 +105,13 @@ def learning(result: Result, key: str = "pf") -> hv.Overlay:
     return chart.overlay()
 
 
-def all_views(study: Convergence, key: str, views: tuple[str, ...] = VIEWS) -> list[hv.Overlay]:
-    """A chart for each of `views`, which is empty while the study has no true value of `key`."""
+def view_of(study: Convergence, key: str, view: str) -> hv.Overlay:
+    """The chart of `convergence`, which is empty while the study has no true value of `key`."""
     found = {label: study.curve(label, key) for label in study.methods} if key in study.truth else {}
     curves, styles = {label: curve for label, curve in found.items() if len(curve.samples)}, _styles(study)
-    special = {"honesty": _honesty, "rates": _rates}
-    return [
-        special[view](curves, styles)
-        if view in special
-        else _errors(curves, styles, view, quantity_name(key))
-        for view in views
-    ]
+    if view in ("samples", "calls"):
+        return _errors(curves, styles, view, quantity_name(key))
+    return (_honesty if view == "honesty" else _rates)(curves, styles)
 
 
 def _styles(study: Convergence) -> Styles:

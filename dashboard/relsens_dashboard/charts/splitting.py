@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
+from relsens.arrays import Array
 from relsens.errors import RelsensError
 from relsens.methods.multilevel import Hierarchy
 from relsens.problem.problem import Problem
@@ -19,8 +20,7 @@ from relsens_dashboard.charts.marks import SCENERY, Chart, Table, columns_of
 from relsens_dashboard.scenes.columns import positive
 
 LEVEL_VIEWS = ("error", "variance", "cost", "envelope")
-MOVES_FRAME = ("Moves per particle", "moves", "share of particles")
-MOVES_TIPS = {"moves": "@moves", "counted": "@observed{0.0%}", "Poisson": "@expected{0.0%}"}
+POISSON_MARKS = ("poisson dots", "poisson line")
 _NAMES = {"moving-particles": "particles", "subset": "subset"}
 _MULTILEVEL = colours.METHODS["multilevel"]
 
@@ -60,10 +60,10 @@ def thresholds(*results: Result) -> hv.Overlay:
                 "Two runs of one method would look alike. Overlay their charts with * instead."
             )
         curves[method] = result.details.curve()
-    return threshold_curves(curves, results[0].problem)
+    return threshold_chart(curves, results[0].problem).overlay()
 
 
-def threshold_curves(curves: Mapping[str, ThresholdCurve], problem: Problem) -> hv.Overlay:
+def threshold_chart(curves: Mapping[str, ThresholdCurve], problem: Problem) -> Chart:
     """`thresholds` from the curves alone, by the method's key."""
     chart = Chart(
         "Every threshold, from one run", "threshold t, in the units of g", "P(g ≤ t)", logy=True, xticks=4
@@ -82,12 +82,13 @@ def threshold_curves(curves: Mapping[str, ThresholdCurve], problem: Problem) -> 
         }
         chart.band(band, colour, label=label)
         line = {"thresholds": curve.thresholds, "probability": positive(curve.probability)} | band
-        chart.line(line, colour, label=label, name=f"{method} curve", tips=tips)
+        dash = "dashed" if method == "subset" else "solid"
+        chart.line(line, colour, dash=dash, label=label, name=f"{method} curve", tips=tips)
     chart.rules("x", [0.0], colours.SURFACE, "solid")
     if known := problem.reference.get("pf"):
         truth = {"thresholds": 0.0, "probability": positive(known.value)}
         chart.dots(truth, colours.TRUTH, marker="diamond", size=11, label="true Pf", name="true pf")
-    return chart.overlay()
+    return chart
 
 
 def moves(result: Result) -> hv.Overlay:
@@ -111,17 +112,23 @@ def moves(result: Result) -> hv.Overlay:
     1.0
     """
     observed, expected = particles_of(result).poisson_law()
+    return moves_chart(observed, expected, ylim=(0, 1.1 * max(*observed, *expected))).overlay()
+
+
+def moves_chart(observed: Array, expected: Array, **frame: Any) -> Chart:
+    """`moves` from the shares of particles with 0, 1, 2, … moves."""
     count = np.arange(len(observed))
-    chart = Chart(*MOVES_FRAME, y_percent=True, ylim=(0, 1.1 * max(*observed, *expected)))
+    chart = Chart("Moves per particle", "moves", "share of particles", y_percent=True, **frame)
+    tips = {"moves": "@moves", "counted": "@observed{0.0%}", "Poisson": "@expected{0.0%}"}
     bars = {"left": count - 0.4, "zero": 0.0, "right": count + 0.4, "observed": observed}
     table = bars | {"moves": count, "expected": expected}
     chart.boxes(
-        table, colours.METHODS["moving-particles"], alpha=0.75, label="counted", name="law", tips=MOVES_TIPS
+        table, colours.METHODS["moving-particles"], alpha=0.75, label="counted", name="law", tips=tips
     )
     law = {"moves": count, "expected": expected}
-    chart.dots(law, colours.TRUTH, size=5, label="Poisson")
-    chart.line(law, colours.TRUTH, width=1.5, dash="dashed", label="Poisson")
-    return chart.overlay()
+    chart.dots(law, colours.TRUTH, size=5, label="Poisson", name=POISSON_MARKS[0])
+    chart.line(law, colours.TRUTH, width=1.5, dash="dashed", label="Poisson", name=POISSON_MARKS[1])
+    return chart
 
 
 def particles_of(result: Result) -> ParticleRecord:

@@ -1,56 +1,37 @@
-"""A shear building that sways in the browser."""
+"""The swaying building outside a page."""
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import param
 
 from relsens.dynamics import History
-from relsens_dashboard import colours
 from relsens_dashboard.assets import static
+from relsens_dashboard.scenes.sway import swaying
 from relsens_dashboard.widgets import Script
 
-HEIGHT = 272
+_HOST = """
+export async function render({model, el}) {
+  const {default: open} = await import(URL.createObjectURL(new Blob([model.script], {type: "text/javascript"})))
+  const element = el.appendChild(document.createElement("div"))
+  element.style.height = "17rem"
+  const picture = open(element, {}), show = () => model.scene.floors && picture.show(model.scene)
+  model.on("scene", show)
+  model.on("remove", picture.remove)
+  show()
+}
+"""
 
 
 class Sway(Script):
-    """A shear building in motion, drawn in the browser. A cursor follows it on the figure `follower`."""
+    """A shear building in motion, drawn in the browser by the script that the dynamics page uses."""
 
     scene = param.Dict({})
-    follower = param.String()
-    offers_another = param.Boolean()
-    _esm = static("sway.js")
+    script = param.String(static("sway.js"))
+    _esm = _HOST
     _stylesheets = [static("style.css")]
 
-    def __init__(self, on_another: Callable[[], Any] | None = None, **params: Any) -> None:
-        defaults = {"sizing_mode": "stretch_width", "max_width": 400, "margin": 0}
-        super().__init__(offers_another=on_another is not None, **defaults | params)
-        self._on_another = on_another
-
-    def _handle_msg(self, message: Any) -> None:
-        if self._on_another is not None:
-            self._on_another()
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**{"sizing_mode": "stretch_width", "max_width": 400, "margin": 0} | params)
 
     def display(self, history: History) -> None:
-        response, step = history.first_crossing
-        limits = dict(zip(history.names, history.thresholds.tolist(), strict=True))
-        reach = float(np.abs(history.displacements).max())
-        excitation = history.excitations[0]
-        self.scene = {
-            "floors": (history.displacements / reach).round(5).tolist(),
-            "drift_limits": [
-                limits.get(f"drift {i + 1}", 0) / reach for i in range(len(history.displacements))
-            ],
-            "roof_limit": limits.get("roof", 0) / reach,
-            "excitation": (excitation / (np.abs(excitation).max() or 1)).round(2).tolist(),
-            "step": float(history.times[1]),
-            "crossing": step,
-            "verdict": f"First excursion: {history.names[response]} at {history.times[step]:.2f} s",
-            "colours": {
-                "safe": colours.SAFE,
-                "failed": colours.FAILED,
-                "limit": colours.SURFACE,
-                "muted": colours.MUTED,
-            },
-        }
+        self.scene = swaying(history)

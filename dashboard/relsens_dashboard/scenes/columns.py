@@ -23,3 +23,8 @@ def stacked(rows: Sequence[Array]) -> Array:
     for padded, row in zip(table, rows, strict=True):
         padded[: len(row)] = row
     return table
+
+
+def joined(lines: Sequence[Array]) -> Array:
+    """Several lines of shape (points, 2) as one, with a gap of NaN after each."""
+    return np.vstack([np.empty((0, 2)), *(part for line in lines for part in (line, [[np.nan, np.nan]]))])

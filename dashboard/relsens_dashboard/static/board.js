@@ -82,6 +82,10 @@ class Board {
     return [...this.root.querySelectorAll("[data-plot]")]
   }
 
+  get isBusy() {
+    return this.places.some((place) => place.ariaBusy == "true" && place.offsetWidth)
+  }
+
   show(drawings) {
     this.drawings = drawings
     for (const drawing of Object.values(drawings)) if (drawing) this.load(drawing.figure)  // all are fetched at once

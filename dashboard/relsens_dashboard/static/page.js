@@ -31,6 +31,7 @@ class PageView {
       const slider = root.querySelector(".control:has([data-follows]) label > span")?.textContent
       return [root.firstElementChild.dataset.about, slider].filter(Boolean).join("; ")
     }
+    this.player = new Player(this.board.cue, () => this.played(), () => this.board.isBusy)
     root.addEventListener("click", (event) => this.clicked(event))
     root.addEventListener("input", ({target}) => target.dataset.field != null && this.changing(target))
     root.addEventListener("change", ({target}) => target.dataset.field != null && this.changed(target))
@@ -41,6 +42,7 @@ class PageView {
   }
 
   remove() {
+    this.player.isPlaying = false
     this.board.remove()
     removeEventListener("relsens-say", this.hear)
   }
@@ -75,6 +77,7 @@ class PageView {
     // Animations of an outdated result rest for a moment, so that the new one arrives sooner.
     if (isStale != this.wasStale) globalThis.relsensRestUntil = isStale ? performance.now() + 1000 : 0
     this.wasStale = isStale
+    this.loadPlayer()
     const rows = this.root.querySelector("[data-row]")
     if (rows && !this.root.querySelector("[data-follows]")) this.board.moveTo(Number(rows.dataset.row))
     for (const slider of this.root.querySelectorAll("[data-steps]")) this.slid(slider)
@@ -89,6 +92,7 @@ class PageView {
 
   // `cause` is the name of the control, or the action of the button, that shows that it was heard.
   send(message, cause = null) {
+    if (this.player.isPlaying && this.playable?.dataset.field) this.player.press("play")  // Python must know the row
     const token = `${this.tokens.prefix} ${++this.tokens.count}`
     this.unanswered.set(token, cause)
     this.host.send({...message, token})
@@ -96,13 +100,14 @@ class PageView {
   }
 
   clicked(event) {
-    const target = event.target.closest(`[data-action], [data-copy], [data-toggle], [data-choice], a[href^="?page="]`)
+    const target = event.target.closest(`[data-action], [data-copy], [data-toggle], [data-choice], [data-play], a[href^="?page="]`)
     if (!target || event.ctrlKey || event.metaKey) return
     event.preventDefault()
-    const {action = target.search && `go:${target.search.slice(1)}`, copy: source, toggle, choice} = target.dataset
+    const {action = target.search && `go:${target.search.slice(1)}`, copy: source, toggle, choice, play} = target.dataset
     if (choice != null) this.answers.set(target.closest("[data-question]").dataset.question, choice)
     if (action) this.send({action}, action)
     else if (source) copy(target, source == "link" ? location.href : this.root.querySelector(`[data-text="${source}"]`).textContent)
+    else if (play) this.player.press(play)
     else if (toggle) this.fold(toggle, !this.opened.has(toggle))
     else this.draw()
   }
@@ -118,6 +123,7 @@ class PageView {
     if (input.type == "text" || input.type == "range") this.edited.add(input.dataset.field)
     if (input.type != "range") return
     this.slid(input)
+    if (input == this.playable) this.player.seek(Number(input.value))
     // A live slider reports as it moves, but no faster than Python answers.
     if (input.dataset.live == null) return
     if (this.unanswered.size) this.next = input
@@ -144,6 +150,37 @@ class PageView {
     for (const place of this.root.querySelectorAll("[data-says]")) {
       const html = this.words[place.dataset.says]?.[row]
       if (html) morph(place, Object.assign(document.createElement("div"), {innerHTML: html}), () => false)
+    }
+  }
+
+  get playable() {
+    return this.root.querySelector("[data-seconds]")
+  }
+
+  // The player starts over when its slider has other rows. Until then it keeps its place, unless Python sets that.
+  loadPlayer() {
+    const {playable: slider, player} = this, {field, steps, seconds, autoplays} = slider?.dataset ?? {}
+    const loaded = [steps, autoplays == null, field || slider?.defaultValue].join()
+    const isNew = loaded != this.loaded
+    this.loaded = loaded
+    if (!isNew && (!field || player.isPlaying)) return this.played()
+    const row = Number(field ? slider.value : slider?.defaultValue ?? 0)
+    player.load({row, last: Number(slider?.max ?? 0), seconds, autoplays: isNew && autoplays != null})
+  }
+
+  played() {
+    const {playable: slider, player} = this
+    if (!slider) return
+    const button = this.root.querySelector('[data-play="play"]')
+    if (button.textContent != player.label) button.textContent = player.label
+    if (slider.value != player.row) {
+      slider.value = player.row
+      this.slid(slider)
+      this.isUnreported = true
+    }
+    if (this.isUnreported && !player.isPlaying) {
+      this.isUnreported = false
+      this.changed(slider)
     }
   }
 

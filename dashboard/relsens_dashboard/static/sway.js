@@ -1,3 +1,4 @@
+// An `Animation`: a shear building under one excitation, from `scenes.sway`.
 const SPEED = 0.6, SLOWEST = 0.08  // shares of real time
 const LEAD = 2.5, HOLD = 1.8  // seconds: played on each side of the first crossing, and held at it
 
@@ -92,18 +93,18 @@ function moveCursor(cursor, plot, time) {
     display: ${x >= left && x <= right ? "block" : "none"}`
 }
 
-export function render({model, el}) {
+export default function open(el, cue) {
+  Object.assign(el.style, {display: "flex", flexDirection: "column", gap: "4px"})
   el.innerHTML = `<b style="font-size: 0.8125rem">One excitation that fails</b>
-    <canvas role="img" style="display: block; width: 100%; height: 13.75rem; margin-bottom: 4px"></canvas>
+    <canvas role="img" style="flex: 1; min-height: 0; width: 100%"></canvas>
     <div class="buttons" style="flex-wrap: nowrap; align-items: center">
-      <button class="play" style="min-width: 3.75rem; text-align: center"></button>
+      <button style="min-width: 3.75rem; text-align: center"></button>
       <input type="range" aria-label="Time" style="flex: 1; min-width: 0; accent-color: var(--accent)">
-      <button class="another" ${model.offers_another ? "" : "hidden"}>Another</button>
     </div>`
-  const [canvas, play, slider, another] = ["canvas", ".play", "input", ".another"].map((s) => el.querySelector(s))
+  const [canvas, play, slider] = ["canvas", "button", "input"].map((name) => el.querySelector(name))
   const cursor = document.createElement("div"), pen = canvas.getContext("2d")
-  let position = 0, held = 0, isVisible = true
-  let previous = null, request = null, timer = null, plot = null, frame = null
+  let scene = null, position = 0, held = 0, isVisible = true
+  let previous = null, request = null, timer = null, frame = null, follower = {}
   let isPlaying = !matchMedia("(prefers-reduced-motion: reduce)").matches
 
   // The picture is laid out for a height of 220, and magnified with the page's text.
@@ -112,14 +113,14 @@ export function render({model, el}) {
     Object.assign(canvas, {width: width * ratio, height: height * ratio})
     pen.scale(ratio, ratio)
     pen.family = getComputedStyle(el).fontFamily
-    return {pixels, width, height, ink, scene: model.scene, trace: traceOf(model.scene.excitation, width - 16, ink, ratio)}
+    return {pixels, width, height, ink, scene, trace: traceOf(scene.excitation, width - 16, ink, ratio)}
   }
 
   function draw() {
-    const {scene} = model, width = canvas.clientWidth, ink = getComputedStyle(el).color
+    const width = canvas.clientWidth, ink = getComputedStyle(el).color
     const action = isPlaying ? "Pause" : "Play"
     if (play.textContent != action) play.textContent = action
-    if (!scene.floors || !width) return
+    if (!scene || !width) return
     if (frame?.pixels != width || frame.ink != ink) frame = prepare(width, ink)
     frame.position = position
     pen.clearRect(0, 0, frame.width, frame.height)
@@ -128,14 +129,16 @@ export function render({model, el}) {
     const hasFailed = position >= scene.crossing, colour = scene.colours[hasFailed ? "failed" : "safe"]
     label(pen, hasFailed ? scene.verdict : "Safe so far (sway magnified)", frame.width / 2, 15, colour, "center", 700)
     slider.value = position
-    plot ??= Bokeh.index.find_one_by_id?.(model.follower)
-    moveCursor(cursor, plot, position * scene.step)
+    slider.ariaValueText = `${(position * scene.step).toFixed(2)} s`
+    const plot = cue.plot?.("responses")
+    if (plot != follower.plot) follower = {plot, view: plot && Bokeh.index.find_one?.(plot)}
+    moveCursor(cursor, follower.view, position * scene.step)
   }
 
-  const opening = () => Math.max(0, model.scene.crossing - LEAD / model.scene.step)
+  const opening = () => Math.max(0, scene.crossing - LEAD / scene.step)
 
   function advance(seconds) {
-    const {crossing, step, excitation} = model.scene
+    const {crossing, step, excitation} = scene
     if (held > 0) return void (held -= seconds)
     const speed = Math.min(SPEED, SLOWEST + 1.5 * Math.abs(position - crossing) * step)
     const next = position + seconds * speed / step, end = crossing + LEAD / step
@@ -148,7 +151,7 @@ export function render({model, el}) {
     request = null
     clearTimeout(timer)
     if (now < globalThis.relsensRestUntil) return wake()
-    if (isPlaying && model.scene.floors) advance(Math.min(0.1, (now - (previous ?? now)) / 1000))
+    if (isPlaying && scene) advance(Math.min(0.1, (now - (previous ?? now)) / 1000))
     previous = isPlaying && isVisible ? now : null
     draw()
     if (previous !== null) wake()
@@ -157,29 +160,27 @@ export function render({model, el}) {
 
   const wake = () => { request ??= requestAnimationFrame(tick) }
 
-  function restart() {
-    const {crossing, excitation = [], verdict = ""} = model.scene
-    slider.max = excitation.length - 1
-    canvas.ariaLabel = `The building sways. ${verdict}`
-    position = isPlaying ? opening() : crossing
-    held = 0
-    frame = null
-    wake()
-  }
-
   play.onclick = () => { isPlaying = !isPlaying; wake() }
   slider.oninput = () => { [position, held, isPlaying] = [Number(slider.value), 0, false]; wake() }
-  another.onclick = () => model.send_msg("another")
   const watchers = [
     new IntersectionObserver((entries) => { isVisible = entries.at(-1).isIntersecting; wake() }),
-    new ResizeObserver(wake),
+    new ResizeObserver(() => { frame = null; wake() }),
   ]
   watchers.forEach((watcher) => watcher.observe(canvas))
-  model.on("scene", restart)
-  model.on("remove", () => {
-    watchers.forEach((watcher) => watcher.disconnect())
-    cancelAnimationFrame(request)
-    clearTimeout(timer)
-  })
-  restart()
+
+  return {
+    show(data) {
+      [scene, held, frame] = [data, 0, null]
+      slider.max = scene.excitation.length - 1
+      canvas.ariaLabel = `The building sways. ${scene.verdict}`
+      position = isPlaying ? opening() : scene.crossing
+      wake()
+    },
+    remove() {
+      watchers.forEach((watcher) => watcher.disconnect())
+      cancelAnimationFrame(request)
+      clearTimeout(timer)
+      cursor.remove()
+    },
+  }
 }

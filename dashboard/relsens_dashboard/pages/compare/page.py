@@ -1,25 +1,22 @@
 """The controls and the words of the compare page."""
 
 import math
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
-import panel as pn
 import param
 
 import relsens as rs
 from relsens.codegen import python_for_problem
 from relsens.formatting import listed, percent, quantity_name
-from relsens_dashboard import text
-from relsens_dashboard.captions import buttons
-from relsens_dashboard.charts import comparisons
+from relsens_dashboard import layout, text, tours
+from relsens_dashboard.blocks import Block, Grid, Markup
 from relsens_dashboard.fields import Derivative, MethodChoice
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.compare.outcome import QUESTIONS, Comparison, compare, in_size, methods_for
-from relsens_dashboard.plots.chart_figure import ChartFigure
-from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.pages.compare.plots import CHARTS
 from relsens_dashboard.runs import Run
-from relsens_dashboard.widgets import Html
 
 
 class Compare(Lesson):
@@ -72,43 +69,35 @@ class Compare(Lesson):
         "An honest method": {"problem": "two-sides", "key": "c", "method": "auto", "repeats": 100},
     }
     questions = QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
 
     key = Derivative()
     method = MethodChoice(rs.ImportanceSampling(), label="Method to repeat")
     repeats = param.Integer(20, bounds=(2, 1000), doc="Runs of that method, each with its own seed.")
     seed = param.Integer(0, bounds=(0, 2**62), doc="The seed of the first run.")
 
-    def repeat_button(self) -> Html:
-        def repeat(action: str) -> None:
-            self.set({"repeats": 100, "seed": self.seed + 100 * (self.repeats == 100)})
+    def repeat_button(self) -> str:
+        return layout.buttons({"repeat": "Repeat 100 times"})
 
-        return Html(buttons({"repeat": "Repeat 100 times"}), repeat)
+    def pressed(self, action: str) -> None:
+        if action == "repeat":  # a second press takes other seeds
+            self.set({"repeats": 100, "seed": self.seed + 100 * (self.repeats == 100)})
 
     @staticmethod
     def compute(run: Run, problem: rs.Problem, method: rs.Method, repeats: int, seed: int) -> Comparison:
         return compare(run, problem, method, repeats, seed)
 
-    def plots(self) -> pn.Column:
-        self._pf, self._derivative = (
-            ChartFigure(f"{name} by each method", rows=True, height=245) for name in ("Pf", "The derivative")
+    def adapt(self, preset: Mapping[str, Any]) -> Mapping[str, Any] | None:
+        """A method fails only on a problem that was chosen for it, but the automatic one should hold on any."""
+        return (
+            {"method": "auto", "repeats": preset["repeats"]}
+            if preset.get("method") == "auto"
+            else super().adapt(preset)
         )
-        self._repeats, self._costs = ChartFigure("Repeated runs", height=290), Html("")
-        self._drawn: Any = None
-        return grid(self._pf.figure, self._derivative.figure, self._repeats.figure, self._costs)
 
-    def draw(self) -> None:
-        outcome, study = self.outcome, self.outcome.study
-        if outcome.results and not (
-            self._drawn and self._drawn[0] is outcome.results and self._drawn[1] == self.key
-        ):
-            self._drawn = outcome.results, self.key  # they stay as they are while the repeats come in
-            for plot, key in ((self._pf, "pf"), (self._derivative, self.key)):
-                plot.show(comparisons.forest(outcome.results, key, truth=outcome.truth.get(key)))
-        if study is not None and self.key in study.truth:
-            self._repeats.show(comparisons.repeats(study, self.key))
-        else:
-            self._repeats.clear()
-        self._costs.content = _costs(outcome)
+    def arrangement(self) -> Sequence[Block]:
+        return [Grid("pf", "derivative", "repeats", Markup(_costs(self.outcome) if self.outcome else ""))]
 
     def finding(self) -> str:
         return "\\\n".join(filter(None, [self._about_methods(), self._about_repeats()]))
@@ -175,8 +164,5 @@ def _costs(outcome: Comparison) -> str:
     said = {rs.METHODS[result.method].title: " ".join(result.warnings) for result in outcome.results}
     remarks = {title: words for title, words in (said | outcome.refusals).items() if words}
     items = "".join(f"<p><b>{escape(title)}.</b> {escape(words)}</p>" for title, words in remarks.items())
-    fold = (
-        f"<details><summary>Warnings of {escape(listed(list(remarks), 3))}</summary>{items}</details>"
-        * bool(remarks)
-    )
+    fold = layout.fold(f"Warnings of {listed(list(remarks), 3)}", items) if remarks else ""
     return text.table(("Method", "Calls of g", "Time", "CoV of Pf", "Its Pf is"), rows) + fold

@@ -1,9 +1,10 @@
 """The controls and the words of the convergence page."""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-import panel as pn
 import param
 
 import relsens as rs
@@ -13,11 +14,12 @@ from relsens.formatting import listed, percent, quantity_name
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.studies import convergence as studies
-from relsens_dashboard import text
+from relsens_dashboard import text, tours
+from relsens_dashboard.blocks import Block, Caption, Fold, Grid
 from relsens_dashboard.fields import Quantity
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.convergence.outcome import QUESTIONS, against_theory, slope_of, usable_curves
-from relsens_dashboard.plots.convergence import ConvergencePlots
+from relsens_dashboard.pages.convergence.plots import ABOUT_CALLS, ABOUT_PLOTS, CHARTS
 from relsens_dashboard.runs import Run
 
 _SAMPLERS = {
@@ -28,13 +30,15 @@ _SAMPLERS = {
 }
 _CURVED = {"problem": "exponential"}
 _BEAM = {"problem": "cantilever-displacement", "key": "w"}
+_SETS = {"random": ["random"], "sets": ["random", "sobol", "lattice"], "all-sets": list(POINT_SETS)}
+_RESOLVED = 3
+"""An error can be measured if it is this many times the truth's own, which then adds 5% to it."""
 
 
 def _methods(compare: str, sampler: str, points: str) -> dict[str, Method]:
     if compare == "methods":
         return {label: rs.METHODS[key](points=points, replicates=8) for label, key in _SAMPLERS.items()}
-    names = list(POINT_SETS) if compare == "all-sets" else ["random", "sobol", "lattice"]
-    return {POINT_SETS[name].title: rs.METHODS[sampler](points=name, replicates=8) for name in names}
+    return {POINT_SETS[name].title: rs.METHODS[sampler](points=name, replicates=8) for name in _SETS[compare]}
 
 
 def _sizes(largest: int) -> list[int]:
@@ -56,11 +60,6 @@ class Convergence(Lesson):
     symbols = r"""
         RMSE is the root-mean-square error, $q$ the true value of Pf or of a derivative, and $\hat q_r$ its
         estimate in repeat $r$ of $R$.
-    """
-    caption = """
-        **Error against samples and calls:** each band holds the middle half of the runs’ errors, and the dotted
-        lines have the slopes −½ and −1. A call is one evaluation of g. **Are the error bars honest?** They are at a
-        ratio of 1, where the runs report the error that they really make. Below 1 they promise too much.
     """
     derivation = r"""
         The mean of $N$ independent terms with standard deviation $s$ has the standard error $s/\sqrt{N}$. A
@@ -91,10 +90,17 @@ class Convergence(Lesson):
         "Ten dimensions": {"problem": "ten-bar-truss", "key": "A1.std", "largest": 4096, "repeats": 24},
     }
     questions = QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
 
     key = Quantity()
     compare = param.Selector(
-        objects={"Three point sets": "sets", "All six point sets": "all-sets", "Four methods": "methods"}
+        objects={
+            "Three point sets": "sets",
+            "All six point sets": "all-sets",
+            "Four methods": "methods",
+            "Random points alone": "random",
+        }
     )
     sampler = param.Selector(objects=_SAMPLERS, label="Sampling method")
     points = param.Selector(objects={item.title: name for name, item in POINT_SETS.items()})
@@ -138,12 +144,20 @@ class Convergence(Lesson):
             partial=show,
         )
 
-    def plots(self) -> pn.Column:
-        self._plots = ConvergencePlots()
-        return self._plots.view
+    def adapt(self, preset: Mapping[str, Any]) -> Mapping[str, Any] | None:
+        """Only "Ten dimensions" is about its problem."""
+        if not {"compare", "sampler"} & set(preset):
+            return None
+        return {name: value for name, value in preset.items() if name not in ("problem", "key")}
 
-    def draw(self) -> None:
-        self._plots.show(self.outcome, self.key)
+    def arrangement(self) -> Sequence[Block]:
+        if self.compare == "methods":  # only methods differ in the calls that a sample takes
+            return [Grid("samples", "calls", "rates", "honesty"), Caption(ABOUT_PLOTS), Caption(ABOUT_CALLS)]
+        return [
+            Grid("samples", "rates", "honesty", columns=3),
+            Caption(ABOUT_PLOTS),
+            Fold("The error against calls of g", Grid("calls", Caption(ABOUT_CALLS))),
+        ]
 
     def finding(self) -> str:
         name = text.escape(quantity_name(self.key))
@@ -157,18 +171,24 @@ class Convergence(Lesson):
         size = min(curve.samples[-1] for curve in curves.values())
         errors = {label: np.interp(size, curve.samples, curve.rmse) for label, curve in curves.items()}
         best, *rest = sorted(errors, key=errors.__getitem__)
-        words = (
-            f"At N = {size:,.0f}, **{best}** has the smallest error in {name}: **{percent(errors[best])}**"
-        )
-        words += f", with a slope of {slope_of(curves[best])}."
-        for worst in rest[-1:]:
-            words += f"\\\n{worst} has {percent(errors[worst])}, with {slope_of(curves[worst])}"
-            is_random = self.outcome.methods[worst].points == "random" and self.step is None
-            words += f"{against_theory(curves[worst])}." if is_random else "."
         truth = self.outcome.truth[self.key]
+
+        def measured(label: str) -> str:
+            if errors[label] < _RESOLVED * truth.cov:
+                return (
+                    f"**below {percent(_RESOLVED * truth.cov)}**, and too small to measure against this truth"
+                )
+            is_random = self.outcome.methods[label].points == "random" and self.step is None
+            theory = against_theory(curves[label]) if is_random else ""
+            return f"**{percent(errors[label])}**, with a slope of {slope_of(curves[label])}{theory}"
+
+        lead = f"**{best}** has the smallest error in {name}:" if rest else f"the error in {name} is"
+        words = f"At N = {size:,.0f}, {lead} {measured(best)}."
+        for worst in rest[-1:]:
+            words += f"\\\nThat of {worst} is {measured(worst)}."
         if truth.estimator != "reference":
             return f"{words} The truth was computed live by line sampling, to ± {percent(truth.cov)}."
-        if errors[best] < 3 * truth.cov:
+        if errors[best] < _RESOLVED * truth.cov:
             return f"{words} The truth itself is known only to ± {percent(truth.cov)}."
         return words
 

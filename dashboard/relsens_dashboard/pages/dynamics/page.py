@@ -1,32 +1,20 @@
 """The controls and the words of the dynamics page."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
 
-import panel as pn
 import param
 
 import relsens as rs
 from relsens.codegen import python_for
 from relsens.dynamics import Excursion, KanaiTajimi, KarhunenLoeve, ShearBuilding, WhiteNoise
-from relsens.formatting import quantity_name
-from relsens_dashboard import statement, structures
-from relsens_dashboard.charts import dynamics as charts
+from relsens_dashboard import statement, structures, tours
+from relsens_dashboard.blocks import Block, Caption, Fold, Grid
+from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
-from relsens_dashboard.pages.dynamics.outcome import QUESTIONS, Outcome, gradient
-from relsens_dashboard.plots.chart_figure import ChartFigure
-from relsens_dashboard.plots.dynamics import HEIGHT, Sway
-from relsens_dashboard.plots.figures import grid, pane
+from relsens_dashboard.pages.dynamics.outcome import QUESTIONS, Outcome
+from relsens_dashboard.pages.dynamics.plots import ABOUT_ESTIMATES, ABOUT_MOTION, CHARTS, MEGA
 from relsens_dashboard.runs import Run
 
-_MEGA = 1e6
-_DERIVATIVES = tuple(f"{quantity_name(key)} (per MN/m)" for key in ("k₁", "k₂"))
-_ONE_ROW = """
-:host { display: grid !important; gap: 4px 12px; grid-template-columns: 15.625rem minmax(0, 7fr) minmax(0, 4fr); }
-@container (max-width: 57rem) { :host { grid-template-columns: 15.625rem minmax(0, 1fr); } }
-@container (max-width: 32.5rem) { :host { grid-template-columns: minmax(0, 1fr); } }
-"""
-_OWN_ROW = "@container (max-width: 57rem) { :host { grid-column: 1 / -1; order: 1; } }"
 _EXCITATIONS = {
     "white-noise": WhiteNoise(1e-4),
     "kanai-tajimi": KanaiTajimi(7e-5, frequency=15.7, damping=0.6, envelope="(t/4)^2 * exp(2 - t/2)"),
@@ -45,13 +33,8 @@ def _building(
         roof_limit=round(storeys * roof / 1000, 12),
     )
     excursion = Excursion(building, _EXCITATIONS[excitation], duration=15, time_step=0.01)
-    values, frame = {"k1": k1 * _MEGA, "k2": k2 * _MEGA}, rs.example("shear-frame")
+    values, frame = {"k1": k1 * MEGA, "k2": k2 * MEGA}, rs.example("shear-frame")
     return frame.with_values(values) if excursion == frame.limit_state else excursion.problem(values)
-
-
-def _per_mega(pair: charts.Gradient) -> charts.Gradient:
-    first, second = (replace(item, value=_MEGA * item.value, stderr=_MEGA * item.stderr) for item in pair)
-    return first, second
 
 
 def _stiffness(label: str, doc: str) -> param.Number:
@@ -67,14 +50,6 @@ class Dynamics(Lesson):
         [exponential fit](kernel) or a [surface integral](corrected) then gives the gradient.
     """
     formula = r"P_f = P\left[\max_{i,\,t} \frac{|r_i(t)|}{r_i^*} \ge 1\right]"
-    caption = """
-        **The responses:** a drift is how far a floor moves against the one below. **Distance to each limit:** the
-        reliability index of each plane; the lowest are the likeliest to be crossed. **The exponential fit:** the
-        demand is the largest response as a share of its limit. The probability that it exceeds b falls like
-        exp(ψ₁ b), and the slope ψ₁ turns a change of the demand into one of Pf. **Gradients:** ten runs of each
-        estimator, as lines from the origin. **One run, resampled:** the bootstrap draws from one run’s samples again
-        and again, and should scatter as widely as separate runs do.
-    """
     derivation = r"""
         **Planes.** The structure is linear, so response $i$ at step $k$, divided by its limit, is
         $y_{ik} = c_{ik} \cdot z$ with known coefficients $c_{ik}$ and the standard normal variables $z$
@@ -108,9 +83,9 @@ class Dynamics(Lesson):
         larger run of the surface integral, with a cross for its 95% intervals.
     """
     example = None
-    controls = ("storeys", "k1", "k2", "damping", "roof", "excitation", "samples", "epsilon")
+    controls = ("another", "storeys", "k1", "k2", "damping", "roof", "excitation", "epsilon")
     main_controls = ("k1",)
-    more = ("drift", "seed")
+    more = ("samples", "drift", "seed")
     presets = {
         "Two storeys": {},
         "Earthquake": {"excitation": "kanai-tajimi"},
@@ -120,6 +95,8 @@ class Dynamics(Lesson):
         "Wide fit": {"epsilon": 0.1},
     }
     questions = QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
 
     storeys = param.Integer(2, bounds=(2, 20), softbounds=(2, 10), doc="Each floor weighs 30 t.")
     k1 = _stiffness("Ground storey k₁", "The lateral stiffness of the ground storey.")
@@ -182,51 +159,19 @@ class Dynamics(Lesson):
         problem = _building(storeys, k1, k2, damping, roof, drift, excitation)
         return Outcome.of(run, problem, samples, epsilon, seed, motion)
 
-    def plots(self) -> pn.Column:
-        self._responses, self._indices, self._fit, self._gradients, self._bootstrap = (
-            ChartFigure(title, height=HEIGHT)
-            for title in (
-                "The responses",
-                "Distance to each limit",
-                "The fit",
-                "Gradients",
-                "One run, resampled",
-            )
-        )
-        self._drawn: Any = None
-        self._sway = Sway(
-            lambda: self.set({"motion": self.motion + 1}), follower=self._responses.figure.ref["id"]
-        )
-        in_time = pn.Column(
-            pn.Column(self._sway, sizing_mode="stretch_width", margin=0),
-            pane(self._responses.figure, stylesheets=[_OWN_ROW]),
-            pane(self._indices.figure),
-            sizing_mode="stretch_width",
-            margin=(0, 0, 6, 0),
-            stylesheets=[_ONE_ROW],
-        )
-        estimates = grid(
-            self._fit.figure, self._gradients.figure, self._bootstrap.figure, min_width=300, columns=3
-        )
-        by_width = {"container-type": "inline-size"}  # a notebook's cell is narrower than its window
-        return pn.Column(in_time, estimates, sizing_mode="stretch_width", margin=0, styles=by_width)
+    def arrangement(self) -> Sequence[Block]:
+        motion = Grid("responses", Grid("building", "indices", min_width=240), min_width=440)
+        estimates = Grid("fit", "gradients", "bootstrap", columns=3), Caption(ABOUT_ESTIMATES)
+        if self.epsilon != self.param.epsilon.default:  # only these plots show what ε does
+            return [motion, *estimates, Caption(ABOUT_MOTION)]
+        return [motion, Caption(ABOUT_MOTION), Fold("How the gradient is estimated", *estimates)]
 
-    def draw(self) -> None:
-        outcome = self.outcome
-        if outcome.history is not self._drawn:
-            self._drawn = outcome.history
-            self._sway.display(outcome.history)
-            self._responses.show(charts.responses(outcome.history, charts.by_risk(outcome.fit)))
-            self._indices.show(charts.indices(outcome.fit))
-            self._fit.show(charts.exponential_fit(outcome.fit))
-        fits, surfaces = ([_per_mega(pair) for pair in runs] for runs in (outcome.fits, outcome.surfaces))
-        reference = _per_mega(gradient(outcome.best)) if outcome.best else None
-        title = f"Gradients (reference: {'the truth' if outcome.fit.problem.reference else 'a larger run'})"
-        self._gradients.show(charts.gradients(fits, surfaces, reference, title, *_DERIVATIVES))
-        replicates, runs = _MEGA * outcome.fit.details.fit.replicates["k1"], [pair[0].value for pair in fits]
-        self._bootstrap.show(
-            charts.resampled(replicates, _DERIVATIVES[0], runs, reference and reference[0].value)
-        )
+    def another(self) -> str:
+        return buttons({"another": "Another ground motion"})
+
+    def pressed(self, action: str) -> None:
+        if action == "another":
+            self.set({"motion": self.motion + 1})
 
     def finding(self) -> str:
         return self.outcome.finding()

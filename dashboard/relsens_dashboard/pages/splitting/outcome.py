@@ -7,6 +7,7 @@ import numpy as np
 
 import relsens as rs
 from relsens.arrays import Indices
+from relsens.caveats import as_caveat
 from relsens.formatting import percent
 from relsens.problem.problem import Problem
 from relsens.result import Result
@@ -14,8 +15,8 @@ from relsens.splitting.record import ThresholdCurve
 from relsens_dashboard import text
 from relsens_dashboard.charts.splitting import hierarchy_of
 from relsens_dashboard.layout import Question
-from relsens_dashboard.plots.film import Film
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.film import Film
 
 
 def _against_truth(result: Result) -> str:
@@ -47,7 +48,10 @@ class Particles:
     @property
     def warnings(self) -> list[str]:
         beside = self.subset.warnings if self.subset and not self.result.warnings else []
-        return [*self.result.warnings, *(f"Subset simulation: {warning}" for warning in beside)]
+        return [
+            *self.result.warnings,
+            *(as_caveat(warning).within("Subset simulation:") for warning in beside),
+        ]
 
     def finding(self) -> str:
         result, subset = self.result, self.subset

@@ -1,8 +1,8 @@
 """The controls and the words of the splitting page."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import panel as pn
 import param
 
 import relsens as rs
@@ -10,35 +10,22 @@ from relsens.base import Method
 from relsens.codegen import python_for
 from relsens.methods.splitting import MOST_POINTS
 from relsens.problem.problem import Problem
-from relsens_dashboard import statement
-from relsens_dashboard.captions import caption_pane
-from relsens_dashboard.charts import rankings, splitting
+from relsens_dashboard import statement, tours
+from relsens_dashboard.blocks import Block, Caption, Fold, Grid, Slider
 from relsens_dashboard.fields import Choice, derivatives
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.splitting.outcome import QUESTIONS, Levels, Particles
-from relsens_dashboard.plots.chart_figure import ChartFigure
-from relsens_dashboard.plots.figures import grid
-from relsens_dashboard.plots.splitting import AnimatedPlots
+from relsens_dashboard.pages.splitting.plots import ABOUT_LEVELS, ABOUT_PARTICLES, ABOUT_TORNADO, CHARTS
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.film import SECONDS
 from relsens_dashboard.scenes.plane import directions
 
-_HEIGHTS = (295, 240)
 _TRUSS = {"problem": "roof-truss"}
 _LEVELS = {"view": "multilevel", "hierarchy": "heat-equation", "samples": 5000, "burn_in": 10}
 _ONLY = {
-    "particles": ("problem", "subset", "direction"),
+    "particles": ("player", "problem", "subset", "direction"),
     "multilevel": ("hierarchy", "quantity", "envelope"),
 }
-_ABOUT_PARTICLES = """
-    **Moves per particle:** in theory their number has a Poisson distribution with the mean −ln Pf. **Every threshold:**
-    on its way the run has also measured the probability that g is below each level t, and Pf is its value at t = 0.
-    **What moves Pf most:** the last particles are a sample of the failures, so they give the derivatives too.
-"""
-_ABOUT_LEVELS = """
-    Here a level is one of several models of g, from coarse and cheap to fine and costly. The particles move on the
-    coarsest until its g is below δ, a margin that should enclose every failure of the finest: the **envelope**. Each
-    finer model then adds only its difference from the one before, for which few calls suffice.
-"""
 
 
 def _hierarchies(page: Any) -> dict[str, str]:
@@ -122,6 +109,8 @@ class Splitting(Lesson):
         "Too small a δ": {**_LEVELS, "envelope": 0.1},
     }
     questions = QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
 
     view = param.Selector(objects={"Particles, on one model": "particles", "Multilevel": "multilevel"})
     hierarchy = Choice(_hierarchies, label="Problem with levels")
@@ -136,6 +125,9 @@ class Splitting(Lesson):
     avoid_seeds = param.Boolean(True, doc=rs.MovingParticles.param.avoid_seeds.doc)
     seed = param.Integer(0, bounds=(0, 2**63), doc="Another seed gives other samples.")
     direction = Choice(directions, label="Second axis of the plane")
+    playback = param.Selector(
+        objects=["play", "start", "end"], doc="Whether the run plays, or waits at one end."
+    )
 
     @staticmethod
     def compute(
@@ -171,51 +163,30 @@ class Splitting(Lesson):
             return self.view == "particles" or self.hierarchy == "current"
         return all(view == self.view or control not in own for view, own in _ONLY.items())
 
-    def plots(self) -> pn.Column:
-        self._animated = AnimatedPlots(_HEIGHTS)
-        self._levels = {view: ChartFigure(f"Multilevel {view}", height=255) for view in splitting.LEVEL_VIEWS}
-        self._bars = ChartFigure("What moves Pf most", rows=True, height=_HEIGHTS[1])
-        self._player = pn.Column(
-            pn.pane.Bokeh(self._animated.player, margin=0), sizing_mode="stretch_width", margin=(0, 0, 8, 0)
-        )
-        self._planes = grid(*(plane.figure for plane in self._animated.planes))
-        below = [self._animated.moves.figure, self._animated.curve.figure, self._bars.figure]
-        # Both views stay on the page: a figure that is taken off and put back keeps its old ranges.
-        whole = {"sizing_mode": "stretch_width", "margin": 0}
-        self._views = {
-            Particles: pn.Column(
-                self._planes, grid(*below, min_width=270, columns=3), caption_pane(_ABOUT_PARTICLES), **whole
-            ),
-            Levels: pn.Column(
-                grid(*(plot.figure for plot in self._levels.values())), caption_pane(_ABOUT_LEVELS), **whole
-            ),
-        }
-        self._drawn: Particles | Levels | None = None
-        self._switch_to(Levels if self.view == "multilevel" else Particles)
-        return pn.Column(*self._views.values(), **whole)
+    def adapt(self, preset: Mapping[str, Any]) -> Mapping[str, Any] | None:
+        """A preset that changes the method applies to any problem, and "Cheap models first" to one with levels."""
+        if "hierarchy" in preset:  # δ is in the units of its example's g
+            return (
+                {**preset, "hierarchy": "current"}
+                if self.problem.levels and "envelope" not in preset
+                else None
+            )
+        return {name: value for name, value in preset.items() if name in self.declared()} or None
 
-    def _switch_to(self, shown: type) -> None:
-        for kind, view in self._views.items():
-            view.visible = kind is shown
-        self._player.visible = shown is Particles
+    def arrangement(self) -> Sequence[Block]:
+        if self.view == "multilevel":
+            return [Grid("error", "variance", "cost", "envelope"), Caption(ABOUT_LEVELS)]
+        return [
+            Grid("particles", "subset") if self.subset else "particles",
+            Grid("moves", "thresholds"),
+            Caption(ABOUT_PARTICLES),
+            Fold("Derivatives from the same run", "tornado", Caption(ABOUT_TORNADO)),
+        ]
 
-    def player(self) -> pn.Column:
-        return self._player
-
-    def draw(self) -> None:
-        outcome = self.outcome
-        self._switch_to(type(outcome))
-        if isinstance(outcome, Levels):
-            for view, plot in self._levels.items():
-                plot.show(splitting.levels(outcome.result, self.quantity, view=view, wide=outcome.wide))
-        elif outcome is not self._drawn:
-            first, second = self._planes
-            second.visible = outcome.subset is not None
-            first.styles = {"grid-column": "auto" if second.visible else "1 / -1"}
-            self._animated.curve.show(splitting.threshold_curves(outcome.curves, outcome.result.problem))
-            self._animated.show(outcome.film)
-            self._bars.show(rankings.tornado(outcome.result, most=8, truth=True))
-        self._drawn = outcome
+    def player(self) -> Slider:
+        texts = self.outcome.film.texts if isinstance(self.outcome, Particles) else []
+        row = max(len(texts) - 1, 0) if self.playback == "end" else 0
+        return Slider("Probability left", texts, row, seconds=SECONDS, autoplays=self.playback == "play")
 
     def finding(self) -> str:
         return self.outcome.finding()

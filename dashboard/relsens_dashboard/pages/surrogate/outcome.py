@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 import relsens as rs
+from relsens.arrays import Array
 from relsens.base import Progress
 from relsens.errors import SettingsError
 from relsens.formatting import percent
 from relsens.surrogates.coordinates import FARTHEST
 from relsens.teaching.learning import Judge, LearningStep, as_black_box, step_from, steps_of_the_rule
 from relsens_dashboard import text
+from relsens_dashboard.charts.calls import Moment
 from relsens_dashboard.layout import Question
 from relsens_dashboard.pages.surrogate.scenes import SCENES, problem_of
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.calls import Belief
 from relsens_dashboard.scenes.plane import Plane
 
 MOST_CALLS, MOST_OWN = 30, 30
@@ -24,6 +27,7 @@ _PURPOSES = {
     "refine": "where a wrong sign would cost most",
     "explore": "far out, to look for a hidden mode",
     "examine": "beside a call that fits no known mode",
+    "close in": "on the way to a call that gave no value",
 }
 
 
@@ -50,9 +54,10 @@ class Backdrop:
 class Learning:
     backdrop: Backdrop
     key: str
-    rule: Sequence[LearningStep]
-    own: Sequence[LearningStep] = ()
-    """The state after each of the visitor's calls."""
+    beliefs: Sequence[Belief]
+    """After each of the rule's calls."""
+    own: Sequence[Belief] = ()
+    """After each of the visitor's."""
 
     @classmethod
     def of(cls, run: Run, scene: str, explore: bool, seed: int, branch: int, clicks: str) -> "Learning":
@@ -60,35 +65,56 @@ class Learning:
         points, problem, key = read_clicks(clicks), as_black_box(problem_of(scene)), SCENES[scene].key
         backdrop = run.recall(("surrogate", scene), lambda: Backdrop.of(run, scene))
 
-        def follow_the_rule() -> list[LearningStep]:
-            steps: list[LearningStep] = []
+        def follow_the_rule() -> list[Belief]:
+            beliefs: list[Belief] = []
             for step in steps_of_the_rule(
                 problem, backdrop.judge, seed, explores=explore, max_calls=MOST_CALLS
             ):
-                steps.append(step)
+                beliefs.append(Belief.of(step, backdrop.plane))
                 run.progress(Progress(len(step.calls) / MOST_CALLS, f"Call {len(step.calls)}"))
-                run.show(cls(backdrop, key, list(steps)))
-            return steps
+                run.show(cls(backdrop, key, list(beliefs)))
+            return beliefs
+
+        def believe(u: Array) -> Belief:
+            return Belief.of(step_from(problem, backdrop.judge, u, seed), backdrop.plane)
 
         outcome = cls(backdrop, key, run.recall(("surrogate", scene, explore, seed), follow_the_rule))
         u, own = outcome.rule_at(branch).calls.u, []
         for point in points:
             u = np.vstack([u, point])
             run.progress(Progress(0.0, "Fitting to your calls"))
-            own.append(
-                run.recall(
-                    ("surrogate", scene, seed, u.tobytes()),
-                    partial(step_from, problem, backdrop.judge, u, seed),
-                )
-            )
+            own.append(run.recall(("surrogate", scene, seed, u.tobytes()), partial(believe, u)))
         return replace(outcome, own=own)
+
+    @cached_property
+    def rule(self) -> list[LearningStep]:
+        return [belief.step for belief in self.beliefs]
+
+    @cached_property
+    def moments(self) -> list[Moment]:
+        """The slider's rows. The visitor's calls stand in the row at which they left the rule."""
+        upcoming = [*(step.calls.u[-1:] for step in self.rule[1:]), np.empty((0, 2))]
+        moments = [Moment(belief, point) for belief, point in zip(self.beliefs, upcoming, strict=True)]
+        if self.own:
+            moments[self.row(0)] = Moment(self.own[-1], upcoming[-1], [belief.step for belief in self.own])
+        return moments
+
+    @cached_property
+    def findings(self) -> list[str]:
+        return [self._finding(moment) for moment in self.moments]
+
+    @cached_property
+    def html(self) -> list[str]:
+        return [text.markdown(finding) for finding in self.findings]
+
+    def row(self, calls: int) -> int:
+        """The slider's row for so many of the rule's calls, unless the visitor has made some."""
+        count = len(self.own[0].step.calls) - 1 if self.own else calls
+        return self.rule.index(self.rule_at(count))
 
     def rule_at(self, calls: int) -> LearningStep:
         """The rule's state after so many calls, or its last."""
         return self.rule[min(max(calls - len(self.rule[0].calls), 0), len(self.rule) - 1)]
-
-    def shown(self, calls: int) -> LearningStep:
-        return self.own[-1] if self.own else self.rule_at(calls)
 
     def error(self, step: LearningStep) -> float:
         return step.stage.estimates["pf"].value / self.backdrop.truth["pf"].value - 1
@@ -100,8 +126,8 @@ class Learning:
             abs(self.error(step)) > 0.15 and abs(pf.value - self.backdrop.truth["pf"].value) > 4 * pf.stderr
         )
 
-    def finding(self, calls: int) -> str:
-        step = self.shown(calls)
+    def _finding(self, moment: Moment) -> str:
+        step = moment.belief.step
         count, error = len(step.calls), self.error(step)
         distance = f"{percent(abs(error))} too {'high' if error > 0 else 'low'}"
         if error > 2:
@@ -110,7 +136,7 @@ class Learning:
         said = f"After **{count} calls** the surrogate gives Pf = **{pf}**, {distance}."
         if self.is_deceived(step):
             said += " Its interval is far too narrow: **it cannot doubt what no call has hinted at**."
-        if self.own:
+        if moment.own:
             return f"{said} {self._verdict(step)}"
         if step.could_stop:
             form = self.backdrop.rivals[0]

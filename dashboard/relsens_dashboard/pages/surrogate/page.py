@@ -1,23 +1,24 @@
 """The controls and the words of the surrogate page."""
 
-import panel as pn
+from collections.abc import Mapping
+from typing import Any
+
 import param
-from bokeh.events import Tap
 
 import relsens as rs
 from relsens.codegen import python_for
 from relsens.surrogates.coordinates import FARTHEST
 from relsens.teaching.learning import FIRST_CALLS
-from relsens_dashboard import colours, statement
-from relsens_dashboard.assets import static
-from relsens_dashboard.captions import buttons
+from relsens_dashboard import statement, tours
+from relsens_dashboard.blocks import Slider
+from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.surrogate.outcome import MOST_CALLS, MOST_OWN, QUESTIONS, Learning
+from relsens_dashboard.pages.surrogate.plots import CHARTS
 from relsens_dashboard.pages.surrogate.scenes import SCENES, problem_of
-from relsens_dashboard.plots.figures import grid
-from relsens_dashboard.plots.surrogate import CallsPlot, EstimatePlot, MisjudgedPlot
 from relsens_dashboard.runs import Run
-from relsens_dashboard.widgets import Html
+
+_SECONDS_A_CALL = 0.8
 
 
 class Surrogate(Lesson):
@@ -74,6 +75,8 @@ class Surrogate(Lesson):
         "Look for it": {"scene": "hidden", "calls": MOST_CALLS},
     }
     questions = QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
 
     scene = param.Selector(objects={scene.title: name for name, scene in SCENES.items()}, label="Problem")
     explore = param.Boolean(
@@ -90,42 +93,26 @@ class Surrogate(Lesson):
     def compute(run: Run, scene: str, explore: bool, seed: int, branch: int, clicks: str) -> Learning:
         return Learning.of(run, scene, explore, seed, branch, clicks)
 
-    def plots(self) -> pn.Column:
-        self._plane, self._misjudged = CallsPlot(height=330), MisjudgedPlot(height=210)
-        self._pf, self._derivative = EstimatePlot("pf", height=330), EstimatePlot("derivative", height=210)
-        self._plane.figure.on_event(Tap, self._clicked)
-        self._player = pn.widgets.Player(
-            label="Calls",
-            start=FIRST_CALLS,
-            end=MOST_CALLS,
-            value=self.calls,
-            interval=800,
-            show_value=True,
-            show_loop_controls=False,
-            visible_buttons=["first", "previous", "pause", "play", "next", "last"],
-            sizing_mode="stretch_width",
-            margin=(6, 0, 8, 0),
-            height=None,
-            stylesheets=[f":host {{ --colour: {colours.METHODS['active-learning']}; }}", static("calls.css")],
-        )
-        self._player.param.watch(self._played, "value")
-        self._buttons = Html(on_action=self._pressed, margin=(0, 0, 6, 0))
-        self._is_drawing = False
-        return grid(self._plane.figure, self._pf.figure, self._misjudged.figure, self._derivative.figure)
+    def set(self, values: Mapping[str, Any]) -> None:
+        """Another number of calls is a return to the rule."""
+        super().set({"clicks": "", "branch": FIRST_CALLS, **values} if "calls" in values else values)
 
-    def player(self) -> pn.widgets.Player:
-        return self._player
+    def player(self) -> Slider:
+        if self.outcome is None:
+            return Slider("Calls", seconds=_SECONDS_A_CALL)
+        counts = [len(step.calls) for step in self.outcome.rule]
+        texts = [
+            str(count) + (f" + {len(at.own)}" if at.own else "")
+            for count, at in zip(counts, self.outcome.moments, strict=True)
+        ]
+        row, words = self.outcome.row(self.calls), {"finding": self.outcome.html}
+        return Slider("Calls", texts, row, "calls", counts, words, seconds=_SECONDS_A_CALL * len(counts))
 
-    def own_calls(self) -> Html:
-        return self._buttons
+    def own_calls(self) -> str:
+        return buttons({"undo": "Undo my call", "clear": "Back to the rule"}) if self.clicks else ""
 
-    def _played(self, event: param.parameterized.Event) -> None:
-        if not self._is_drawing:
-            self.set({"calls": event.new, "clicks": "", "branch": FIRST_CALLS})
-
-    def _clicked(self, event: Tap) -> None:
-        if event.x is not None and event.y is not None:
-            self.call_at(event.x, event.y)
+    def pointed(self, plot: str, event: Mapping[str, float]) -> None:
+        self.call_at(event["x"], event["y"])
 
     def call_at(self, x: float, y: float) -> None:
         """Add a call of the visitor's own to those that are shown."""
@@ -135,30 +122,13 @@ class Surrogate(Lesson):
             branch = self.branch if made else len(self.outcome.rule_at(self.calls).calls)
             self.set({"branch": branch, "clicks": " ".join([*made, point])})
 
-    def _pressed(self, action: str) -> None:
-        kept = self.clicks.split()[:-1] if action == "undo" else []
-        self.set({"clicks": " ".join(kept), "branch": self.branch if kept else FIRST_CALLS})
-
-    def draw(self) -> None:
-        outcome = self.outcome
-        step, backdrop = outcome.shown(self.calls), outcome.backdrop
-        rule = [item for item in outcome.rule if len(item.calls) <= len(step.calls)]
-        upcoming = None if outcome.own or step is outcome.rule[-1] else outcome.rule[len(rule)].calls.u[-1]
-        self._plane.show(backdrop.plane, step, len(outcome.own), upcoming)
-        ahead = outcome.rule[len(rule) - 1 :]
-        self._misjudged.show(rule, ahead, outcome.own)
-        for plot, key in ((self._pf, "pf"), (self._derivative, outcome.key)):
-            plot.show(key, rule, ahead, outcome.own, backdrop.truth[key], backdrop.rivals)
-        actions = {"undo": "Undo my call", "clear": "Back to the rule"}
-        self._buttons.content = buttons(actions) if outcome.own else ""
-        self._is_drawing = True
-        try:
-            self._player.value = self.calls
-        finally:
-            self._is_drawing = False
+    def pressed(self, action: str) -> None:
+        if action in ("undo", "clear"):
+            kept = self.clicks.split()[:-1] if action == "undo" else []
+            self.set({"clicks": " ".join(kept), "branch": self.branch if kept else FIRST_CALLS})
 
     def finding(self) -> str:
-        return self.outcome.finding(self.calls)
+        return self.outcome.findings[self.outcome.row(self.calls)]
 
     def statement(self) -> str:
         return statement.of(problem_of(self.scene))

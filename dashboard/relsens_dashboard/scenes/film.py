@@ -1,6 +1,7 @@
 """A splitting run as data for an animation. The browser plays it, so it is smooth and needs no server."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,12 @@ from relsens.arrays import Array
 from relsens.model.model import Model
 from relsens.splitting.particles import ParticleRecord
 from relsens.splitting.record import Points, SplittingRecord, ThresholdCurve
-from relsens_dashboard.scenes.columns import MOST_POINTS, stacked
+from relsens_dashboard import text
+from relsens_dashboard.scenes.columns import MOST_POINTS, joined, stacked
 from relsens_dashboard.scenes.plane import Plane
 
+SECONDS = 14
+"""How long a film takes to play."""
 _FRAMES = 160
 _MOST_DOTS = 250
 _NEVER = 2.0  # on a clock that runs from 0 to 1
@@ -19,14 +23,23 @@ _NEVER = 2.0  # on a clock that runs from 0 to 1
 
 @dataclass(frozen=True, eq=False)
 class Film:
-    """The columns that `particles.js` reads. Making one evaluates g, so do it in `compute`."""
+    """The columns of `charts.descent`. Making one evaluates g, so do it in `compute`."""
 
     plane: Plane
     frames: dict[str, Any]
-    lives: list[dict[str, Array]]
-    """For moving particles, then for subset simulation."""
+    lives: dict[str, dict[str, Array]]
+    """By the method's key: a row for each point, as `static/particles.js` describes."""
     shown: int
     count: int
+
+    @property
+    def dot_size(self) -> float:
+        return 5.0 if self.shown > 60 else 9.0
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """The probability that is left at each frame."""
+        return [text.number(value, 2) for value in self.frames["probability"]]
 
     @classmethod
     def of(
@@ -47,41 +60,35 @@ class Film:
             x, y = plane.project(points.u)
             end = np.where(points.g > 0, np.maximum(clock(points.g), 1e-6), _NEVER)
             start = np.where(np.isinf(points.born), 0, np.maximum(clock(points.born), 1e-6))
-            size = np.full(len(x), 5.0 if shown > 60 else 9.0)
-            return {"dot": dots, "x": x, "y": y, "start": start, "end": end, "size": size}
+            columns = {"dot": dots, "x": x, "y": y, "start": start, "end": end}
+            return {name: column.astype(np.float32) for name, column in columns.items()}
 
         own = particles.points.take(np.flatnonzero(particles.points.row < shown))
         own = own.take(np.argsort(-own.g))
-        beside = own.take(np.arange(0))
+        methods = {"moving-particles": lives(own, own.row)}
         if subset is not None:
             total = len(subset.points.g)
             rows = np.random.default_rng(0).choice(total, total * shown // particles.count, replace=False)
-            beside = subset.points.take(rows)
+            methods["subset"] = lives(subset.points.take(rows), np.arange(len(rows)))
         rows = np.searchsorted(times, np.linspace(0, 1, _FRAMES))
         frames = (
             _frames(particles, plane, levels[rows], probability[rows])
             if len(levels)
             else _frames(particles, plane, np.zeros(1), np.ones(1))
         )
-        return cls(
-            plane,
-            frames,
-            [lives(own, own.row), lives(beside, np.arange(len(beside.g)))],
-            shown,
-            particles.count,
-        )
+        return cls(plane, frames, methods, shown, particles.count)
 
 
 def _frames(particles: ParticleRecord, plane: Plane, levels: Array, probability: Array) -> dict[str, Any]:
     laws = [particles.poisson_law(level) for level in levels]
     outlines = _as_sampled(plane, particles.model)
-    lines = [outlines.contour(level) for level in levels]
+    lines = [joined(outlines.lines(level)) for level in levels]
     return {
         "probability": probability,
         "threshold": _thresholds(particles.curve(), probability),
         "observed": stacked([observed for observed, _ in laws]),
         "expected": stacked([expected for _, expected in laws]),
-        **{name: stacked([_joined(line[name]) for line in lines]) for name in ("xs", "ys")},
+        **{name: stacked([line[:, i] for line in lines]) for i, name in enumerate(("xs", "ys"))},
     }
 
 
@@ -96,8 +103,3 @@ def _as_sampled(plane: Plane, model: Model) -> Plane:
 
 def _thresholds(curve: ThresholdCurve, probability: Array) -> Array:
     return np.interp(np.log(probability), np.log(curve.probability), curve.thresholds)
-
-
-def _joined(lines: list[Array]) -> Array:
-    """Several lines as one, with gaps between them."""
-    return np.concatenate([np.empty(0), *(np.append(line, np.nan) for line in lines)])

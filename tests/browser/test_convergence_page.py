@@ -6,6 +6,8 @@ from playwright.sync_api import expect
 def test_convergence(tab):
     tab.open("convergence", {"repeats": 3, "largest": 4096})
     assert tab.column("samples Sobol", "x") == [64, 256, 1024, 4096]
+    tab.page.get_by_text("The error against calls of g").click()
+    tab.page.locator("[data-plot=calls][aria-busy=false] canvas").first.wait_for()
     assert all(
         calls > size
         for calls, size in zip(*(tab.column("calls Sobol", c) for c in ("x", "samples")), strict=True)
