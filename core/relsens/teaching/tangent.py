@@ -70,7 +70,8 @@ def check_tangent(
     result: Result, key: str, *, ends: Ends = (None, None), progress: OnProgress = None
 ) -> TangentCheck:
     """Repeat a run at up to seven other values of `key`. Those that are not valid, or that fail, are left out."""
-    start, runs, remarks = TangentCheck(result, key, ends=ends), [], {}
+    start, runs = TangentCheck(result, key, ends=ends), []
+    remarks: dict[str, str] = {}
     method = METHODS[result.method](**result.settings)
     lower, upper = start.span
     values = [lower + share * (upper - lower) for share in np.linspace(0, 1, _PLACES).tolist()]

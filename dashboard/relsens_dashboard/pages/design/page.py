@@ -147,7 +147,7 @@ class Design(Lesson):
             doubts[:] = [item.within("At the start:") for item in result.warnings if "pf" in item.affects]
             return result
 
-        tried = Safety.of(problem.with_values(start), (x, y), smooth_method(problem), at_start)
+        tried = Safety.of(problem.with_values(start, warn=False), (x, y), smooth_method(problem), at_start)
         outcome = Outcome(found, target, start, tried, doubts)
         if not cost.strip():
             return outcome
