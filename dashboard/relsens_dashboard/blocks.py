@@ -68,6 +68,10 @@ class Slider:
     values: Sequence[Any] = ()
     words: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """HTML for each row, by the name in an element's `data-says`. The finding's is "finding"."""
+    warnings: Sequence[Sequence[str]] = field(default=(), kw_only=True)
+    """Those of each row, where they differ."""
+    needs_python: bool = field(default=False, kw_only=True)
+    """Whether the plots have no rows at present, and follow only once a release has set the parameter."""
     is_live: bool = False
     """Whether the parameter is also set while the handle is held, for what only Python can draw."""
     seconds: float = 0

@@ -77,6 +77,8 @@ class Display:
         self._errors = self._errors_by_field()
         self._custom = page.custom_controls()
         self.slider = next((item for item in self._custom.values() if isinstance(item, Slider)), None)
+        self.words = self._words_by_row()
+        """HTML for each row of the slider, by the name in an element’s `data-says`."""
         self._charts, self._known = type(page).charts, page.drawings
         self._findings = self._find(before)
         earlier = before.drawings if before is not None and page.is_stale else {}
@@ -115,9 +117,7 @@ class Display:
         """The drawings, and the words for each row of the slider, with `more` entries."""
         names = [name for name in self._findings.requests if self.drawings[name]]
         drawings = ",".join(f"{json.dumps(name)}:{self.drawings[name].json}" for name in names)  # type: ignore[union-attr]
-        rest = json.dumps(
-            {"words": dict(self.slider.words) if self.slider else {}, **more}, ensure_ascii=False
-        )
+        rest = json.dumps({"words": self.words, **more}, ensure_ascii=False)
         return f'{{"drawings":{{{drawings}}},{rest[1:]}'
 
     # What the page says of its outcome.
@@ -136,8 +136,21 @@ class Display:
             arguments = {argument: getattr(page, argument) for argument in self._charts[name].inputs}
             values = (identity(value) for argument, value in arguments.items() if argument != "outcome")
             requests[name] = (self._charts[name], *values), arguments
-        warnings = [str(item) if page.gives_remedies else as_caveat(item).finding for item in page.warnings()]
-        return _Findings(page.finding(), warnings, blocks, requests)
+        return _Findings(page.finding(), page.warnings(), blocks, requests)
+
+    def _worded(self, warnings: Sequence[str]) -> list[str]:
+        """The page's notice and these warnings, as the visitor reads them."""
+        page = self._page
+        said = [str(item) if page.gives_remedies else as_caveat(item).finding for item in warnings]
+        return [page.notice, *said] if page.notice else said
+
+    def _words_by_row(self) -> dict[str, Sequence[str]]:
+        if self.slider is None:
+            return {}
+        rows = [
+            layout.warning_boxes(self._worded(row), stale=self._page.is_stale) for row in self.slider.warnings
+        ]
+        return {**self.slider.words, **({"warnings": rows} if rows else {})}
 
     def _is_open(self, fold: str) -> bool:
         return fold in self._around.opened or not self._around.has_python
@@ -207,7 +220,7 @@ class Display:
 
     def _status(self) -> str:
         page, findings = self._page, self._findings
-        warnings = [page.notice, *findings.warnings] if page.notice else findings.warnings
+        warnings = self._worded(findings.warnings)
         errors = list(self._errors.values())[:_MOST_ERRORS]
         return layout.status(
             findings.finding, warnings, errors, page.step, stale=page.is_stale, page=page.name
@@ -267,7 +280,9 @@ class Display:
             item = self._custom[name]
             if isinstance(item, Slot):
                 return self._around.has_python
-            needs_python = item.is_live if isinstance(item, Slider) else "data-action" in item
+            needs_python = (
+                item.is_live or item.needs_python if isinstance(item, Slider) else "data-action" in item
+            )
             return bool(item) and self._page.shows(name) and (self._around.has_python or not needs_python)
         options = self._fields[name].options
         return self._around.has_python and self._page.shows(name) and (options is None or len(options) > 1)

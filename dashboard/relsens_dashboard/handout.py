@@ -72,9 +72,9 @@ def document(
 def words_by_row(page: PageState, shown: Display) -> dict[str, list[str]]:
     """The slider's words, with the answers to the questions at each of its rows, which a server would send."""
     slider = shown.slider
+    words = {name: list(rows) for name, rows in shown.words.items()}
     if slider is None or not slider.name:
-        return {} if slider is None else {name: list(rows) for name, rows in slider.words.items()}
-    words = {name: list(rows) for name, rows in slider.words.items()}
+        return words
     before = getattr(page, slider.name)
     with param.parameterized.discard_events(page):
         try:

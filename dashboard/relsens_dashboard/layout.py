@@ -110,8 +110,16 @@ def status(
             f'<div class="finding{faded}" data-key="finding" data-says="finding" data-page="{page}" role="status">'
             f"{text.markdown(finding)}</div>"
         )
-    parts += [f'<div class="warning{faded}">{escape(warning)}</div>' for warning in warnings]
+    parts.append(
+        f'<div data-key="warnings" data-says="warnings">{warning_boxes(warnings, stale=stale)}</div>'
+    )
     return f'<div class="status" data-key="status">{"".join(parts)}</div>'
+
+
+def warning_boxes(warnings: Sequence[str], *, stale: bool) -> str:
+    """Never empty, since the browser takes an empty row of a slider's words for one that is not known."""
+    faded = " stale" if stale else ""
+    return "".join(f'<div class="warning{faded}">{escape(warning)}</div>' for warning in warnings) or " "
 
 
 def presets(names: Sequence[str], active: str | None) -> str:
