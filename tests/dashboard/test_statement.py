@@ -23,7 +23,7 @@ def test_every_page_has_a_problem_to_show():
 
 def test_the_statement_follows_the_controls():
     page = Start()
-    assert "<table" not in page.frame.shown.html
+    assert "Random variables" not in page.frame.shown.html
     page.frame.receive({"open": "problem"})
     page.area = 4.2
     assert "<td>4.2</td>" in page.frame.shown.html

@@ -1,9 +1,19 @@
-"""The start page's drawings and tables, as HTML."""
+"""What the start page's guide lists: lessons, structures, methods, symbols and sources."""
 
-from html import escape
-from inspect import cleandoc
+from typing import NamedTuple
 
-from relsens_dashboard import pages, structures, text
+from relsens_dashboard import contents
+
+
+class Card(NamedTuple):
+    """A link to a lesson."""
+
+    title: str
+    words: str
+    query: dict[str, str]
+    """The fields of its address, with "page" first."""
+    number: int | None = None
+
 
 LESSONS = {
     "form": "Find the likeliest failure, and estimate Pf from that one point.",
@@ -55,22 +65,22 @@ STRUCTURES = (
     ("heat-equation", "Heated rod", "A random source overheats its middle.", "splitting", "heat-equation"),
 )
 
-_METHODS = """
+METHODS = """
     | If… | Use | Note that |
     |---|---|---|
     | you are not sure | [Automatic](auto) | it says what it chose, and why |
-    | g is slow, and you can afford 30 to 500 calls | [Active learning](active-learning) | g must be smooth, with few variables |
+    | g is slow: 30 to 500 calls at most | [Active learning](active-learning) | g must be smooth, in few variables |
     | a rough answer from few calls will do | [FORM](form), [SORM](sorm) | their error is unknown |
     | failure is common, or g is cheap | [Monte Carlo](monte-carlo) | a CoV of 10% takes 100/Pf calls |
     | failure is rare, in a few regions | [Importance sampling](importance) | it must find each region |
     | the surface is nearly flat | [Line sampling](line) | each line takes about ten calls |
     | there are few variables, and any shape | [Directional sampling](directional) | it fades as dimensions grow |
-    | failure is rare, and g is rough | [Subset](subset), [moving particles](moving-particles) | their samples are correlated |
+    | failure is rare and g is rough | [Subset](subset), [moving particles](moving-particles) | samples are correlated |
     | coarser models of g exist | [Multilevel](multilevel) | they must resemble the fine one |
     | a linear structure is shaken | [First excursion](first-excursion) | the excitation must be Gaussian |
 """
 
-_SYMBOLS = r"""
+SYMBOLS = r"""
     | Symbol | Meaning |
     |---|---|
     | $x$, $u$ | The random inputs, and the same mapped to independent standard normals |
@@ -88,7 +98,7 @@ _SYMBOLS = r"""
     | elasticity | $(\theta / P_f)\, dP_f/d\theta$: the change of Pf in per cent, for 1% more $\theta$ |
 """
 
-_SOURCES = """
+SOURCES = """
     - Z. Cao, H. Dai & W. Wang (2011), *Low-discrepancy sampling for structural reliability sensitivity
       analysis*. Lessons 5 and 6.
     - I. Papaioannou, K. Breitung & D. Straub (2013), *Reliability sensitivity analysis with Monte Carlo
@@ -99,44 +109,20 @@ _SOURCES = """
       dynamical systems subject to Gaussian excitation*, COMPDYN 2011. Lesson 8.
 """
 
-_OWN = (
-    '<svg class="sketch" viewBox="0 0 240 130" aria-hidden="true"><path class="moved" d="M50 22h140v86H50z"/>'
-    '<path class="cable" d="M120 49v32M104 65h32"/></svg>'
-)
+
+def lessons() -> dict[str, list[Card]]:
+    """Our own lessons, by the groups of the navigation."""
+    return {
+        group: [
+            Card(contents.label(name), LESSONS[name], {"page": name}, contents.number(name)) for name in names
+        ]
+        for group, names in contents.GROUPS.items()
+    }
 
 
-def _card(page: str, problem: str, content: str) -> str:
-    address = f"?page={page}" + f"&amp;problem={problem}" * bool(problem)
-    return f'<li><a class="card" href="{address}" data-action="{page} {problem}">{content}</a></li>'
-
-
-def _lessons() -> str:
-    """A column of cards for each group of the navigation."""
-
-    def card(page: str) -> str:
-        words = f"<b>{pages.label(page)}</b><span>{escape(LESSONS[page])}</span>"
-        return _card(page, "", f"<i>{pages.number(page)}</i>{words}")
-
-    groups = (
-        f'<div><h3>{group}</h3><ol class="cards">{"".join(map(card, names))}</ol></div>'
-        for group, names in pages.GROUPS.items()
-    )
-    return f'<div class="lessons">{"".join(groups)}</div>'
-
-
-def guide() -> str:
-    """The lessons, the structures, the methods, the symbols and the sources. A card's action is "PAGE EXAMPLE"."""
-    cards = [
-        _card(page, example, f"{structures.sketch(sketch)}<b>{title}</b><span>{escape(words)}</span>")
+def structures() -> dict[str, Card]:
+    """The examples, by the names of their sketches."""
+    return {
+        sketch: Card(title, words, {"page": page, "problem": example} if example else {"page": page})
         for sketch, title, words, page, example in STRUCTURES
-    ]
-    own = _card("workbench", "", f"{_OWN}<b>Your own</b><span>A formula and a table of variables.</span>")
-    return (
-        "<h2>The lessons<small>Real failures are too rare to count. The lessons show ways round that, and "
-        f"build on each other.</small></h2>{_lessons()}"
-        "<h2>The structures<small>Pick one to open it in a lesson.</small></h2>"
-        f'<ul class="cards structures">{"".join(cards)}{own}</ul><div class="tables">'
-        f"<div><h2>Which method when</h2>{text.markdown(cleandoc(_METHODS))}</div>"
-        f'<div class="symbols"><h2>The symbols</h2>{text.with_math(cleandoc(_SYMBOLS))}</div></div>'
-        f'<div class="sources"><h2>The sources</h2>{text.markdown(cleandoc(_SOURCES))}</div>'
-    )
+    }
