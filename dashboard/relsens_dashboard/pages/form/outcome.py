@@ -1,7 +1,7 @@
 """What the FORM lesson computes: the problem at several values of one parameter, and a search at each."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from relsens.arrays import Array
 from relsens.errors import ModelError, ProblemError, SearchError
 from relsens.problem.problem import Problem
 from relsens.studies.progress import within
-from relsens.teaching.first_order import Approximations, SearchPath, approximations, hlrf
-from relsens_dashboard.plots.form_scene import Columns, Spaces
+from relsens.teaching.first_order import approximations, hlrf
+from relsens_dashboard.pages.form import words
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.spaces import Position, Spaces, Travel
+from relsens_dashboard.text import markdown
 
 MOVES = 8
 """Steps of the parameter to each side."""
@@ -19,56 +21,47 @@ SAMPLES = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
-    """The problem at one value of the parameter."""
+class Outcome(Travel):
+    """It keeps its words for each position as HTML, since every change of the page asks for them."""
 
-    spaces: Spaces
-    samples: Columns
-    search: SearchPath
+    _findings: dict[int | None, list[str]] = field(default_factory=dict)
 
-    @property
-    def found(self) -> Approximations:
-        return self.spaces.found
+    def findings(self, iteration: int | None) -> list[str]:
+        if iteration not in self._findings:
+            said = (words.finding(self, position, iteration) for position in self.positions)
+            self._findings[iteration] = list(map(markdown, said))
+        return self._findings[iteration]
+
+    @cached_property
+    def captions(self) -> list[str]:
+        return [
+            markdown(f"{words.about_spaces(position)}\n\n{words.about_derivative(position, self.key)}")
+            for position in self.positions
+        ]
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    key: str
-    values: Array
-    """The parameter's value for each move from −`MOVES` to `MOVES`."""
-    positions: dict[int, Position]
-    """By move; 0 is the problem as stated. A value at which the problem cannot be solved is left out."""
+def travel(run: Run, problem: Problem, key: str, seed: int, start: tuple[float, float]) -> Outcome:
+    u = np.random.default_rng(seed).standard_normal((SAMPLES, problem.dimension))
 
-    @classmethod
-    def of(cls, run: Run, problem: Problem, key: str, seed: int, start: tuple[float, float]) -> "Outcome":
-        u = np.random.default_rng(seed).standard_normal((SAMPLES, problem.dimension))
+    def position(spaces: Spaces) -> Position:
+        return Position(spaces, spaces.samples(u), hlrf(spaces.problem, np.array(start) @ spaces.plane.basis))
 
-        def position(spaces: Spaces) -> Position:
-            return Position(
-                spaces, spaces.samples(u), hlrf(spaces.problem, np.array(start) @ spaces.plane.basis)
-            )
+    stated = run.recall(("spaces", problem), lambda: _spaces(run, problem, None, 0.0))
+    values, known = stated.found.values_around(key, MOVES), {0: position(stated)}
 
-        stated = run.recall(("spaces", problem), lambda: _spaces(run, problem, None, 0.0))
-        values, first = stated.found.values_around(key, MOVES), {0: position(stated)}
-
-        def sweep() -> dict[int, Spaces]:
-            run.show(cls(key, values, first))
-            return _moved(run, stated, key, values)
-
-        moved = run.recall(("moved spaces", problem, key), sweep)
-        return cls(
-            key,
-            values,
-            dict(sorted((first | {move: position(item) for move, item in moved.items()}).items())),
+    def so_far() -> Outcome:
+        nearest = (
+            min(sorted(known), key=lambda other: abs(other - move)) for move in range(-MOVES, MOVES + 1)
         )
+        return Outcome(key, values, [known[move] for move in nearest])
 
-    @property
-    def stated(self) -> Position:
-        return self.positions[0]
+    def sweep() -> dict[int, Spaces]:
+        run.show(so_far())
+        return _moved(run, stated, key, values)
 
-    def at(self, move: int) -> Position:
-        """The position that is nearest to a move."""
-        return self.positions[min(self.positions, key=lambda known: abs(known - move))]
+    moved = run.recall(("moved spaces", problem, key), sweep)
+    known |= {move: position(spaces) for move, spaces in moved.items()}
+    return so_far()
 
 
 def _spaces(run: Run, problem: Problem, like: Spaces | None, done: float) -> Spaces:
@@ -81,7 +74,8 @@ def _moved(run: Run, stated: Spaces, key: str, values: Array) -> dict[int, Space
     for done, value in enumerate(values.tolist()):
         if done != MOVES:
             try:
-                moved[done - MOVES] = solve(stated.problem.with_values({key: value}), done=done / len(values))
+                problem = stated.problem.with_values({key: value}, warn=False)
+                moved[done - MOVES] = solve(problem, done=done / len(values))
             except (ProblemError, ModelError, SearchError):
                 continue
     return moved

@@ -1,23 +1,25 @@
 """The controls and the prose of the FORM lesson."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import panel as pn
+import numpy as np
 import param
-from bokeh.events import Tap
 
 from relsens.codegen import python_for_problem
 from relsens.problem.problem import Problem
-from relsens_dashboard.captions import buttons, caption, caption_pane
+from relsens_dashboard import tours
+from relsens_dashboard.blocks import Block, Grid, Markup, Slider
+from relsens_dashboard.board import Plot
+from relsens_dashboard.charts import first_order
 from relsens_dashboard.fields import Choice, effective_keys
+from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.form import words
-from relsens_dashboard.pages.form.outcome import MOVES, Outcome, Position
-from relsens_dashboard.plots.figures import grid
-from relsens_dashboard.plots.form import ParameterPlot, SpacesPlots, TailPlot, ValueSlider
+from relsens_dashboard.pages.form.outcome import MOVES, Outcome, travel
 from relsens_dashboard.runs import Run
+from relsens_dashboard.scenes.spaces import Position
 from relsens_dashboard.structures import with_meanings
-from relsens_dashboard.widgets import Html
 
 _BAR = {"problem": "bar"}
 _FARTHEST = 12.0
@@ -90,6 +92,20 @@ class Form(Lesson):
         "Six variables": {"problem": "roof-truss"},
     }
     questions = words.QUESTIONS
+    charts = {
+        "physical": Plot(
+            "Physical space", lambda outcome, iteration: first_order.physical(outcome, iteration), 325
+        ),
+        "standard": Plot(
+            "Standard normal space",
+            lambda outcome, iteration: first_order.standard(outcome, iteration),
+            325,
+            is_clickable=True,
+        ),
+        "tail": Plot("The tail of a normal density", lambda outcome: first_order.tail(outcome), 220),
+        "parameter": Plot("Pf against a parameter", lambda outcome: first_order.parameter(outcome), 220),
+    }
+    steps = tours.beside(__file__)
 
     key = Choice(_parameters, default="S.mean", label="Parameter θ to move")
     move = param.Integer(0, bounds=(-MOVES, MOVES), doc="Steps of the parameter from its stated value.")
@@ -106,7 +122,7 @@ class Form(Lesson):
 
     @staticmethod
     def compute(run: Run, problem: Problem, key: str, seed: int, start_x: float, start_y: float) -> Outcome:
-        return Outcome.of(run, problem, key, seed, (start_x, start_y))
+        return travel(run, problem, key, seed, (start_x, start_y))
 
     @param.depends("problem", "key", watch=True)
     def _return_to_stated(self) -> None:
@@ -117,85 +133,80 @@ class Form(Lesson):
     @property
     def position(self) -> Position:
         """The problem at the slider's value."""
-        return self.outcome.at(self.move)
+        return self.outcome.positions[self.move + MOVES]
 
     @property
     def _iteration(self) -> int | None:
         """The step shown: a search may end sooner than the one for which it was chosen."""
         return None if self.iteration is None else min(self.iteration, len(self.position.search.iterates) - 1)
 
-    def plots(self) -> pn.Column:
-        self._spaces, self._tail, self._parameter = SpacesPlots(), TailPlot(), ParameterPlot()
-        self._drawn: tuple[Any, ...] = ()
-        self._buttons = Html(self._search_buttons(None, 0), self._pressed, margin=(0, 0, 10, 0))
-        self._slider = ValueSlider(MOVES)
-        self._slider.widget.on_change("value", self._slid)
-        self._spaces.standard.on_event(Tap, self._clicked)
-        self._caption = caption_pane()
-        figures = self._spaces.physical, self._spaces.standard, self._tail.figure, self._parameter.figure
-        return pn.Column(grid(*figures), self._caption, sizing_mode="stretch_width", margin=0)
+    def adapt(self, preset: Mapping[str, Any]) -> Mapping[str, Any] | None:
+        """The bar's load and resistance become those that matter most in the visitor's problem."""
+        if preset["problem"] != self.example or not self.is_current:
+            return None
+        keys = effective_keys(self.problem)
+        gamma = self.outcome.stated.found.form.design_points[0].gamma
+        size = {name: float(np.sum(value)) for name, value in gamma.items()}
+        ranked = sorted(size, key=lambda name: -abs(size[name]))
+        fitting = {
+            "S.mean": [f"{name}.mean" for name in ranked if size[name] > 0],
+            "R.std": [f"{name}.{spread}" for name in ranked for spread in ("std", "cov")],
+            "rho(R,S)": [key for key in keys if key.startswith("rho(")],
+        }
+        key = next((key for key in fitting.get(preset.get("key", ""), ()) if key in keys), None)
+        return None if key is None else {"key": key, "move": preset["move"]}
 
-    def search(self) -> Html:
-        return self._buttons
+    def arrangement(self) -> Sequence[Block]:
+        about = self.outcome.captions[self.move + MOVES] if self.outcome else ""
+        return [Grid(*self.charts), Markup(f'<div class="caption" data-says="caption">{about}</div>')]
 
-    def slider(self) -> pn.pane.Bokeh:
-        return pn.pane.Bokeh(self._slider.widget, margin=(0, 0, 8, 0))
-
-    @staticmethod
-    def _search_buttons(iteration: int | None, last: int) -> str:
-        if iteration is None:
+    def search(self) -> str:
+        if self.outcome is None or self._iteration is None:
             return buttons({"next": "Step through the search"})
-        if iteration < last:
+        if self._iteration < len(self.position.search.iterates) - 1:
             return buttons({"next": "Next step", "back": "Back", "end": "Skip"})
         return buttons({"next": "Done", "back": "Back"})
 
-    def _pressed(self, action: str) -> None:
-        if self.outcome is not None:
+    def slider(self) -> Slider:
+        if (outcome := self.outcome) is None:
+            return Slider(self.key)
+        return Slider(
+            outcome.key,
+            [words.value_text(value) for value in outcome.values],
+            self.move + MOVES,
+            "move",
+            range(-MOVES, MOVES + 1),
+            {"finding": outcome.findings(self.iteration), "caption": outcome.captions},
+            warnings=[self._warnings(row) for row in range(len(outcome.values))],
+        )
+
+    def pressed(self, action: str) -> None:
+        if self.outcome is not None and action in ("next", "back", "end"):
             current = -1 if self._iteration is None else self._iteration
-            wanted = current + {"next": 1, "back": -1}.get(action, -1000)
-            self.set({"iteration": wanted if 0 <= wanted < len(self.position.search.iterates) else None})
+            wanted = current + (1 if action == "next" else -1)
+            is_searching = action != "end" and 0 <= wanted < len(self.position.search.iterates)
+            self.set({"iteration": wanted if is_searching else None})
 
-    def _slid(self, attribute: str, old: Any, move: float) -> None:
-        if round(move) != self.move:
-            self.set({"move": round(move)})
-
-    def _clicked(self, event: Tap) -> None:
+    def pointed(self, plot: str, event: Mapping[str, float]) -> None:
+        """Start the search at a click."""
         if self.iteration is not None:
-            x, y = (min(max(round(value, 2), -_FARTHEST), _FARTHEST) for value in (event.x, event.y))
+            x, y = (min(max(round(event[name], 2), -_FARTHEST), _FARTHEST) for name in "xy")
             self.set({"start_x": x, "start_y": y, "iteration": 0})
 
-    def draw(self) -> None:
-        outcome, position, iteration = self.outcome, self.position, self._iteration
-        if (outcome, position) != self._drawn:
-            self._drawn, stated = (outcome, position), outcome.stated
-            self._spaces.show(position.spaces, position.samples, stated.spaces)
-            # Before any move the strip is that of a small one, so that the default view explains it too.
-            other = outcome.at(2) if position is stated else stated
-            self._tail.show(*(item.found.point.beta for item in (position, other, stated)))
-            self._parameter.show(
-                outcome.key, [item.found for item in outcome.positions.values()], position.found
-            )
-            paragraphs = words.about_spaces(position), words.about_derivative(position, outcome.key)
-            self._caption.content = caption("\n\n".join(paragraphs))
-        iterates = position.search.iterates
-        self._spaces.show_search(position.spaces, [] if iteration is None else iterates[: iteration + 1])
-        self._buttons.content = self._search_buttons(iteration, len(iterates) - 1)
-        self._slider.show(outcome.key, [words.value_text(value) for value in outcome.values], self.move)
-
     def finding(self) -> str:
-        if self._iteration is not None:
-            return words.searching(self.position, self._iteration)
-        if self.position is self.outcome.stated:
-            return words.approximated(self.position)
-        return words.moved(self.outcome, self.position)
+        return words.finding(self.outcome, self.position, self.iteration)
 
     def warnings(self) -> list[str]:
-        warnings = list(self.position.found.warnings)
-        if self.step is None and self.move not in self.outcome.positions:
-            value = words.value_text(self.outcome.values[self.move + MOVES])
+        return self._warnings(self.move + MOVES)
+
+    def _warnings(self, row: int) -> list[str]:
+        key, value, position = self.outcome.key, self.outcome.values[row], self.outcome.positions[row]
+        warnings: list[str] = list(position.found.warnings)
+        is_solved = row == MOVES or position.spaces.problem.values[key] == value
+        if self.step is None and not is_solved:
             warnings.append(
-                f"At {self.outcome.key} = {value} the problem is not valid or has no design point, so the nearest "
-                "value that works is shown."
+                f"At {key} = {words.value_text(value)} the problem is not valid or has no design point, so the "
+                "nearest value that works is shown."
             )
         return warnings
 

@@ -9,7 +9,7 @@ from relsens.arrays import Array, norm, normal_pdf
 from relsens.formatting import listed, percent
 from relsens.result import Estimate
 from relsens_dashboard.layout import Question
-from relsens_dashboard.pages.form.outcome import Outcome, Position
+from relsens_dashboard.scenes.spaces import Position, Travel
 from relsens_dashboard.text import escape, number
 
 _ELSEWHERE = "Click in standard normal space to start elsewhere."
@@ -19,6 +19,13 @@ _FAILURES = {
     "diverged": "Here g is so flat that the next point would lie absurdly far away.",
     "unconverged": "The search does not settle: where the surface curves strongly, each step overshoots.",
 }
+
+
+def finding(outcome: Travel, position: Position, iteration: int | None) -> str:
+    """`iteration` is the step of the search, which may end sooner at this position than at another."""
+    if iteration is not None:
+        return searching(position, min(iteration, len(position.search.iterates) - 1))
+    return approximated(position) if position is outcome.stated else moved(outcome, position)
 
 
 def approximated(position: Position) -> str:
@@ -38,7 +45,7 @@ def approximated(position: Position) -> str:
     )
 
 
-def moved(outcome: Outcome, position: Position) -> str:
+def moved(outcome: Travel, position: Position) -> str:
     """What moving the parameter did to the surface and to Pf."""
     before, after = outcome.stated.found, position.found
     old, new = (item.form.problem.values[outcome.key] for item in (before, after))
@@ -61,7 +68,7 @@ def searching(position: Position, iteration: int) -> str:
     current = search.iterates[iteration]
     distance = norm(current.u)
     state = (
-        f"**{f'Step {iteration}' if iteration else 'Start'}.** The [point](kernel) lies {distance:.2f} from the "
+        f"**{f'Step {iteration}' if iteration else 'Start'}.** The [square](kernel) lies {distance:.2f} from the "
         f"origin, and there g = {number(current.g)}.\\\n"
     )
     if iteration < len(search.iterates) - 1:

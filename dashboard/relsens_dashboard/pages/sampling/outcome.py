@@ -13,9 +13,9 @@ from relsens.problem.problem import Problem
 from relsens.result import Estimate
 from relsens.studies.true_values import true_values
 from relsens.teaching.sampling_density import Variance, WeightedDraws, covering, draw, repeat
-from relsens_dashboard.plots.sampling import STD_LIMITS, weighted_points
 from relsens_dashboard.runs import Run
 from relsens_dashboard.scenes.plane import Plane
+from relsens_dashboard.scenes.weighted import STD_LIMITS, weighted_points
 
 REPEATS = 100
 SHIFTS = np.linspace(-0.25, 2.75, 61)
@@ -139,6 +139,11 @@ class Outcome:
         """The true variance of a term over Pf², with the standard deviation multiplied by `scale`."""
         shift, sideways, std = self.density
         return self.setting.variance.relative(self.setting.centre(shift, sideways), scale * std)
+
+    @property
+    def usual_variance(self) -> float:
+        """The same for the unit density at the design point."""
+        return self.setting.variance.relative(self.setting.centre(1, 0), 1.0)
 
     @property
     def plain_variance(self) -> float:

@@ -1,34 +1,24 @@
 """The controls and the prose of the sampling lesson."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import panel as pn
 import param
-from bokeh.events import Tap
 
 from relsens.codegen import python_for_problem
 from relsens.problem.problem import Problem
-from relsens_dashboard import colours
-from relsens_dashboard.captions import buttons, caption, caption_pane
+from relsens_dashboard import tours
+from relsens_dashboard.blocks import Block, Caption, Fold, Grid
+from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.sampling import words
-from relsens_dashboard.pages.sampling.outcome import REPEATS, SHIFTS, STDS, Outcome
-from relsens_dashboard.plots.figures import grid, pane
-from relsens_dashboard.plots.sampling import (
-    STD_LIMITS,
-    RepeatsPlot,
-    RunningPlot,
-    SamplesPlot,
-    SpreadPlot,
-    VariancePlot,
-)
+from relsens_dashboard.pages.sampling.outcome import REPEATS, SHIFTS, Outcome
+from relsens_dashboard.pages.sampling.plots import CHARTS
 from relsens_dashboard.runs import Run
-from relsens_dashboard.widgets import Html
+from relsens_dashboard.scenes.weighted import STD_LIMITS
 
 _BAR = {"problem": "bar"}
 _MOST_SAMPLES = 50_000
-_FIRST_ON_A_PHONE = "@media (max-width: 760px) { :host { order: -1; } }"
 
 
 class Sampling(Lesson):
@@ -68,7 +58,7 @@ class Sampling(Lesson):
         $$\int_{g \le 0} \frac{\varphi(u)^2}{q(u)}\,du - P_f^2.$$
 
         It is large if $q$ is small anywhere that failure is likely. When $s^2 \le \tfrac12$, the ratio
-        $\varphi^2/q$ grows with the distance, and the integral over an unbounded domain is infinite. The lowest
+        $\varphi^2/q$ grows with the distance, and the integral over an unbounded domain is infinite. Its two
         plots take it from a separate, large sample that covers the whole failure domain.
 
         **How an error bar lies.** A run estimates the variance from its own terms. If the large weights are so
@@ -90,6 +80,9 @@ class Sampling(Lesson):
         "A rarer failure": {"problem": "hyperplane"},
     }
     questions = words.QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
+    style_sheets = ("sampling.css",)
 
     samples = param.Integer(1000, bounds=(0, _MOST_SAMPLES), label="Samples N", doc="Drawn by each method.")
     shift = param.Number(
@@ -127,66 +120,34 @@ class Sampling(Lesson):
     ) -> Outcome:
         return Outcome.of(run, problem, samples, shift, sideways, std, seed)
 
-    def plots(self) -> pn.Column:
-        self._plain = SamplesPlot("Monte Carlo", "plain", colours.TRUTH)
-        self._weighted = SamplesPlot("Importance sampling: drag the ring", "weighted", colours.KERNEL)
-        self._weighted.draggable().on_change("data", self._dropped)
-        self._weighted.figure.on_event(Tap, self._clicked)
-        self._running, self._repeats = RunningPlot(), RepeatsPlot()
-        along = "shift (0: the origin, 1: the design point)"
-        self._shifts = VariancePlot("Variance against the centre", along, "shifts", (SHIFTS[0], SHIFTS[-1]))
-        self._spreads, self._caption = SpreadPlot(), caption_pane()
-        weighted = pane(self._weighted.figure, stylesheets=[_FIRST_ON_A_PHONE])  # the sliders move this one
-        return pn.Column(
-            grid(self._plain.figure, weighted, self._running.figure, self._repeats.figure),
-            caption_pane(words.ABOUT_SAMPLES),
-            grid(self._shifts.figure, self._spreads.figure),
-            self._caption,
-            sizing_mode="stretch_width",
-            margin=0,
-        )
+    def arrangement(self) -> Sequence[Block]:
+        about_variance = words.about_variance(self.outcome) if self.outcome else ""
+        return [
+            Grid("monte-carlo", "importance", "running", "repeats"),
+            Caption(words.ABOUT_SAMPLES),
+            Fold("How many samples each density needs", Grid("centre", "spread"), Caption(about_variance)),
+        ]
 
-    def drawing(self) -> Html:
-        labels = {"10": "Draw 10", "1000": "Draw 1,000", "clear": "Clear"}
-        return Html(buttons(labels), self._pressed, margin=(0, 0, 8, 0))
+    def drawing(self) -> str:
+        return buttons({"10": "Draw 10", "1000": "Draw 1,000", "clear": "Clear"})
 
-    def _pressed(self, action: str) -> None:
+    def pressed(self, action: str) -> None:
         if action == "clear":
             self.set({"samples": 0, "seed": (self.seed + 1) % 2**63})
         elif action in ("10", "1000"):
             self.set({"samples": self.samples + int(action)})
 
-    def _clicked(self, event: Tap) -> None:
-        self._place(event.x, event.y, self.std)
-
-    def _dropped(self, attribute: str, old: Any, data: Any) -> None:
-        self._place(*(float(data[name][0]) for name in ("x", "y", "std")))
-
-    def _place(self, x: float, y: float, std: float) -> None:
+    def pointed(self, plot: str, event: Mapping[str, float]) -> None:
+        """Move the density to a click, or to where its ring was dropped, which also gives a "std"."""
         if self.outcome is not None:
-            shift, sideways = self.outcome.setting.settings_at(x, y)
-            wanted = {"shift": shift, "sideways": sideways, "std": std}
+            shift, sideways = self.outcome.setting.settings_at(event["x"], event["y"])
+            wanted = {"shift": shift, "sideways": sideways, "std": event.get("std", self.std)}
             self.set(
                 {
                     name: round(float(np.clip(value, *self.param[name].bounds)), 2) + 0.0
                     for name, value in wanted.items()
                 }
             )
-
-    def draw(self) -> None:
-        outcome = self.outcome
-        setting, (shift, sideways, std) = outcome.setting, outcome.density
-        place, pf = setting.place(shift, sideways), setting.truth.value
-        # Both plots get one frame, which stays still until the density nears its edge.
-        corners = np.column_stack([[-3.2, -3.2], [3.2, 3.2], setting.target - 2.6, setting.target + 2.6])
-        frame = np.column_stack([corners, place - 1.2 * std, place + 1.2 * std])
-        self._plain.show(setting.plane, outcome.plain.points, (0, 0, 1), frame, outcome.samples)
-        self._weighted.show(setting.plane, outcome.weighted.points, (*place, std), frame, outcome.samples)
-        self._running.show(outcome.counts, (outcome.plain.running, outcome.weighted.running), pf)
-        self._repeats.show(outcome.repeats, pf, outcome.samples)
-        self._shifts.show(SHIFTS, outcome.by_shift, (shift, outcome.variance()), outcome.plain_variance)
-        self._spreads.show(STDS, outcome.by_std, (std, outcome.variance()), outcome.plain_variance)
-        self._caption.content = caption(words.about_variance(outcome))
 
     def finding(self) -> str:
         return words.finding(self.outcome)

@@ -47,13 +47,16 @@ def _result(run: OneRun, samples: int) -> str:
 
 def _honesty(outcome: Outcome) -> str:
     if outcome.holding >= _HONEST:
-        return f"Its interval holds the truth in {outcome.holding} of {len(outcome.repeats)} runs."
+        counted = f"Its interval holds the truth in {outcome.holding} of {len(outcome.repeats)} runs"
+        if 2 < (cost := outcome.variance() / outcome.usual_variance) < math.inf:
+            return f"{counted}, but s = 1 at the design point needs **{text.number(cost, 2)} times fewer samples**."
+        return f"{counted}."
     lead = "So few samples give a rough error bar:" if outcome.samples < _FEW else "**The error bar lies:**"
     return f"{lead} it holds the truth in {outcome.holding} of {len(outcome.repeats)} runs."
 
 
 def about_variance(outcome: Outcome) -> str:
-    """The caption of the lowest plots."""
+    """The caption of the plots of the variance."""
     own, plain = outcome.variance(), outcome.plain_variance
     lead = "The **coefficient of variation** (CoV) is the standard error as a share of Pf. "
     if not math.isfinite(plain):

@@ -1,24 +1,26 @@
 """One problem in physical and in standard normal space, reduced to what the plots of the FORM lesson draw."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from relsens.arrays import Array, norm
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
-from relsens.teaching.first_order import Approximations, Iterate
+from relsens.teaching.first_order import Approximations, Iterate, SearchPath
+from relsens_dashboard.scenes.columns import low_rank
 from relsens_dashboard.scenes.plane import Plane
 
 Columns = dict[str, Array]
 """Points in both spaces: "u1" and "u2" in the plane of standard normal space, "x1" and "x2" physical."""
 
 RINGS = (1, 2, 3)
-_ALONG_A_LINE = np.linspace(-9, 9, 91)
-_AROUND = np.exp(1j * np.linspace(0, 2 * np.pi, 97))
+_ALONG_A_LINE = np.linspace(-9, 9, 61)
+_AROUND = np.exp(1j * np.linspace(0, 2 * np.pi, 73))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,12 @@ class Spaces:
     @property
     def names(self) -> list[str]:
         return [self.problem.transform.labels[index] for index in self.shown]
+
+    @property
+    def labels(self) -> list[str]:
+        """The `names` with their units."""
+        units = [self.problem.variables[name.partition("[")[0]].unit for name in self.names]
+        return [f"{name}, in {unit}" if unit else name for name, unit in zip(self.names, units, strict=True)]
 
     @property
     def design(self) -> Array:
@@ -77,7 +85,7 @@ class Spaces:
     def circles(self, radii: Iterable[float]) -> Columns:
         return self.lines(radius * np.column_stack([_AROUND.real, _AROUND.imag]) for radius in radii)
 
-    def linearised(self, iterate: Iterate) -> Columns:
+    def _linearised(self, iterate: Iterate) -> Columns:
         """The line on which G, linearised at a point of the search, is zero."""
         normal = self.plane.basis @ iterate.gradient
         if not 0 < norm(normal) < np.inf or not np.isfinite(iterate.g):
@@ -109,22 +117,67 @@ class Spaces:
     def curves(self) -> dict[str, Columns]:
         """All that does not depend on the samples or on the search, by name."""
         point, basis = self.found.point, self.plane.basis
-        contour, region = self.plane.contour(), self.plane.region(-np.inf, 0.0)
         normal = basis @ point.alpha
         across = np.array([-normal[1], normal[0]]) @ basis / (norm(normal) or 1.0)
         return {
-            "failed": self.lines([np.column_stack([region["x"], region["y"]])]),
-            "surface": self.lines(map(np.column_stack, zip(contour["xs"], contour["ys"], strict=True))),
+            "domain": self.lines(ring for polygon in self.plane.polygons(-np.inf, 0.0) for ring in polygon),
+            "surface": self.lines(self.plane.lines()),
             "rings": self.circles(RINGS),
             "design": self.points(np.array([item.u for item in self.found.form.details])),
-            "beta": self.points(np.outer(np.linspace(0, 1, 25), point.u)),
+            "beta": self.points(np.outer(np.linspace(0, 1, 13), point.u)),
+            "middle": self.points(0.5 * point.u[None]),
             "form": self._line(normal, point.beta),
             "sorm": self.points(self.found.parabola(across, _ALONG_A_LINE / 2)),
         }
 
+    def search(self, iterates: Sequence[Iterate]) -> dict[str, Columns]:
+        """The curves of a search that has reached the last of `iterates`."""
+        u = np.array([iterate.u for iterate in iterates])
+        path = np.vstack([u[:1], *(np.linspace(start, end, 12) for start, end in pairwise(u))])
+        return {
+            "iterate": self.points(u),
+            "path": self.points(path),
+            "linearised": self._linearised(iterates[-1]),
+        }
+
     def samples(self, u: Array) -> Columns:
-        """Samples in both spaces, with g; the failed ones come last, so that they are drawn on top."""
-        g = Model.of(self.problem).values(u, allow_nan=True)
-        order = np.argsort(g <= 0, kind="stable")
-        columns = self.points(u[order]) | {"g": g[order], "failed": g[order] <= 0}
-        return {name: column.astype(np.float32) for name, column in columns.items()}
+        """Samples in both spaces, with g."""
+        return self.points(u) | {"g": Model.of(self.problem).values(u, allow_nan=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """The problem at one value of a parameter."""
+
+    spaces: Spaces
+    samples: Columns
+    search: SearchPath
+
+    @property
+    def found(self) -> Approximations:
+        return self.spaces.found
+
+
+@dataclass(frozen=True, eq=False)
+class Travel:
+    """The problem at evenly spaced `values` of the parameter `key`. The middle one is the problem as stated."""
+
+    key: str
+    values: Array
+    positions: Sequence[Position]
+    """For each value. Where the problem cannot be solved, the nearest position that can stands in."""
+
+    @property
+    def middle(self) -> int:
+        return len(self.values) // 2
+
+    @property
+    def stated(self) -> Position:
+        return self.positions[self.middle]
+
+    @cached_property
+    def samples(self) -> dict[str, tuple[Array, Array]]:
+        """Each column of the samples at all positions, as `low_rank` gives it. It is then about a tenth as large."""
+        return {
+            name: low_rank([item.samples[name] for item in self.positions]) for name in self.stated.samples
+        }
