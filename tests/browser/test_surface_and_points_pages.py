@@ -1,13 +1,20 @@
 """The pages `surface` and `points` in Chromium."""
 
+import numpy as np
 from playwright.sync_api import expect
 
 
 def test_surface(tab):
     page = tab.open("surface")
-    assert len(tab.column("crossings", "x")) == 100
+    aligned = tab.column("crossings", "x")
+    assert np.isfinite(aligned).sum() == 100
     assert min(tab.column("turning", "pf")) < max(tab.column("turning", "pf")) / 10
-    tab.slide(page.locator(".MuiSlider-thumb").first, 45)
+    tab.drag(tab.slider(), 45)
+    expect(page.locator(".finding")).to_contain_text("turned by")  # while the handle is still held
+    assert tab.column("crossings", "x")[:100] != aligned[:100]
+    page.mouse.up()
+    page.wait_for_url("**angle=*")
+    tab.settle()
     assert f"turned by {tab.link()['angle']}°" in tab.finding()
     with tab.changing():
         tab.press("Move the surface")
@@ -24,7 +31,7 @@ def test_points(tab):
     in_first_figure = sum(len(tab.column(f"{side}-points", "x")) for side in ("safe", "failed"))
     assert 295 <= in_first_figure <= 300
     assert len(tab.column("set-errors", "value")) == 6
-    tab.slide(page.locator(".MuiSlider-thumb").first, 40)
+    tab.slide(tab.slider("Points N"), 40)
     with tab.changing():
         tab.press("A lattice lines up")
     assert tab.finding().startswith("Good lattice")

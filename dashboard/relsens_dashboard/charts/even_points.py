@@ -92,7 +92,9 @@ def point_sets_on(plane: Plane, sets: Mapping[str, PlacedSet], pair: tuple[int, 
     boxes = {"left": left, "bottom": bottom, "right": left + 1, "top": bottom + 1}
     chart.boxes(boxes, colours.MUTED, alpha=0, edge=1, name=SCENERY)
     x, y, k, failed = np.concatenate(panels).astype(np.float32).T
-    size = float(np.clip(55 / np.sqrt(len(square)), 1.8, 5).round(1))
+    size = float(
+        np.clip(np.round(110 / np.sqrt(len(square))) / 2, 1.8, 5)
+    )  # few sizes, since each takes a figure
     for rows, label, colour in ((failed == 0, "safe", colours.SAFE), (failed == 1, "failed", colours.FAILED)):
         table = rows_of({"x": x, "y": y, "k": k}, rows)
         chart.dots(

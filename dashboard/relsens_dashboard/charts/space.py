@@ -18,7 +18,7 @@ from relsens.surface.integral import SurfaceSample
 from relsens.surface.lines import Segments
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_name, check_result, problem_of
-from relsens_dashboard.charts.marks import SCENERY, Chart, rows_of
+from relsens_dashboard.charts.marks import SCENERY, Chart, rows_of, scenery
 from relsens_dashboard.scenes.columns import MOST_POINTS
 from relsens_dashboard.scenes.plane import Plane
 
@@ -237,28 +237,31 @@ def crossings_on(plane: Plane, result: Result, key: str, before: Plane | None = 
     corners = np.repeat([centres.min(axis=0) - 2.2, centres.max(axis=0) + 2.2], 2, axis=0)
     title = f"{'Rays' if sample.lines.base is None else 'Lines'}; crossings sized by their share"
     chart = on_plane(plane, title, tuple(corners.T), f"{count} of {total:,}" * (count < total))
+    tables = crossing_tables(plane, result, key)
+    for label, colour in (("safe", colours.SAFE), ("failed", colours.FAILED)):
+        chart.segments(tables[label], colour, width=1, alpha=0.45, label=label, name=scenery(label))
+    if before is not None:
+        chart.paths(before.lines(), colours.TRUTH, line_dash="dashed", label="before", name="surface-before")
+    style: dict[str, Any] = {"size": "size", "fill_alpha": 0.2, "line_alpha": 0.7, "name": "crossings"}
+    tips = {"share of the derivative": "@share{0.00%}"}
+    chart.dots(tables["crossings"], colours.KERNEL, label="crossing", tips=tips, **style)
+    outline(chart, plane, is_tangent=_is_slow(result))
+    return chart.overlay()
+
+
+def crossing_tables(plane: Plane, result: Result, key: str) -> dict[str, dict[str, Array]]:
+    """The "safe" and the "failed" stretches of the first lines, and the "crossings" with the largest shares."""
+    sample, total = result.details, result.settings.get("samples") or len(result.details.lines)
+    count = min(len(sample.lines), _MOST_LINES)
     rare = Segments(*(item[sample.rare.rows < count] for item in sample.rare))
     sides = [_ends(sample, plane, _between(rare, count, sample)), _ends(sample, plane, rare)]
     safe, failed = sides[::-1] if sample.origin_fails else sides
-    for ends, colour, label in ((safe, colours.SAFE, "safe"), (failed, colours.FAILED, "failed")):
-        chart.segments(ends, colour, width=1, alpha=0.45, label=label, name=SCENERY)
-    if before is not None:
-        chart.paths(before.lines(), colours.TRUTH, line_dash="dashed", label="before", name="surface-before")
     sizes = np.abs(sample.terms[key])
     shown = np.sort(np.argsort(-sizes)[:MOST_POINTS])
     table = dict(zip("xy", plane.basis @ sample.u[shown].T, strict=True))
     table["size"] = 2 + 13 * np.sqrt(sizes[shown] / (sizes.max(initial=0) or 1.0))
     table["share"] = sizes[shown] / (sizes.sum() or 1.0) * len(sample.lines) / total
-    style: dict[str, Any] = {
-        "size": "size",
-        "fill_alpha": 0.2,
-        "line_alpha": 0.7,
-        "label": "crossing",
-        "name": "crossings",
-    }
-    chart.dots(table, colours.KERNEL, **style, tips={"share of the derivative": "@share{0.00%}"})
-    outline(chart, plane, is_tangent=_is_slow(result))
-    return chart.overlay()
+    return {"safe": safe, "failed": failed, "crossings": table}
 
 
 def _between(segments: Segments, count: int, sample: SurfaceSample) -> Segments:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import holoviews as hv
 import numpy as np
@@ -16,7 +17,7 @@ from relsens.teaching.true_curve import TrueCurve
 from relsens.teaching.turning import Turning
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_name, check_result, problem_of
-from relsens_dashboard.charts.marks import SCENERY, Chart, columns_of, on_log_axis, rows_of, style_of
+from relsens_dashboard.charts.marks import SCENERY, Chart, columns_of, on_log_axis, rows_of, scenery, style_of
 from relsens_dashboard.scenes.columns import positive
 
 _TIPS = {"value": "@value{%.5g}", "Pf ± standard error": "@shown"}
@@ -161,18 +162,26 @@ def slope(study: TrueCurve, result: Result) -> hv.Overlay:
     chart.line(
         curve, colours.TRUTH, dash="dashed", label="reference, computed live", name="sweep", tips=_TIPS
     )
-    at, derivative = result.problem.values[study.key], result.sensitivities[study.key]
-    steps, label = np.ptp(study.values) / 5 * np.array([-1, 0, 1]), "this run’s slope, 95%"
-    edges = np.outer(derivative.interval(), steps) + result.pf.value
-    band = {"value": at + steps, "lower": edges.min(axis=0), "upper": edges.max(axis=0)}
-    chart.band(band, colours.KERNEL, alpha=0.25, label=label)
-    chart.line(
-        {"value": at + steps, "pf": result.pf.value + derivative.value * steps}, colours.KERNEL, label=label
-    )
-    run = {"value": [at], **columns_of([result.pf], "pf")}
-    chart.intervals(run, colours.KERNEL)
-    chart.dots(run, colours.KERNEL, size=9, tips=_TIPS)
+    tables, label = slope_tables(study, result), "this run’s slope, 95%"
+    chart.band(tables["fan"], colours.KERNEL, alpha=0.25, label=label, name="fan")
+    chart.line(tables["tangent"], colours.KERNEL, label=label, name="tangent")
+    chart.segments(tables["interval"], colours.KERNEL, name=scenery("interval"))
+    chart.dots(tables["run"], colours.KERNEL, size=9, name="run", tips=_TIPS)
     return chart.overlay()
+
+
+def slope_tables(study: TrueCurve, result: Result) -> dict[str, dict[str, Any]]:
+    """The marks of `slope` that depend on the run."""
+    at, derivative = result.problem.values[study.key], result.sensitivities[study.key]
+    steps = np.ptp(study.values) / 5 * np.array([-1, 0, 1])
+    edges = np.outer(derivative.interval(), steps) + result.pf.value
+    run = {"value": [at], **columns_of([result.pf], "pf")}
+    return {
+        "fan": {"value": at + steps, "lower": edges.min(axis=0), "upper": edges.max(axis=0)},
+        "tangent": {"value": at + steps, "pf": result.pf.value + derivative.value * steps},
+        "interval": {"x0": [at], "y0": run["lower"], "x1": [at], "y1": run["upper"]},
+        "run": run,
+    }
 
 
 def turning(
@@ -224,7 +233,8 @@ def turning(
     chart.line(rays, colours.METHODS["directional"], label="rays")
     if run is not None:
         mark = {"angle": run[0], "cov": positive(run[1])}
-        chart.dots(mark, colours.KERNEL, size=11, label="this run", tips={"reported CoV": "@cov{0.00%}"})
+        tips = {"reported CoV": "@cov{0.00%}"}
+        chart.dots(mark, colours.KERNEL, size=11, label="this run", name="run", tips=tips)
     return chart.overlay()
 
 

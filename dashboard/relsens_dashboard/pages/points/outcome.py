@@ -1,12 +1,12 @@
 """What the points page computes, and its questions."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from relsens.formatting import listed, percent
-from relsens.points import POINT_SETS
+from relsens.points import POINT_SETS, discrepancy
 from relsens.result import Estimate
 from relsens.teaching.point_sets import PlacedSet
 from relsens_dashboard import text
@@ -22,8 +22,16 @@ class Outcome:
     sets: Mapping[str, PlacedSet]
     plane: Plane
     truth: Mapping[str, Estimate]
-    doubts: list[str]
+    doubts: Sequence[str]
     is_randomised: bool
+    _discrepancies: dict[tuple[int, int], dict[str, float]] = field(default_factory=dict)
+
+    def discrepancies(self, pair: tuple[int, int]) -> dict[str, float]:
+        """Each set's in two coordinates. They are kept, since each takes N² steps."""
+        if pair not in self._discrepancies:
+            found = {name: discrepancy(placed.unit[:, pair]) for name, placed in self.sets.items()}
+            self._discrepancies[pair] = found
+        return self._discrepancies[pair]
 
     def errors(self, key: str) -> dict[str, Estimate]:
         """Each set's estimate as its error in per cent; empty where the truth gives no scale."""

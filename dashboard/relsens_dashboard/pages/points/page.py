@@ -1,33 +1,25 @@
 """The controls and the words of the points page."""
 
+from collections.abc import Sequence
 from typing import Any
 
-import panel as pn
 import param
-from bokeh.models import CustomJS
 
 from relsens.codegen import python_for_problem
-from relsens.formatting import listed, percent, quantity_name
+from relsens.formatting import listed, quantity_name
 from relsens.methods.importance import ImportanceSampling
-from relsens.points import POINT_SETS, discrepancy
+from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.studies.true_values import true_values
 from relsens.teaching.point_sets import compare_sets
-from relsens_dashboard import text
-from relsens_dashboard.charts import comparisons, even_points, rankings
+from relsens_dashboard import text, tours
+from relsens_dashboard.blocks import Block, Caption, Fold, Grid
+from relsens_dashboard.charts import even_points
 from relsens_dashboard.fields import Choice, Quantity
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.points.outcome import QUESTIONS, TITLES, Outcome, size_of
-from relsens_dashboard.plots.chart_figure import ChartFigure
-from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.pages.points.plots import ABOUT_RANKING, ABOUT_SETS, CHARTS
 from relsens_dashboard.runs import Run
-
-_HALVES = (tuple(POINT_SETS)[:3], tuple(POINT_SETS)[3:])  # side by side, and on a phone one above the other
-# The panels are square, three across and two high, so a narrow figure would leave gaps above and below them.
-_FIT = """
-const fitting = Math.ceil(plot.outer_height - plot.inner_height + 0.67 * plot.inner_width)
-if (plot.inner_width > 0 && plot.inner_width < 340) plot.setv({height: Math.min(325, fitting)}, {sync: false})
-"""
 
 
 def _coordinates(page: Any) -> dict[str, str]:
@@ -49,12 +41,6 @@ class Points(Lesson):
     symbols = r"""
         Point $k$ of $N$ has the values $x_k$ and the [weight](?page=sampling) $w_k$. The variables’ density $f$
         has the parameter $\theta$, and the last factor is the score.
-    """
-    caption = """
-        **The sets:** the discrepancy D measures how unevenly a set covers the square; lower is more even. **What
-        moves Pf most:** a bar is an elasticity, the change of Pf in per cent for 1% more of the parameter. One per
-        cent of a mean of zero is nothing, however much that mean matters. Such a bar is marked “per std”, and shows
-        the change of ln Pf when the mean rises by one standard deviation.
     """
     derivation = r"""
         For a parameter of the density $f$, the derivative passes under the integral, and
@@ -99,6 +85,8 @@ class Points(Lesson):
         "Ten-bar truss": {"problem": "ten-bar-truss", "rotate": True},
     }
     questions = QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
 
     key = Quantity()
     count = param.Integer(256, bounds=(8, 2048), softbounds=(20, 2000), label="Points N in a set")
@@ -155,37 +143,16 @@ class Points(Lesson):
             randomise,
         )
 
-    def plots(self) -> pn.Column:
-        self._sets = [ChartFigure("The point sets", height=325) for _ in _HALVES]
-        for plot in self._sets:
-            plot.figure.js_on_change("inner_width", CustomJS(args={"plot": plot.figure}, code=_FIT))
-        self._errors, self._bars = (
-            ChartFigure(title, rows=True, height=215) for title in ("Errors", "What moves Pf most")
-        )
-        self._drawn: Any = None
-        return grid(*(plot.figure for plot in (*self._sets, self._errors, self._bars)))
-
-    def draw(self) -> None:
-        outcome = self.outcome
-        if self._drawn != (outcome, self.pair):
-            self._drawn = outcome, self.pair
-            for plot, names in zip(self._sets, _HALVES, strict=True):
-                sets = {name: outcome.sets[name] for name in names}
-                plot.show(even_points.point_sets_on(outcome.plane, sets, self.pair))
-        errors = {TITLES[name]: item for name, item in outcome.errors(self.key).items()}
-        palette = {TITLES[name]: colour for name, colour in even_points.SET_COLOURS.items()}
-        kind = "95% intervals" if outcome.is_randomised else "intervals as if the points were independent"
-        truth = outcome.truth.get(self.key)
-        live = (
-            f", computed live to ± {percent(truth.cov)}" if truth and truth.estimator != "reference" else ""
-        )
-        words = f"Error of {quantity_name(self.key)}, with {kind}", f"% above the true value{live}"
-        self._errors.show(comparisons.intervals(errors, palette, *words, marks=(0.0,), name="set-errors"))
-        title = f"What moves Pf most, by {TITLES[self.bars]} points"
-        self._bars.show(rankings.tornado(outcome.sets[self.bars].result, most=7, title=title))
+    def arrangement(self) -> Sequence[Block]:
+        return [
+            Grid("first-sets", "last-sets"),  # on a phone, one above the other
+            "errors",
+            Caption(ABOUT_SETS),
+            Fold("What moves Pf most", "ranking", Caption(ABOUT_RANKING)),
+        ]
 
     def discrepancies(self) -> dict[str, float]:
-        return {name: discrepancy(placed.unit[:, self.pair]) for name, placed in self.outcome.sets.items()}
+        return self.outcome.discrepancies(self.pair)
 
     def finding(self) -> str:
         found, (first, second) = self.discrepancies(), self.pair
@@ -221,7 +188,7 @@ class Points(Lesson):
             f"Random points are off by {size_of(random.value)}."
         )
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Sequence[str]:
         return [*self.outcome.sets[self.bars].result.warnings, *self.outcome.doubts]
 
     def code(self) -> str:

@@ -1,14 +1,16 @@
 """What the surface page computes, and its questions."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from relsens.arrays import Array
 from relsens.base import Method
-from relsens.formatting import percent
+from relsens.formatting import percent, quantity_name
 from relsens.result import Estimate, Result
 from relsens.teaching.true_curve import TrueCurve
 from relsens.teaching.turning import Turning
@@ -30,10 +32,39 @@ class Outcome:
     sweep: TrueCurve
     truth: Estimate | None
     turning: Turning | None = None
+    by_angle: Mapping[int, Result] = field(default_factory=dict)
+    """The same run at each angle of the slider, where that is cheap."""
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Sequence[str]:
         return self.result.warnings
+
+    @cached_property
+    def html(self) -> list[str]:
+        """The finding at each of `by_angle`."""
+        return [text.markdown(self.finding(result, angle)) for angle, result in self.by_angle.items()]
+
+    def finding(self, result: Result, angle: int) -> str:
+        noun, samples = "rays" if result.method == "directional" else "lines", result.settings["samples"]
+        turned = f" turned by {angle}°".replace("-", "−") if noun == "lines" and angle else ""
+        subject = f"{samples:,} [{noun}]({result.method}){turned}"
+        if noun == "lines" and result.details.lines.start is not None:
+            subject += " in **several directions**"
+        if self.before is not None:
+            subject = f"At {text.escape(self.key)} = {result.problem.values[self.key]:.4g}, {subject}"
+        slope, name = result.sensitivities[self.key], text.escape(quantity_name(self.key))
+        if not math.isfinite(slope.value):
+            return f"{subject} give **no derivative**."
+        error = f"± {percent(slope.cov)}" if slope.cov < 0.5 else f"± {text.number(slope.stderr, 2)}"
+        words = f"{subject} give **{name} = {text.number(slope.value)} {error}**"
+        words += f" (the truth is {text.number(self.truth.value)})" if self.truth else ""
+        words += f" and Pf = {text.number(result.pf.value)} ± {percent(result.pf.cov)}"
+        words += f", from {result.calls:,} calls."
+        if (turned or noun == "rays") and self.turning and self.before is None:
+            aligned = self.turning.lines[0].cov[self.key] / math.sqrt(samples) or math.nan
+            if 1.5 < (cost := (slope.cov / aligned) ** 2) < math.inf:
+                words += f" That error takes **{text.number(cost, 2)} times fewer** aligned lines."
+        return words
 
 
 def axes_of(plane: Plane) -> Array:

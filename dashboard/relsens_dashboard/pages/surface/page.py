@@ -1,30 +1,29 @@
 """The controls and the words of the surface page."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import replace
 
-import panel as pn
 import param
 
 import relsens as rs
 from relsens.base import Method
 from relsens.codegen import python_for
-from relsens.formatting import percent, quantity_name
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.studies.true_values import true_values
 from relsens.teaching.true_curve import true_curve
 from relsens.teaching.turning import Turning, direction_at, turning
-from relsens_dashboard import text
-from relsens_dashboard.charts import space, sweeps
+from relsens_dashboard import tours
+from relsens_dashboard.blocks import Block, Grid, Slider
 from relsens_dashboard.fields import Choice, Derivative
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.surface.outcome import QUESTIONS, Outcome, axes_of
-from relsens_dashboard.plots.chart_figure import ChartFigure
-from relsens_dashboard.plots.figures import grid
+from relsens_dashboard.pages.surface.plots import CHARTS
 from relsens_dashboard.runs import Run
 from relsens_dashboard.scenes.plane import Plane, directions
 
+_ANGLES = range(-60, 61, 5)
+_MOST_TURNED = 200  # lines; with more, the runs at all angles would take long
 _CURVED = {"problem": "exponential"}
 
 
@@ -73,8 +72,8 @@ class Surface(Lesson):
     """
     example = "exponential"
     dimensions = (1, 200)
-    controls = ("problem", "key", "sampler", "angle", "move", "samples")
-    main_controls = ("angle",)
+    controls = ("problem", "key", "sampler", "turn", "move", "samples")
+    main_controls = ("turn",)
     more = ("points", "seed", "direction", "parameters", "distributions")
     presets = {
         "Rays": {**_CURVED, "sampler": "directional", "samples": 200},
@@ -84,6 +83,8 @@ class Surface(Lesson):
         "Cantilever beam": {"problem": "cantilever-displacement"},
     }
     questions = QUESTIONS
+    charts = CHARTS
+    steps = tours.beside(__file__)
 
     key = Derivative()
     sampler = param.Selector(
@@ -111,7 +112,7 @@ class Surface(Lesson):
     direction = Choice(directions, label="Second axis of the plane")
 
     def shows(self, control: str) -> bool:
-        return control != "angle" or (self.sampler == "line" and self.problem.dimension > 1)
+        return control not in ("angle", "turn") or (self.sampler == "line" and self.problem.dimension > 1)
 
     @staticmethod
     def compute(
@@ -128,16 +129,18 @@ class Surface(Lesson):
     ) -> Outcome:
         stated = run.recall(("plane", problem, direction), lambda: Plane.of(problem, direction))
         study = run.recall(("sweep", problem, key), lambda: true_curve(problem, key, progress=run.progress))
-        moved, plane, truth = problem.with_values({key: study.value(move)}), stated, None
+        moved, plane, truth = problem.with_values({key: study.value(move)}, warn=False), stated, None
         if moved is not problem:
             plane = replace(Plane.of(moved, direction, axis=stated.basis[0]), labels=stated.labels)
         elif problem.reference:
             truth = true_values(problem)[0].get(key)
-        method: Method = rs.DirectionalSampling(samples=samples, points=points)
-        if sampler == "line":
-            method = rs.LineSampling(
-                samples=samples, points=points, direction=direction_at(angle, axes_of(stated))
+
+        def lines(turned: int) -> Method:
+            return rs.LineSampling(
+                samples=samples, points=points, direction=direction_at(turned, axes_of(stated))
             )
+
+        method = lines(angle) if sampler == "line" else rs.DirectionalSampling(samples=samples, points=points)
         result = run.estimate(moved, method, seed)
         outcome = Outcome(
             result, method, key, angle, plane, None if plane is stated else stated, study, truth
@@ -147,50 +150,35 @@ class Surface(Lesson):
             run.show(outcome)  # the lines need not wait for the curve
             return turning(problem, axes_of(stated), progress=run.progress)
 
-        return replace(outcome, turning=run.recall(("turning", problem, direction), turn))
+        outcome = replace(outcome, turning=run.recall(("turning", problem, direction), turn))
+        # Only for the runs that a class shares: a visitor's own seed or move would take 25 times as long.
+        if sampler != "line" or problem.dimension == 1 or samples > _MOST_TURNED or seed or move:
+            return outcome
+        others = run.recall(
+            ("turned lines", problem, direction, samples, points),
+            lambda: {other: run.estimate(problem, lines(other), seed) for other in _ANGLES},
+        )
+        return replace(outcome, by_angle=dict(sorted((others | {angle: result}).items())))
 
-    def plots(self) -> pn.Column:
-        self._crossings = ChartFigure("Lines and their crossings", height=530)
-        self._turning = ChartFigure("Turning the lines", height=263)
-        self._sweep = ChartFigure("The derivative is a slope", height=263)
-        return grid(self._crossings.figure, grid(self._turning.figure, self._sweep.figure, columns=1))
+    def arrangement(self) -> Sequence[Block]:
+        return [Grid("crossings", Grid("turning", "slope", columns=1))]
 
-    def draw(self) -> None:
-        outcome, result = self.outcome, self.outcome.result
-        self._crossings.show(space.crossings_on(outcome.plane, result, outcome.key, outcome.before))
-        self._sweep.show(sweeps.slope(outcome.sweep, result))
-        if outcome.turning is not None:
-            run = outcome.angle if result.method == "line" else 0, result.sensitivities[outcome.key].cov
-            self._turning.show(
-                sweeps.turning(outcome.turning, outcome.key, result.settings["samples"], run=run)
-            )
+    def turn(self) -> Slider:
+        known = self.outcome.by_angle if self.outcome and self.angle in self.outcome.by_angle else {}
+        angles = list(known) or sorted({*_ANGLES, self.angle})
+        return Slider(
+            "Turn the lines",
+            [f"{angle}°".replace("-", "−") for angle in angles],
+            angles.index(self.angle),
+            "angle",
+            angles,
+            {"finding": self.outcome.html} if known else {},
+            warnings=[result.warnings for result in known.values()],
+            needs_python=not known,
+        )
 
     def finding(self) -> str:
-        outcome, result = self.outcome, self.outcome.result
-        noun = "rays" if result.method == "directional" else "lines"
-        turned = f" turned by {outcome.angle}°" if noun == "lines" and outcome.angle else ""
-        subject = f"{result.settings['samples']:,} [{noun}]({result.method}){turned}"
-        if outcome.before is not None:
-            subject = f"At {text.escape(outcome.key)} = {result.problem.values[outcome.key]:.4g}, {subject}"
-        slope, name = result.sensitivities[outcome.key], text.escape(quantity_name(outcome.key))
-        if not math.isfinite(slope.value):
-            return f"{subject} give **no derivative**."
-        error = f"± {percent(slope.cov)}" if slope.cov < 0.5 else f"± {text.number(slope.stderr, 2)}"
-        words = f"{subject} give **{name} = {text.number(slope.value)} {error}**"
-        words += f" (the truth is {text.number(outcome.truth.value)})" if outcome.truth else ""
-        words += f" and Pf = {text.number(result.pf.value)} ± {percent(result.pf.cov)}"
-        words += f", from {result.calls:,} calls."
-        is_comparable = turned and outcome.turning and outcome.before is None
-        if is_comparable and 1.5 < (cost := (slope.cov / self._aligned_cov()) ** 2) < math.inf:
-            words += f" That error takes **{text.number(cost, 2)} times fewer** aligned lines."
-        return words
-
-    def _aligned_cov(self) -> float:
-        outcome = self.outcome
-        return (
-            outcome.turning.lines[0].cov[outcome.key] / math.sqrt(outcome.result.settings["samples"])
-            or math.nan
-        )
+        return self.outcome.finding(self.outcome.result, self.outcome.angle)
 
     def code(self) -> str:
         # The turned direction and the moved value are known only once the run has worked them out.
