@@ -41,6 +41,8 @@ class Slot:
     """The place of a Panel component, by its name in the page's `components`."""
 
     name: str
+    states_problem: bool = False
+    """Whether the problem's statement takes this place where there is no Python, and so no component."""
 
 
 Block = str | Grid | Fold | Caption | Markup | Slot
@@ -53,6 +55,21 @@ def plots_in(blocks: Sequence[Block], is_open: Callable[[str], bool]) -> Iterato
             yield block
         elif isinstance(block, Grid) or (isinstance(block, Fold) and is_open(block.title)):
             yield from plots_in(block.items, is_open)
+
+
+def without_slots(blocks: Sequence[Block], statement: str) -> Iterator[Block]:
+    """The blocks of a page that has no Python. `statement` is the problem's HTML."""
+    for block in blocks:
+        if isinstance(block, Grid):
+            yield Grid(
+                *without_slots(block.items, statement), columns=block.columns, min_width=block.min_width
+            )
+        elif isinstance(block, Fold):
+            yield Fold(block.title, *without_slots(block.items, statement))
+        elif not isinstance(block, Slot):
+            yield block
+        elif block.states_problem:
+            yield Markup(statement)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from relsens.caveats import as_caveat
 from relsens.errors import RelsensError
 from relsens_dashboard import board, controls, layout, links, statement, text
 from relsens_dashboard.assets import Asset, static
-from relsens_dashboard.blocks import Block, Caption, Slider, Slot, plots_in
+from relsens_dashboard.blocks import Block, Caption, Slider, Slot, plots_in, without_slots
 from relsens_dashboard.fields import VALUE, own_fields, problem_fields
 from relsens_dashboard.state import PageState, identity
 
@@ -126,7 +126,7 @@ class Display:
         page = self._page
         if page.is_stale and before is not None:
             return before._findings
-        blocks = list(page.arrangement())
+        blocks = self._possible(page.arrangement())
         if page.caption:
             blocks.append(Caption(page.caption))
         if page.is_stale:
@@ -154,6 +154,9 @@ class Display:
 
     def _is_open(self, fold: str) -> bool:
         return fold in self._around.opened or not self._around.has_python
+
+    def _possible(self, blocks: Sequence[Block]) -> list[Block]:
+        return list(blocks if self._around.has_python else without_slots(blocks, self._around.statement))
 
     def _errors_by_field(self) -> dict[str, str]:
         errors = dict(self._page.errors)
@@ -187,7 +190,7 @@ class Display:
         return (
             f'{layout.heading(page, beside)}<div data-fold="problem"{empty}>{problem}</div>'
             f'<div class="body{"" if side else " alone"}" data-key="body">{side}<div class="main">{main}</div></div>'
-            + (layout.blocks([foot], self._place, self._is_open) if foot else "")
+            + (layout.blocks(self._possible([foot]), self._place, self._is_open) if foot else "")
             + around.foot
         )
 

@@ -16,7 +16,7 @@ from relsens.limits import checkpoint
 from relsens.teaching.tangent import check_tangent
 from relsens.teaching.verdicts import ratio
 from relsens_dashboard import runs, runtime
-from relsens_dashboard.display import Display
+from relsens_dashboard.display import Display, Surroundings
 from relsens_dashboard.pages.workbench import Workbench, densities, pins, results
 from relsens_dashboard.pages.workbench.draft import Draft, cells_of
 from relsens_dashboard.pages.workbench.editing import Editing
@@ -302,6 +302,12 @@ def test_a_pinned_result_is_compared_with_the_next_and_survives_in_the_link():
 )
 def test_a_damaged_pin_is_left_out(pinned):
     assert pins.read(pinned) is None
+
+
+def test_without_python_the_problem_stands_in_place_of_the_editor(page):
+    html = Display(page, Surroundings(has_python=False, statement="<p>Stated.</p>")).html
+    assert "data-slot" not in html
+    assert html.count("<p>Stated.</p>") == 2  # and under "Show the problem"
 
 
 def test_the_editor_works_in_threads_in_order_and_its_pictures_follow(monkeypatch):

@@ -178,7 +178,7 @@ class Workbench(Lesson):
     # The result.
 
     def arrangement(self) -> Sequence[Block]:
-        editor = Slot("editor")
+        editor = Slot("editor", states_problem=True)
         if not self.has_result:
             marker = '<div class="unfinished"></div>' if self.is_unfinished else ""
             return [Grid(editor, Grid("ranking", "sweep", columns=1)), Markup(marker)]
