@@ -5,12 +5,14 @@ gallery   the problems of tests/gallery.py with up to 20 variables and no jumps
 further   those of tests/further_problems.py with up to 20 variables, and six harder ones
 hidden    a steep mode that leaves no trace until it is near
 beam      the finite-element beam in 100 calls, clean and flawed
+solvers   models that yield, give up, have many pieces or ripple, in 100 calls; CalculiX too if it is installed
 pystra    calls beside those of Pystra 2, which must be installed and needs Python 3.12
 process   our Gaussian process beside scikit-learn's, which needs the extra `peers`
 """
 
 import argparse
 import re
+import shutil
 import sys
 import time
 import warnings
@@ -29,6 +31,7 @@ from relsens.teaching.learning import as_black_box
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import further_problems
 import gallery
+import nonlinear_solvers
 import tapered_beam
 
 # name: (variables, formula, the variable that k multiplies)
@@ -156,6 +159,19 @@ def beam_cases():
     for flaw in tapered_beam.FLAWS:
         problem = tapered_beam.problem(flaw)
         yield flaw, Case(problem, dict(problem.reference))
+
+
+def solver_cases():
+    models = {
+        "yielding tie": nonlinear_solvers.yielding_tie(),
+        "portal frame": nonlinear_solvers.portal_frame(),
+        "peak over time": nonlinear_solvers.peak_over_time(),
+        "pass or fail": nonlinear_solvers.pass_or_fail(),
+    }
+    if shutil.which("ccx"):
+        models["CalculiX truss"] = nonlinear_solvers.calculix_truss()
+    for name, (problem, truth) in models.items():
+        yield name, Case(problem, {key: (value, 0) for key, value in truth.items()})
 
 
 class Run(NamedTuple):
@@ -317,13 +333,14 @@ PARTS = {
     "further": lambda seeds: study(further_cases(), seeds),
     "hidden": lambda seeds: study(hidden_cases(), seeds),
     "beam": lambda seeds: study(beam_cases(), seeds, max_calls=100),
+    "solvers": lambda seeds: study(solver_cases(), seeds, max_calls=100),
     "pystra": beside_pystra,
     "process": lambda seeds: beside_scikit_learn(),
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS)[:5])
+    parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS)[:6])
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
     for part in arguments.parts:

@@ -56,6 +56,7 @@ from .physical.sample import Sample as Sample
 from .problem.problem import Problem as Problem
 from .result import Estimate as Estimate, Result as Result
 from .running import estimate as estimate
+from .store.store import forget_failed_calls as forget_failed_calls
 from .studies.calibration import calibrate as calibrate
 from .studies.convergence import convergence as convergence
 from .studies.optimization import optimize as optimize

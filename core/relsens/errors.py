@@ -198,3 +198,11 @@ def _slips(first: str, second: str) -> int:
             row.append(min(count, rows[-2][j - 2] + 1) if is_swap else count)
         rows.append(row)
     return rows[-1][-1]
+
+
+class CallInterrupted(ModelError):
+    """A call that was ended from outside, as by a time-out. That says nothing of the model at its point."""
+
+
+class Mishap(str):
+    """The message of a failed call whose cause lay outside the model, so that the same call may work another time."""

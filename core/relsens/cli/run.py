@@ -15,6 +15,7 @@ from relsens.errors import SettingsError
 from relsens.methods.registry import METHODS
 from relsens.problem.problem import Problem
 from relsens.running import estimate
+from relsens.store.store import forget_failed_calls
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +49,9 @@ def declare_run(parser: argparse.ArgumentParser) -> None:
     expensive.add_argument(
         "--store", metavar="FILE", help="Keep them in this SQLite file, so that the same command resumes."
     )
+    expensive.add_argument(
+        "--retry-failed", action="store_true", help="Make the failed calls in the store again."
+    )
     declare_settings(parser)
 
 
@@ -64,6 +68,10 @@ def started(options: argparse.Namespace) -> Iterator[tuple[Problem, Method, dict
     # What a model prints must not get into the JSON.
     with contextlib.redirect_stdout(sys.stderr):
         problem = named_problem(options).with_values(dict(map(_assignment, options.set)))
+        if options.retry_failed:
+            if options.store is None:
+                raise SettingsError("--retry-failed needs a --store.", "store")
+            forget_failed_calls(options.store)
         with (
             executor_for(problem, options.workers, options.scheduler) as executor,
             progress_bar() as progress,

@@ -28,7 +28,7 @@ class Dispatch:
         self._workers = worker_count(executor)
         self.store = None if store is None else Store(store)
         self.is_open = True
-        self.made = self.reused = 0
+        self.made = self.reused = self.reused_failures = 0
         self._functions: list[Dispatched] = []
         self._latest, self._reported = Progress(0.0, "Starting"), time.monotonic()
 
@@ -91,6 +91,11 @@ class Dispatch:
             if function.reason
         ]
         notes += self._functions[0].store_notes if self._functions else []
+        if self.reused_failures:
+            notes.append(
+                f"The store held {self.reused_failures:,} of the failed calls, which were not made again. "
+                "To retry them, use relsens.forget_failed_calls or --retry-failed."
+            )
         if self.reused:
             notes.append(f"{self.reused:,} evaluations came from the store, and {self.made:,} were new.")
         return list(dict.fromkeys(notes))

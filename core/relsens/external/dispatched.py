@@ -28,7 +28,7 @@ from relsens.limit_states.function import Function
 from relsens.limit_states.returned_modes import ModeMemory, ReturnedMode
 from relsens.model.counter import Counter
 from relsens.model.model import Model
-from relsens.store.store import point_keys
+from relsens.store.store import has_failed, point_keys
 
 if TYPE_CHECKING:
     from relsens.external.dispatch import Dispatch
@@ -172,11 +172,14 @@ class Dispatched(LimitState):
         dispatch, store = self.dispatch, self.stored
         count, inputs = point_count(inputs), self.model.arguments(inputs)
         keys = [] if store is None else self._keys(task, inputs, count)
-        outputs = [None] * count if store is None else store.find(keys)
+        outputs = [None] * count if store is None else store.find(keys, failures=tolerant)
         missing = np.flatnonzero([output is None for output in outputs])
         is_counted = task in ("value", "gradient")
         if is_counted and len(missing) < count:
             dispatch.reused, self._patience = dispatch.reused + count - len(missing), math.inf
+            failures = [output for output in outputs if has_failed(output)]
+            dispatch.reused_failures += len(failures)
+            self._note_errors([item for item in failures if isinstance(item, str)], count, inputs)
 
         def receive(rows: Indices, found: list[Any]) -> None:
             for row, output in zip(rows, found, strict=True):

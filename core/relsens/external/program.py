@@ -15,7 +15,7 @@ import numpy as np
 
 from relsens.arrays import Inputs
 from relsens.distributions.base import finite_number
-from relsens.errors import ModelError, ProblemError
+from relsens.errors import CallInterrupted, ModelError, ProblemError
 from relsens.external.output import as_text, number_in
 from relsens.external.processes import end_process, new_mark
 from relsens.external.program_identity import identity_of_program
@@ -153,7 +153,8 @@ class Program(Function):
             self._execute([_filled(word, point) for word in self.command], folder)
             output = self._read(folder)
         except (ModelError, OSError) as error:
-            raise ModelError(f"{error} Its working folder is kept: {folder}") from None
+            kind = CallInterrupted if isinstance(error, CallInterrupted | OSError) else ModelError
+            raise kind(f"{error} Its working folder is kept: {folder}") from None
         if not self.keep:
             shutil.rmtree(folder, ignore_errors=True)
         rows = {name: np.asarray(item)[None] for name, item in {**point, "output": output}.items()}
@@ -187,14 +188,15 @@ class Program(Function):
         try:
             status = process.wait(self.timeout)
         except subprocess.TimeoutExpired:
-            raise ModelError(f"It did not end within its time-out of {self.timeout:g} s.") from None
+            raise CallInterrupted(f"It did not end within its time-out of {self.timeout:g} s.") from None
         finally:
             if process.poll() is None:
                 end_process(process.pid, mark, [os.path.realpath(folder / _STDERR)])
                 process.wait()
         if status:
             said = (_text(folder / _STDERR) or _text(folder / _STDOUT))[-300:]
-            raise ModelError(f"It ended with status {status}" + (f", saying {said!r}." if said else "."))
+            kind = CallInterrupted if status < 0 else ModelError  # a signal has ended it
+            raise kind(f"It ended with status {status}" + (f", saying {said!r}." if said else "."))
 
     def _read(self, folder: Path) -> float:
         path = folder / (self.output_file or _STDOUT)

@@ -1,6 +1,7 @@
 """Calls of a user's function: on arrays or one sample at a time, with the calls that fail."""
 
 import contextlib
+import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from relsens.arrays import Array, Indices, Inputs
-from relsens.errors import ModelError, UndefinedError
+from relsens.errors import CallInterrupted, Mishap, ModelError, UndefinedError
 
 if TYPE_CHECKING:
     from relsens.limit_states.function import Function
@@ -22,6 +23,7 @@ ON_ERROR_HINT = (
     'on_error="fail", "safe" or "skip".'
 )
 MIXES = "gave a point another value in a batch than alone"
+_FROM_OUTSIDE = (CallInterrupted, OSError, MemoryError, subprocess.TimeoutExpired)
 _ONE_AT_A_TIME = "If it handles one sample at a time, pass relsens.Function(function, vectorized=False)."
 
 
@@ -257,7 +259,8 @@ def differs_alone(in_batch: float, alone: Callable[[], float], spread: float) ->
 
 
 def _cause(error: BaseException) -> str:
-    return str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+    text = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+    return Mishap(text) if isinstance(error, _FROM_OUTSIDE) else text
 
 
 def point_count(inputs: Inputs) -> int:

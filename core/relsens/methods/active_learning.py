@@ -3,7 +3,8 @@
 1. Choose the origin and evenly spread directions for the first calls (`first_points`).
 2. Call the model there, and fit a process to each failure mode (`Learner`).
 3. Choose a batch of calls (`Strategy.next_batch`): where a misjudged sign costs most probability, far out
-   where an unseen mode could lie, deep inside the failure domain, or next to a call that fits no known mode.
+   where an unseen mode could lie, deep inside the failure domain, next to a call that fits no known mode, at the
+   outskirts of a surface with kinks, or on the way to a call that failed far out.
 4. Make these calls, check the predictions against them, and fit again (`Learner.learn`). Go back to step 3
    until the target is met twice in a row, or only the calls for step 5 are left (`reserve`).
 5. Repeat a few calls with each design parameter moved, to find ∂G/∂θ over the surface (`measure_rates`).
@@ -130,7 +131,16 @@ class Learning:
 
     def integrated(self, cov: float) -> Integrated:
         """Step 6, with so many points that their scatter adds little to an error of `cov`."""
-        return final_estimates(self.posterior, self.measured.regressions, cov, self.rng)
+        found, learner = (
+            final_estimates(self.posterior, self.measured.regressions, cov, self.rng),
+            self.learner,
+        )
+        bound = (pf := found.estimates["pf"]).upper_bound
+        if bound is not None and (len(learner.rare) or learner.calls.are_flat):
+            # The surrogate has missed a failure or has no slope to follow, so only the calls themselves bound Pf.
+            bound = max(bound, self.strategy.lookout.bound(learner.ordinary, learner.rare))
+            return found._replace(estimates={"pf": Estimate.bounded_by(bound, pf.estimator)})
+        return found
 
     def findings(self, estimates: Mapping[str, Estimate]) -> Findings:
         """Step 7."""

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from relsens.arrays import Inputs
-from relsens.errors import SettingsError
+from relsens.errors import Mishap, SettingsError
 from relsens.formatting import listed
 from relsens.limit_states.function import Function
 from relsens.store.identity import Identity, identity_of
@@ -29,8 +29,9 @@ _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION}",
     f"PRAGMA user_version = {FORMAT}",
 )
-# A version is a model's code and data together with the files that its calls read. Earlier stores lack these tables.
-_VERSIONS = (
+# Earlier stores lack these tables. A version is a model's code and data together with the files that its calls read.
+_LATER_TABLES = (
+    "CREATE TABLE IF NOT EXISTS failures (model TEXT, point BLOB, output TEXT, PRIMARY KEY (model, point))",
     "CREATE TABLE IF NOT EXISTS versions (model TEXT PRIMARY KEY, identity TEXT)",
     "CREATE TABLE IF NOT EXISTS files (model TEXT, path BLOB, state TEXT, PRIMARY KEY (model, path))",
 )
@@ -42,6 +43,8 @@ _RECORD_FILE = f"""
 _REMEDY = (
     "To reuse outputs all the same, give the model an identity, and change that whenever the model changes."
 )
+
+_Row = tuple[bytes, str]
 
 
 class Store:
@@ -76,7 +79,7 @@ class Store:
                 raise sqlite3.DatabaseError("it is a database of something else")
             if (version := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
                 raise sqlite3.DatabaseError(f"it has the newer format {version}; please upgrade relsens")
-            for statement in _VERSIONS:
+            for statement in _LATER_TABLES:
                 database.execute(statement)
         # A commit after every call then costs microseconds, and survives the death of the process.
         with contextlib.suppress(sqlite3.OperationalError):  # another run is making the same switch
@@ -101,6 +104,35 @@ class Store:
         self._database.close()
 
 
+def forget_failed_calls(store: PathLike) -> int:
+    """Remove the failed calls from a store, so that the next run makes them again.
+
+    Use it once their cause is mended, if that lay outside the model, as a missing licence does.
+
+    Parameters
+    ----------
+    store : path
+        The file that `estimate` was given as `store`.
+
+    Returns
+    -------
+    int
+        How many failed calls were removed.
+
+    Examples
+    --------
+    >>> import relsens as rs
+    >>> rs.forget_failed_calls("calls.sqlite")
+    0
+    """
+    if isinstance(store, str | os.PathLike) and not Path(store).expanduser().exists():
+        return 0
+    with contextlib.closing(Store(store)) as opened:
+        count = opened.query("SELECT COUNT(*) FROM failures")[0][0]
+        opened.write({"DELETE FROM failures": [()]})
+    return count
+
+
 class StoredModel:
     """One model's part of a store: the outputs of calls that had the same code, data and files."""
 
@@ -116,6 +148,9 @@ class StoredModel:
         self._is_new = found is None
         # A name of its own keeps two runs apart that start at once, with the same code and other files.
         self._version = found or (identity.key if identity.files is None else secrets.token_hex(32))
+        # If no call has ever worked, the fault probably lay with the set-up and not with the points.
+        if not store.query("SELECT 1 FROM evaluations WHERE model = ? LIMIT 1", self._version):
+            store.write({"DELETE FROM failures WHERE model = ?": [(self._version,)]})
 
     def variant(self, name: str) -> "StoredModel":
         """A separate part, for calls of the same model that are made in another way."""
@@ -139,7 +174,7 @@ class StoredModel:
             return None
         self.depends_on(dict.fromkeys(filter(os.path.isfile, identity.files or ()), WRITTEN))
         self._key = identity.key
-        self._write(identity.released_key, [])
+        self._write(identity.released_key, [], [])
         return identity.released_key
 
     def _files_that_differ(self, version: str) -> list[str]:
@@ -152,9 +187,12 @@ class StoredModel:
             if state == CHANGED or state not in (WRITTEN, state_of(path))
         ]
 
-    def find(self, points: Sequence[bytes]) -> list[Any]:
-        """The output at each point, or None."""
-        statement = "SELECT output FROM evaluations WHERE model = ? AND point = ?"
+    def find(self, points: Sequence[bytes], *, failures: bool = False) -> list[Any]:
+        """The output at each point, or None. With `failures`, that of a failed call counts too."""
+        tables = ["evaluations", "failures"] if failures else ["evaluations"]
+        statement = " UNION ALL ".join(
+            f"SELECT output FROM {table} WHERE model = ?1 AND point = ?2" for table in tables
+        )
         found = (self._store.query(statement, self._version, point) for point in points)
         return [json.loads(rows[0][0]) if rows else None for rows in found]
 
@@ -164,19 +202,22 @@ class StoredModel:
         self._recorded.update(files.items())
 
     def add(self, points: Sequence[bytes], outputs: Sequence[Any]) -> None:
-        """Keep these outputs. A failed call is not kept: its cause may have been mended by the next run."""
-        pairs = zip(points, outputs, strict=True)
-        self._write(
-            self._version, [(point, json.dumps(output)) for point, output in pairs if not _has_failed(output)]
-        )
+        """Keep these outputs, and the failures that the model itself reported."""
+        values: list[_Row] = []
+        failures: list[_Row] = []
+        for point, output in zip(points, outputs, strict=True):
+            if output is not None and not isinstance(output, Mishap):
+                (failures if has_failed(output) else values).append((point, json.dumps(output)))
+        self._write(self._version, values, failures)
 
-    def _write(self, version: str, outputs: list[tuple[bytes, str]]) -> None:
+    def _write(self, version: str, values: list[_Row], failures: list[_Row]) -> None:
         files, self._new_files = self._new_files, []
         self._store.write(
             {
                 "INSERT OR IGNORE INTO versions VALUES (?, ?)": [(version, self._key)],
                 _RECORD_FILE: [(version, os.fsencode(path), state) for path, state in files],
-                "INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?)": [(version, *row) for row in outputs],
+                "INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?)": [(version, *row) for row in values],
+                "INSERT OR REPLACE INTO failures VALUES (?, ?, ?)": [(version, *row) for row in failures],
             }
         )
 
@@ -199,9 +240,9 @@ class StoredModel:
         return [note]
 
 
-def _has_failed(output: Any) -> bool:
+def has_failed(output: Any) -> bool:
     """Whether a call gave the message of an error, or NaN in any place."""
-    return output is None or isinstance(output, str) or _holds_nan(output)
+    return isinstance(output, str) or _holds_nan(output)
 
 
 def _holds_nan(data: Any) -> bool:

@@ -1,6 +1,7 @@
 """The calls of the true model that a run has made."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Calls:
     """Shape (modes, n)."""
     cut_sets: CutSets
     purposes: tuple[str, ...] = field(default=())
-    """Why each was made: "start", "refine", "explore" or "examine"."""
+    """Why each was made: "start", "refine", "explore", "examine" or "close in"."""
 
     def __len__(self) -> int:
         return len(self.u)
@@ -53,9 +54,42 @@ class Calls:
     def g(self) -> Array:
         return combine(self.values, self.cut_sets)
 
+    @property
+    def are_flat(self) -> bool:
+        """Whether all calls gave the same g."""
+        g = self.g
+        return len(np.unique(g[~np.isnan(g)])) == 1
+
+    @cached_property
+    def readings(self) -> Array:
+        """`values` as a surrogate takes them."""
+        return self.read(self.values)
+
+    def read(self, values: Array) -> Array:
+        """The `values` of the modes, with ±inf for a constant that only stands for a verdict."""
+        return np.where(values == self._stand_ins, np.where(values > 0, np.inf, -np.inf), values)
+
+    @cached_property
+    def _stand_ins(self) -> Array:
+        return np.array([[_stand_in(self.u, values)] for values in self.values])
+
     def made_to(self, purpose: str) -> Mask:
         return np.array(self.purposes) == purpose
 
     def joined(self, later: "Calls") -> "Calls":
         u, values = np.vstack([self.u, later.u]), np.hstack([self.values, later.values])
         return Calls(u, values, self.cut_sets, self.purposes + later.purposes)
+
+
+def _stand_in(u: Array, values: Array) -> float:
+    """The constant that a model returns in place of a value, such as −999 if its solver fails; else NaN.
+
+    It is the lowest value, if that means failure and recurs. A model that only passes or fails has two constants,
+    of which the rarer is taken.
+    """
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    if len(levels) == 2 and levels[0] <= 0 < levels[1] and counts.max() >= 3:
+        return float(levels[np.argmin(counts)])
+    if len(levels) > 3 and levels[0] <= 0 and len(np.unique(u[values == levels[0]], axis=0)) > 1:
+        return float(levels[0])
+    return np.nan

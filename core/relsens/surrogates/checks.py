@@ -1,5 +1,7 @@
 """The reasons not to trust a surrogate, each with its remedy, and what a run has done."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -11,14 +13,18 @@ from relsens.surrogates.learner import Learner
 from relsens.surrogates.strategy import TESTS, UNSEEN, Strategy
 
 _MANY_DIMENSIONS = 20
+_EDGE_SHARE = 0.02  # of the probability; an edge that decides less does not matter
+_LEAST_MISFIT, _NEAR_SURFACE = 0.03, 0.5  # in standard deviations of g
 
 
 def warnings(strategy: Strategy, measured: Measured) -> tuple[Caveat, ...]:
+    edges = _edges(strategy.learner)
     found = (
-        _jumps(strategy.learner),
+        edges or _jumps(strategy.learner),
         _unsettled(strategy),
+        _unknown_piece(strategy),
         _calls_without_value(strategy.learner),
-        *_rates(measured),
+        *_rates(replace(measured, unmeasured=[]) if edges else measured),
     )
     return tuple(filter(None, found))
 
@@ -68,11 +74,52 @@ def _unsettled(strategy: Strategy) -> Caveat | None:
     return None
 
 
+def _unknown_piece(strategy: Strategy) -> Caveat | None:
+    """The warning for a g with kinks, where the pieces that are known may not be all."""
+    learner, surrogate = strategy.learner, strategy.learner.stage.surrogate
+    u, remedy = learner.calls.u[learner.strays], "Raise max_calls, or return the failure modes by name."
+    if surrogate.kinks and len(u):
+        pieces = surrogate.pieces(surrogate.coordinates.at(u))
+        slopes = surrogate.slopes[surrogate.deciding(surrogate.without_edges(pieces)), 0]
+        misfits = np.abs(
+            learner.calls.g[learner.strays] - surrogate.combined(surrogate.without_edges(pieces))
+        )
+        if np.any((misfits > _LEAST_MISFIT * slopes) & (np.abs(surrogate.margin(u)) < _NEAR_SURFACE)):
+            finding = "g has kinks, and a call near g = 0 fits none of the smooth pieces that were found."
+            return Caveat("poor-surrogate", finding, remedy)
+    if strategy.unprobed_share > 0.5:
+        finding = "g has kinks, and much of its surface was not searched for a further piece."
+        return Caveat("incomplete-search", finding, remedy)
+    return None
+
+
+def _edges(learner: Learner) -> Caveat | None:
+    """The warning for a surface that is known in part from verdicts alone."""
+    population = learner.posterior.population
+    surrogate = population.surrogate
+    moved = population.is_rare(population.pieces) != population.is_rare(
+        surrogate.without_edges(population.pieces)
+    )
+    if not (behind := float(population.weight @ moved)) > _EDGE_SHARE * population.probability:
+        return None
+    return Caveat(
+        "failed-calls" if np.isinf(learner.calls.values).any() else "jump",
+        f"g jumps where calls stop giving a value and only pass or fail, and that edge decides "
+        f"{percent(min(behind / (population.probability or behind), 1))} of the probability. It was placed between "
+        "such calls and the others, on the assumption that it is smooth. How a design parameter moves it "
+        "is not known, and is missing from that derivative.",
+        "Return a margin that passes through zero there, or use subset simulation. For crashes that have nothing "
+        "to do with failure, use on_error='skip'.",
+    )
+
+
 def _jumps(learner: Learner) -> Caveat | None:
-    for values, split in zip(learner.calls.values, learner.splits, strict=True):
+    for values, split in zip(learner.calls.readings, learner.splits, strict=True):
         finite = np.isfinite(values)
         if split.is_disjoint or (
-            split.pieces is None and looks_abrupt(learner.calls.u[finite], values[finite])
+            split.pieces is None
+            and np.ptp(values[finite]) > 0
+            and looks_abrupt(learner.calls.u[finite], values[finite])
         ):
             return Caveat(
                 "jump",
@@ -86,11 +133,10 @@ def _calls_without_value(learner: Learner) -> Caveat | None:
     """The warning about failed calls, unless they lie far out or are few and scattered."""
     calls, population = learner.calls, learner.posterior.population
     g, margins = calls.g, population.surrogate.margin(calls.u)
-    if count := int(np.sum(np.isinf(g) & (np.sign(g) * margins < 0.1) & ~calls.made_to("explore"))):
+    if count := int(np.sum(np.isinf(g) & (np.sign(g) * margins < -0.1) & ~calls.made_to("explore"))):
         return Caveat(
             "failed-calls",
-            f"{count} of the calls gave a verdict but no value where the values around them do not lead to it. "
-            "A smooth surrogate cannot follow such an edge.",
+            f"{count} of the calls only passed or failed, and the surrogate predicts the opposite there.",
             "Use subset simulation, or on_error='skip' for crashes that have nothing to do with failure.",
         )
     count = int(np.sum(np.isnan(g) & ~calls.made_to("explore")))
@@ -152,17 +198,15 @@ def refuse_undefined(learner: Learner) -> None:
 
 def notes(strategy: Strategy) -> tuple[str, ...]:
     learner, stage = strategy.learner, strategy.learner.stage
-    calls, pieces = learner.calls, len(stage.surrogate.processes)
-    counts = {
-        purpose: int(calls.made_to(purpose).sum()) for purpose in ("start", "refine", "examine", "explore")
-    }
+    calls, surrogate = learner.calls, stage.surrogate
+    first, far = (int(calls.made_to(purpose).sum()) for purpose in ("start", "explore"))
     found = [
-        f"The surrogate rests on {len(calls)} calls: {counts['start']} to start, "
-        f"{counts['refine'] + counts['examine']} to refine it and {counts['explore']} to look for further modes."
+        f"The surrogate rests on {len(calls)} calls: {first} to start, "
+        f"{len(calls) - first - far} to refine it and {far} to look for further modes."
     ]
-    if pieces > len(calls.values):
-        found.append(f"g has kinks, so it was learnt as {pieces} smooth pieces.")
-    if not strategy.has_converged:
+    if surrogate.kinks:
+        found.append(f"g has kinks, so it was learnt as {surrogate.kinks + len(calls.values)} smooth pieces.")
+    if not (strategy.has_converged or calls.are_flat):
         found.append("The run ended at max_calls, before its target was confirmed.")
     if (share := strategy.unseen_share) > 2 * UNSEEN:
         found.append(

@@ -17,6 +17,8 @@ from relsens.surrogates.survey import MOST_REPEATS, Survey
 _FIRST_STEP = 0.003  # of the parameter's size
 _LONGEST_STEP = 0.1  # a longer one could leave the range in which the model makes sense
 _ATTEMPTS = 6  # at finding a step that is neither lost in noise nor too long
+_LONG_CHANGE = 0.3  # in standard deviations of g, what a step across a ripple aims at
+_FEWEST_LONG = 10  # such steps, for which it pays to drop the short ones
 
 
 def design_keys(model: Model) -> list[str]:
@@ -65,7 +67,7 @@ class _Parameter:
         self.rows: list[int] = []
         self.steps: list[float] = []
         self.changes = np.empty((len(survey.surrogate.processes), 0))
-        self.is_kinked = False
+        self.is_kinked = self._has_lengthened = False
 
     def _changes(self, rows: list[int], step: float) -> Array:
         """The change of each piece over the step, or NaN where a call does not show it."""
@@ -75,7 +77,7 @@ class _Parameter:
         except ProblemError:  # the parameter is at the end of its range
             return np.full((len(self.changes), len(rows)), np.nan)
         with np.errstate(invalid="ignore"):
-            changes = (values - survey.calls.values[:, rows])[survey.surrogate.mode_of]
+            changes = (survey.calls.read(values) - survey.calls.values[:, rows])[survey.surrogate.mode_of]
         return np.where(survey.usable[:, rows] & np.isfinite(changes), changes, np.nan)
 
     def _keep(self, rows: list[int], step: float, changes: Array) -> None:
@@ -115,7 +117,7 @@ class _Parameter:
         The first reversal repeats the call that changed most, to see whether both directions agree.
         """
         self.step = -self.step
-        if self.has_reversed:
+        if self.has_reversed or self._has_lengthened:
             rows = self.survey.next_rows(self.rows, count)
             self._keep(rows, self.step, self._changes(rows, self.step))
             return
@@ -124,6 +126,20 @@ class _Parameter:
         rows = [self.rows[first], *self.survey.next_rows(self.rows, count - 1)]
         self._keep(rows, self.step, self._changes(rows, self.step))
         self.is_kinked = self._disagree(index, [first, -len(rows)])
+
+    def lengthen_for_ripple(self, calls: float) -> None:
+        """Start again with long steps, if the rates scatter from call to call and enough `calls` are left.
+
+        A maximum over time steps ripples as a period changes. Long steps give the slope beneath the ripple.
+        """
+        if self._has_lengthened or not self.value or calls < _FEWEST_LONG:
+            return
+        if any(item.has_ripple for item in self.regressions().values()):
+            rates = np.abs(self.changes / self.steps / self.survey.surrogate.slopes)[list(self.survey.shares)]
+            step = min(_LONGEST_STEP * abs(self.value), _LONG_CHANGE / float(np.float32(np.nanmean(rates))))
+            self._has_lengthened = True
+            if step > 3 * abs(self.step):
+                self.rows, self.steps, self.changes, self.step = [], [], self.changes[:, :0], step
 
     def _disagree(self, index: int, pair: list[int]) -> bool:
         """Whether two differences of a piece at one call are further apart than curvature and noise explain."""
@@ -140,7 +156,7 @@ class _Parameter:
     @property
     def can_go_on(self) -> bool:
         if not self.has_reversed:
-            return bool(self.rows)
+            return bool(self.rows) or self._has_lengthened
         return len(self.rows) < MOST_REPEATS + 3 * self.survey.fewest and bool(
             self.survey.next_rows(self.rows, 1)
         )
@@ -199,7 +215,9 @@ def measure_rates(
         for parameter in sorted(wanting, key=errors.__getitem__, reverse=True):
             if count := int(min(max(2, model.calls_left // len(wanting)), batch, model.calls_left)):
                 yield replace(progress, stage=f"Differences for {parameter.key}")
+                parameter.lengthen_for_ripple(model.calls_left / len(wanting))
                 parameter.measure(count)
+    measured.unmeasured = [] if parameters else keys
     for parameter in parameters:
         regressions = parameter.regressions()
         if sum(survey.shares[index] for index in regressions) < 0.98:

@@ -18,6 +18,7 @@ from relsens.surrogates.population import populate
 from relsens.surrogates.posterior import Posterior
 from relsens.surrogates.process import Process
 from relsens.surrogates.surrogate import Surrogate
+from relsens.surrogates.verdicts import with_verdicts
 
 _POPULATION = 4096
 _REMEMBERED = 12  # the surrogate's standard deviation is calibrated on its errors at so many recent calls
@@ -69,7 +70,11 @@ class _Mode:
             self.split = max(
                 (split(self.coordinates, self.whole, start) for start in starts), key=lambda item: item.merit
             )
-        return self.split.pieces or Pieces((self._with_verdicts(self.whole, x, values),))
+        return self.split.pieces or Pieces((self.whole,))
+
+    def continues(self, values: Array) -> bool:
+        """Whether the calls of the last fit are still the first that have a value."""
+        return np.array_equal(np.flatnonzero(np.isfinite(values))[: len(self.rows)], self.rows)
 
     def _has_lost(self, x: Array, g: Array) -> bool:
         """Whether the pieces have predicted the new calls worse than the single process, twice in a row."""
@@ -82,19 +87,6 @@ class _Mode:
         ]
         self._losses = self._losses + 1 if np.log(errors[0] / errors[1]).mean() > 0 else 0
         return self._losses >= 2
-
-    @staticmethod
-    def _with_verdicts(process: Process, x: Array, values: Array) -> Process:
-        """The process with the censored observations: calls that gave only the sign of g, as ±inf.
-
-        Each enters as a noisy value of that sign, but only where the process is not already sure of the sign.
-        """
-        rows = np.flatnonzero(np.isinf(values))
-        (mean, std), signs = process.predict(x[rows]), np.sign(values[rows])
-        if not (doubted := signs * mean < 2 * std).any():
-            return process
-        sizes = np.maximum(std, 0.2 * np.abs(mean))[doubted]
-        return process.given(x[rows[doubted]], process.warp.inverse(signs[doubted] * sizes), (sizes / 3) ** 2)
 
 
 class Learner:
@@ -124,6 +116,12 @@ class Learner:
         """The called points at which the rare event did not occur, and those whose call failed."""
         g = self.calls.g
         return self.calls.u[((g > 0) == (self.posterior.population.side > 0)) | np.isnan(g)]
+
+    @property
+    def rare(self) -> Array:
+        """The called points at which the rare event occurred."""
+        g = self.calls.g
+        return self.calls.u[((g > 0) != (self.posterior.population.side > 0)) & ~np.isnan(g)]
 
     @property
     def splits(self) -> list[Split]:
@@ -171,7 +169,9 @@ class Learner:
         modes = surrogate.mode_of[surrogate.deciding(pieces / surrogate.slopes)]
         shown = np.argmax(surrogate.is_active(pieces) & (surrogate.mode_of[:, None] == modes), axis=0)
         residuals, distances = np.full((2, len(new)), np.nan)
-        for row, (index, g) in enumerate(zip(shown, new.values[modes, np.arange(len(new))], strict=True)):
+        for row, (index, g) in enumerate(
+            zip(shown, self.calls.read(new.values)[modes, np.arange(len(new))], strict=True)
+        ):
             if math.isfinite(g):
                 process, own = surrogate.processes[index], mean[index, row]
                 residuals[row] = (process.warp(g) - own) / math.sqrt(
@@ -182,11 +182,12 @@ class Learner:
 
     def _refit(self, *, was_surprised: bool) -> None:
         x = self.coordinates.at(self.calls.u)
-        modes = [
-            mode.update(x, values, was_surprised)
-            for mode, values in zip(self._modes, self.calls.values, strict=True)
-        ]
-        surrogate = Surrogate(self.coordinates, modes, self.calls.cut_sets)
+        modes, readings = [], self.calls.readings
+        for index, values in enumerate(readings):
+            if not self._modes[index].continues(values):
+                self._modes[index] = _Mode(self.coordinates)
+            modes.append(self._modes[index].update(x, values, was_surprised))
+        surrogate = with_verdicts(Surrogate(self.coordinates, modes, self.calls.cut_sets), x, readings)
         recent = np.minimum(np.square(self.residuals[-_REMEMBERED:]), 36)
         inflation = min(
             max(math.sqrt((recent.sum() + 8) / (len(recent) + 2)), _LEAST_INFLATION), _MOST_INFLATION

@@ -20,6 +20,7 @@ from relsens.surrogates.warps import Warp
 
 KERNELS = ("squared exponential", "Matérn 5/2", "Matérn 3/2")
 _JITTER = 1e-13  # of the prior variance, so that the Cholesky factor exists
+_EDGE_REACH = 2.0  # standard deviations from its prediction, beyond which an edge hardly ever lies
 
 
 class Form(NamedTuple):
@@ -96,6 +97,8 @@ class Process:
     g: Array
     slack: Array | float = 0.0
     """Further variance of y at each point, for values that are only known roughly."""
+    verdict: int = 0
+    """For an edge, the sign of g beyond it. Only the sign of such a process has a meaning."""
 
     @cached_property
     def hyper(self) -> Hyperparameters:
@@ -156,7 +159,12 @@ class Process:
             known, prior = cross @ self._whitener.T, self.hyper.stationary + np.sum(self._trend(part) ** 2, 1)
             means.append(cross @ self._weights)
             variances.append(np.maximum(prior - np.einsum("nm,nm->n", known, known), _JITTER * prior))
-        return np.concatenate(means), np.sqrt(np.concatenate(variances))
+        mean, std = np.concatenate(means), np.sqrt(np.concatenate(variances))
+        if (
+            self.verdict
+        ):  # signs bound an edge on all sides, so its true posterior lacks the tails of a normal
+            std = std / np.sqrt(1 + np.minimum(np.abs(mean) / (_EDGE_REACH * std), 3) ** 6)
+        return mean, std
 
     def covariance(self, a: Array, b: Array) -> Array:
         """The posterior covariance of y between the rows of `a` and those of `b`."""

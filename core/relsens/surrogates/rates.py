@@ -16,8 +16,15 @@ from relsens.arrays import Array
 from relsens.surrogates.population import Population
 from relsens.surrogates.surrogate import Surrogate
 
-_ROUGHNESS = np.array([0.003, 0.01, 0.03, 0.1, 0.3, 1.0])
-_ROUGHNESS_PRIOR = np.log([0.15, 0.1, 0.15, 0.25, 0.25, 0.1])
+# The sizes that the remainder of a rate may have, as shares of the rate: its smooth part, and a ripple that differs
+# from call to call. The last row is the prior probability of each pair.
+_ROUGHNESS, _RIPPLE, _PRIOR = np.array(
+    [
+        [0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 0.03, 0.1, 0.3],
+        [0, 0, 0, 0, 0, 0, 0.1, 0.3, 1.0],
+        [0.15, 0.1, 0.15, 0.25, 0.25, 0.1, 0.01, 0.01, 0.02],
+    ]
+)
 _WAVES = 24
 
 
@@ -93,12 +100,13 @@ class Regression:
         scatter = (measured.noise / self._size) ** 2 + (0.002 * self._y) ** 2 + 1e-8
         scatter = scatter + (0.05 * _ROUGHNESS[:, None]) ** 2
         self._noise = scatter[..., None] * np.eye(len(self._y)) + biases.T @ biases
+        self._noise += _RIPPLE[:, None, None] ** 2 * (measured.x[:, None] == measured.x).all(axis=2)
         patterns, smooth = self._terms
         covariances = np.einsum("ip,jp->pij", patterns, patterns)[:, None] + self._noise
         covariances = covariances + _ROUGHNESS[:, None, None] ** 2 * (smooth @ smooth.T)
         self._inverses = np.linalg.inv(covariances)
         pulls = self._inverses @ self._y
-        evidence = -0.5 * (pulls @ self._y + np.linalg.slogdet(covariances)[1]) + _ROUGHNESS_PRIOR
+        evidence = -0.5 * (pulls @ self._y + np.linalg.slogdet(covariances)[1]) + np.log(_PRIOR)
         # A constant is as likely as all other patterns together.
         evidence[0] += math.log(patterns.shape[1] - 1)
         self._shares = softmax(evidence)
@@ -106,6 +114,10 @@ class Regression:
             np.einsum("pr,pri,ip->p", self._shares, pulls, patterns),
             np.einsum("pr,r,pri->i", self._shares, _ROUGHNESS**2, pulls) @ smooth,
         )
+
+    @property
+    def has_ripple(self) -> bool:
+        return bool(self._shares[:, _RIPPLE > 0].sum() > 0.9)
 
     def expected(self, terms: Terms) -> Array:
         return self._size * (terms.patterns @ self._mean.patterns + terms.smooth @ self._mean.smooth)

@@ -18,13 +18,15 @@ class Surrogate(LimitState):
     continuous = True
 
     def __init__(self, coordinates: Coordinates, modes: Sequence[Pieces], cut_sets: CutSets) -> None:
-        self.coordinates, self._modes, self._cut_sets = coordinates, modes, cut_sets
+        self.coordinates, self.by_pieces, self.mode_cut_sets = coordinates, modes, cut_sets
         if len(modes) > 1:
             self.modes = tuple(Surrogate(coordinates, [mode], ((0,),)) for mode in modes)
             self.cut_sets = cut_sets
         self.processes = [process for mode in modes for process in mode.processes]
         self.mode_of = np.array([index for index, mode in enumerate(modes) for _ in mode.processes])
         """The mode that each process belongs to."""
+        self.verdicts = np.array([process.verdict for process in self.processes])
+        """Not zero for the processes that are edges."""
 
     def bind(self, sizes: Mapping[str, int | None], parameters: Collection[str]) -> frozenset[str]:
         return frozenset(self.coordinates.names)
@@ -48,19 +50,25 @@ class Surrogate(LimitState):
 
     def by_mode(self, pieces: Array) -> list[Array]:
         return [
-            combine(pieces[self.mode_of == index], mode.cut_sets) for index, mode in enumerate(self._modes)
+            combine(pieces[self.mode_of == index], mode.cut_sets) for index, mode in enumerate(self.by_pieces)
         ]
 
     def combined(self, pieces: Array) -> Array:
         """g from the values of the pieces. Its sign is right for any values that have their signs."""
-        return pieces[0] if len(pieces) == 1 else combine(self.by_mode(pieces), self._cut_sets)
+        return pieces[0] if len(pieces) == 1 else combine(self.by_mode(pieces), self.mode_cut_sets)
 
     def deciding(self, pieces: Array) -> Indices:
         """The piece whose value g takes at each point."""
         return np.argmax(pieces == self.combined(pieces), axis=0)
 
+    def without_edges(self, pieces: Array) -> Array:
+        """The pieces, with values for the edges that never decide."""
+        edges = self.verdicts[:, None]
+        return np.where(edges == 0, pieces, np.where(edges < 0, np.inf, -np.inf))
+
     def is_active(self, pieces: Array) -> Mask:
-        """Whether each piece gives the value of its own mode at each point."""
+        """Whether each piece gives the value of its own mode at each point. An edge never does."""
+        pieces = self.without_edges(pieces)
         return pieces == np.array(self.by_mode(pieces))[self.mode_of]
 
     @cached_property
@@ -75,6 +83,11 @@ class Surrogate(LimitState):
         near = np.sort(np.abs(process.g))[:9] < 0.2 * slopes
         slope = np.median(slopes[near] if near.any() else slopes[:3])
         return max(float(slope), 1e-9 * process.unit)
+
+    @property
+    def kinks(self) -> int:
+        """By how many the smooth pieces outnumber the modes."""
+        return int(np.sum(self.verdicts == 0)) - len(self.by_pieces)
 
     def margin(self, u: Array) -> Array:
         """Has the sign of the predicted g, and near g = 0 is roughly the distance to that surface."""

@@ -35,8 +35,9 @@ class Survey:
         masses = np.bincount(deciding, population.weight * on_surface, len(pieces))
         self.shares = {
             int(index): masses[index] / masses.sum()
-            for index in np.flatnonzero(masses > 0.002 * masses.sum())
+            for index in np.flatnonzero((masses > 0.002 * masses.sum()) & (surrogate.verdicts == 0))
         }
+        """Each piece's part of the surface. An edge is left out, since it has no values to take differences of."""
         self.usable = self._usable(pieces)
         self.is_exact = False
         """Whether `probe_noise` has found g free of noise and rounding."""
@@ -54,7 +55,7 @@ class Survey:
     def _usable(self, pieces: Array) -> Mask:
         """Where a call shows each piece, and will still do so after a step; shape (pieces, calls)."""
         surrogate = self.surrogate
-        usable = surrogate.is_active(pieces) & np.isfinite(self.calls.values[surrogate.mode_of])
+        usable = surrogate.is_active(pieces) & np.isfinite(self.calls.readings[surrogate.mode_of])
         for index in self.shares:
             steady = usable[index].copy()
             for sign in (-1, 1):

@@ -194,7 +194,7 @@ def test_a_python_script_is_another_when_its_neighbour_changes(load):
     assert os.path.abspath("helper.py") in identity_of(program).files
 
 
-def test_plain_data_is_kept_and_a_failed_call_is_not(tmp_path):
+def test_failed_calls_are_kept_apart_from_plain_data(tmp_path):
     kept = [1.5, 0.0, -math.inf, {"yield": 1.0, "sway": -2.0}, [1.0, 2.0]]
     failed = [math.nan, {"yield": 1.0, "sway": math.nan}, [math.nan], "It ended with status 3.", None]
     points = [bytes([number]) for number in range(10)]
@@ -202,3 +202,4 @@ def test_plain_data_is_kept_and_a_failed_call_is_not(tmp_path):
         stored = store.of(rs.Function(lambda x: x))
         stored.add(points, kept + failed)
         assert stored.find(points) == kept + [None] * 5
+        assert json.dumps(stored.find(points, failures=True)) == json.dumps(kept + failed)
