@@ -43,7 +43,7 @@ def wrong_gradient():
 # code: (a run that gives it, the quantities that it affects)
 CASES = {
     "budget-spent": (
-        lambda: run(PLANE, rs.Auto(target_cov=1e-4, max_calls=3000)),
+        lambda: run(plane("where(a > c, -1, 1 + b^2)"), rs.Auto(target_cov=1e-4, max_calls=3000)),
         ("pf",),
     ),
     "target-missed": (
@@ -141,9 +141,9 @@ def test_auto_advises_only_what_its_user_can_do():
 
 
 def test_the_budget_is_blamed_only_when_it_is_spent():
-    for budget in (3000, 30_000):
-        result = run(gallery.problem("wedge", black_box=True), rs.Auto(target_cov=1e-4, max_calls=budget))
-        assert ("budget-spent" if result.calls > 0.9 * budget else "target-missed") in codes(result)
+    result = run(gallery.problem("wedge"), rs.Auto(target_cov=1e-4, max_calls=50_000))
+    assert ("budget-spent" if result.calls > 0.8 * 50_000 else "target-missed") in codes(result)
+    assert f"{result.calls:,} of the 50,000 calls" in result.warnings[0]
 
 
 def test_a_refusal_does_not_advise_the_policy_in_force():

@@ -1,16 +1,15 @@
-"""The automatic method: explore, try the estimators that suit the problem, and spend the calls on the best.
+"""The automatic method: one plan, which goes as far as the budget allows.
 
-1. A linear structure under random excitation goes to the first-excursion method (`_Run.first_excursion`),
-   and a budget too small for sampling to active learning.
-2. Subset simulation with few points finds the failure domain (`subset_levels`).
-3. A search finds its design points, and where failure is rare a mixture of normals is fitted to it
-   (`_Run.frequent`, `adapt`). If none fits, subset simulation or Monte Carlo takes over (`_Run.without_density`).
-4. Pilot runs try lines, rays and the mixture, on lattices and on random points (`Contest`).
-5. The one with the least variance per call runs until the goal is met (`Contest.spend`). An independent sample
-   checks the lines, and the next best estimator takes over if it disagrees (`LineSampler.run`).
+1. Learn a surrogate of g from a few dozen calls (`Learning`).
+2. Probe for regions that it has missed, and correct it by sampling the model (`CorrectedLearning`).
+3. Sample without the surrogate, by the estimator that suits the problem best (`SamplingPlan`).
+4. Check the two answers against each other, and keep the more precise value of each quantity (`_combined`).
+
+Step 3 runs if the calls for all of it are left, or if the model does not suit a surrogate. Steps 1 and 2 are left out
+where calls are cheaper than the fit (`Auto._learns`). A linear structure under random excitation has a method
+of its own.
 """
 
-import contextlib
 import math
 import re
 from dataclasses import replace
@@ -22,57 +21,35 @@ import param
 from relsens import limits
 from relsens.base import Method, Steps
 from relsens.caveats import Caveat
-from relsens.errors import BudgetSpent, SearchError
 from relsens.formatting import listed, percent
 from relsens.methods.active_learning import ActiveLearning
-from relsens.methods.automatic.contest import FEWEST_SAMPLES, MARGIN, Contest, Explored
-from relsens.methods.automatic.estimators import TYPICAL_PF, PointSampler
+from relsens.methods.automatic.estimators import TYPICAL_PF
 from relsens.methods.automatic.goal import NEAR_ZERO_SHARE, Goal
+from relsens.methods.automatic.learning import CorrectedLearning
+from relsens.methods.automatic.sampling import SamplingPlan
 from relsens.methods.first_excursion import FirstExcursion
-from relsens.methods.splitting import MOST_POINTS
-from relsens.methods.subset import SubsetSimulation, subset_levels
 from relsens.model.model import Model
 from relsens.result import Findings
-from relsens.search.adaptive import Adapted, adapt
-from relsens.search.design_points import StandardDesignPoint, find_design_points
-from relsens.search.mixture import Mixture
 from relsens.search.switches import switches_of
-from relsens.splitting.record import SplittingRecord
+from relsens.sensitivity.agreement import disagree
 
-_MOST_FOR_SURROGATE = 1000  # calls in all; the cost of a fit grows with their cube
-_FEWEST_FOR_SAMPLING = 200  # below it, even a poor surrogate does better than a sample
-_MOST_SURROGATE_DIMENSIONS = 30  # beyond it, a surrogate needs more calls than a rough sample
-_FEWEST_FOR_CONTEST = 8000  # calls left after exploring; the pilot runs take about half of these
+# The calls that sampling needs to give anything: two levels of chains, a search and a small sample.
+_FEWEST_CALLS, _FEWEST_PER_DIMENSION = 150, 5
+# Those that it takes when nothing limits it. Finite differences add to them for each variable and design parameter.
+_AMPLE_CALLS, _AMPLE_PER_DIMENSION, _AMPLE_PER_KEY = 20_000, 300, 2000
+_MOST_SURROGATE_DIMENSIONS = (
+    100  # beyond it, learning takes about as many calls as the search for a design point
+)
+_AGREEMENT = 3.5  # standard errors, by which the surrogate's answer and that of sampling may differ
+_OF_THE_MODEL = ("missed-region", "jump", "kink", "noise", "failed-calls")  # true, whichever answer is kept
 
 _TOLERATED_MISS = 1.25  # times the target; an error is itself only known to about a quarter
-_SPENT = 0.9  # of the budget; the rest is too little for a further stage
-
-# Exploration takes a quarter of the budget at most, and fitting the density half of the rest.
-_EXPLORING_SHARE, _ADAPTING_SHARE = 1 / 4, 1 / 2
-_EXPLORERS, _FEWEST_EXPLORERS = 1000, 20  # points on a level
-_CALLS_PER_EXPLORER = 40  # so that ten levels fit into that quarter
-_LEVEL_PROBABILITY = 0.15  # above the usual 0.1, so that a second region keeps some seeds
-_MOST_LEVELS = 30  # reaches 1e-25
-_TRIALS, _TRIALS_PER_DIMENSION = 1500, 4  # points in a round of cross-entropy
-_CALLS_PER_TRIAL, _FEWEST_TRIALS = 20, 10  # so that six rounds and the search fit into that half
-_MOST_COORDINATES = 2**24  # of the points that are held at once, which is 128 MB
-
-_FREQUENT = 0.1  # from this Pf on, no density beats the problem's own by much
-_NEARLY_CERTAIN = 0.98  # from this Pf on, the safe domain is rare enough to sample by itself
-_SEARCH_CALLS, _SEARCH_CALLS_PER_DIMENSION = 5000, 100  # there, design points are a convenience only
-_PLANE_VARIANCE = 3.0  # the squared CoV of one sample at the design point of a plane with β near 2.5
-_FEWEST_HITS = 1000  # on the rarer side, which the kernel needs
-_BOUND_SAMPLES, _BOUND_COORDINATES = 10**6, 10**8  # for a bound of 3e-6, in a few seconds
+_SPENT = 0.8  # of the budget; the rest is too little for a further stage
 
 _PILOT_EXCURSIONS, _FEWEST_EXCURSIONS = 200, 500
 _EXCURSION_RESERVE = 40  # calls, for the checks after the run
 _EXCURSION_COST = 1.05  # times the pilot run's calls for a sample, which vary a little
 _EXCURSION_MARGIN = 1.3  # on the samples that so small a pilot run calls for
-
-_CHAIN_VARIANCE = 25  # subset simulation's squared CoV times its calls, for each squared decade of Pf
-_CHAIN_BIAS = 0.3  # the CoV that the stated error of so short a run may leave out
-_SHORTFALL = 4  # standard errors by which a density's Pf must lie below the chains' to count as a miss
-_FEWEST_EFFECTIVE = 15  # failed samples, without which a density's variance is unknown
 
 _MORE_SAMPLES = "Use more samples."
 _MORE_CALLS = "Lower target_cov, and raise max_calls if the run has reached it."
@@ -92,7 +69,8 @@ class Auto(Method):
     """Choose an estimator by trying those that suit the problem. The result's `notes` say which won, and why.
 
     Where an estimator suits the problem well, the result is far more precise than `target_cov` at no further
-    cost. A budget of up to 1,000 calls goes to active learning.
+    cost. With a lower `max_calls`, the run starts with active learning, and spends further calls on correcting and
+    checking that answer. To stop as soon as a surrogate meets the target, use `ActiveLearning`.
 
     Examples
     --------
@@ -128,11 +106,57 @@ class Auto(Method):
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
         goal = Goal.of(model, self.target_cov, self.keys or ())
         with model.budget(self.max_calls - model.calls):
-            findings = yield from _Run(self, model, rng, goal).steps()
+            findings = yield from self._plan(model, rng, goal)
         findings = replace(findings, warnings=tuple(map(self._with_own_remedy, findings.warnings)))
         if self.samples or findings.pf.upper_bound is not None:
             return findings
         return self._judged(findings, goal, model.calls)
+
+    def _plan(self, model: Model, rng: np.random.Generator, goal: Goal) -> Steps:
+        if FirstExcursion.objection(model.problem) is None:
+            return (yield from self._first_excursion(model, rng, goal))
+        fewest, ample = _FEWEST_CALLS + _FEWEST_PER_DIMENSION * model.dimension, _ample_calls(model)
+        if not self._learns(model, fewest, ample):
+            return (yield from SamplingPlan(model, rng, goal, self.samples).steps())
+        learning = CorrectedLearning(model, rng, goal, fewest_for_sampling=fewest, ample=ample)
+        learnt = yield from learning.steps()
+        if learnt is not None and model.calls_left < ample:
+            return learnt
+        sampled = yield from SamplingPlan(model, rng, goal).steps(learning.failed)
+        if learnt is not None:
+            return _combined(learnt, sampled)
+        return replace(
+            sampled,
+            notes=(*sampled.notes, f"A surrogate was tried and given up, because {learning.objection}."),
+        )
+
+    def _learns(self, model: Model, fewest: float, ample: float) -> bool:
+        """Whether to start with a surrogate, given the `fewest` and the `ample` calls for sampling."""
+        if self.samples or ActiveLearning.objection(model.problem):
+            return False
+        if model.calls_left < fewest:
+            return True
+        # A fit takes seconds. That pays for a model whose budget the user had reason to lower, but not for a formula.
+        are_calls_cheap = model.is_formula or self.max_calls >= self.declared()["max_calls"].default
+        # Sampling knows where a formula jumps, and how that boundary moves.
+        has_known_jumps = any(switch.names for switch in switches_of(model, TYPICAL_PF).found)
+        is_sampling_better = has_known_jumps or model.dimension > _MOST_SURROGATE_DIMENSIONS
+        return not (is_sampling_better or (are_calls_cheap and model.calls_left >= ample))
+
+    def _first_excursion(self, model: Model, rng: np.random.Generator, goal: Goal) -> Steps:
+        method, before = FirstExcursion(), model.calls
+        pilot = method.replace(samples=max(min(_PILOT_EXCURSIONS, self.max_calls // 10), 4))
+        findings = yield from pilot.steps(model, rng)
+        room = (model.calls_left - _EXCURSION_RESERVE) / (
+            _EXCURSION_COST * (model.calls - before) / pilot.samples
+        )
+        shortfall = goal.shortfall(
+            {"pf": findings.pf, **findings.sensitivities},
+            math.sqrt(NEAR_ZERO_SHARE * max(room, 0) / pilot.samples),
+        )
+        wanted = self.samples or max(_EXCURSION_MARGIN * pilot.samples * shortfall**2, _FEWEST_EXCURSIONS)
+        findings = yield from method.replace(samples=max(10, int(min(wanted, room)))).steps(model, rng)
+        return findings.adding(notes=("Chose the first-excursion method, because the structure is linear.",))
 
     def idle_settings(self) -> dict[str, str]:
         remedy = "Leave out samples, which fixes the length of the run."
@@ -165,183 +189,59 @@ class Auto(Method):
             findings = replace(findings, notes=(*findings.notes, note))
         if short := [key for key in missed if key not in small]:
             names = listed(["Pf" if key == "pf" else key for key in short])
-            shortfall = (
-                f"at a CoV of {percent(max(found[key].cov for key in short))} on {names}, "
+            finding = (
+                f"The run made {calls:,} of the {self.max_calls:,} calls allowed, and ended at a CoV of "
+                f"{percent(max(found[key].cov for key in short))} on {names}, "
                 f"short of the target of {percent(self.target_cov)}."
             )
             if calls >= _SPENT * self.max_calls:
-                finding = f"The budget of {self.max_calls:,} calls ran out {shortfall}"
                 warning = Caveat("budget-spent", finding, "Raise max_calls.", short)
             else:
-                finding = f"The run ended after {calls:,} calls {shortfall}"
                 warning = Caveat("target-missed", finding, "Raise max_calls or target_cov.", short)
             findings = findings.adding(warnings=(warning,))
         return findings
 
 
-class _Run:
-    """One run of `Auto`."""
+def _ample_calls(model: Model) -> float:
+    if model.limit_state.exact_gradient:
+        return _AMPLE_CALLS
+    unscored = len(model.keys) - len(model.score_keys)
+    return _AMPLE_CALLS + _AMPLE_PER_DIMENSION * model.dimension + _AMPLE_PER_KEY * unscored
 
-    def __init__(self, settings: Auto, model: Model, rng: np.random.Generator, goal: Goal) -> None:
-        self.settings, self.model, self.rng, self.goal = settings, model, rng, goal
 
-    def steps(self) -> Steps:
-        model = self.model
-        if FirstExcursion.objection(model.problem) is None:
-            return (yield from self.first_excursion())
-        if self._is_short_of_calls():
-            method = ActiveLearning(
-                max_calls=self.settings.max_calls, target_cov=max(self.goal.target, 0.001)
-            )
-            note = f"Chose active learning, because {method.max_calls:,} calls are too few for sampling."
-            return (yield from method.steps(model, self.rng)).adding(notes=(note,))
-        explorers = int(min(_EXPLORERS, model.calls_left // _CALLS_PER_EXPLORER + _FEWEST_EXPLORERS))
-        record = yield from subset_levels(
-            model,
-            explorers,
-            self.rng,
-            level_probability=_LEVEL_PROBABILITY,
-            max_levels=_MOST_LEVELS,
-            max_calls=_EXPLORING_SHARE * model.calls_left,
+def _combined(learnt: Findings, sampled: Findings) -> Findings:
+    """The more precise value of each quantity on which the two agree. Otherwise sampling, which assumes less, wins."""
+    own, other = ({"pf": item.pf, **item.sensitivities} for item in (learnt, sampled))
+    disputed = disagree(own, other, _AGREEMENT)
+    doubted = {key for warning in learnt.warnings for key in warning.affects}.union(disputed)
+    if "pf" in doubted:
+        note = "A corrected surrogate was set aside, because it " + (
+            "disagreed." if disputed else "was in doubt."
         )
-        if not record.passed and record.pf.value >= _FREQUENT:
-            return (yield from self.frequent(record))
-        trials = int(
-            min(
-                max(_TRIALS, _TRIALS_PER_DIMENSION * model.dimension),
-                model.calls_left // _CALLS_PER_TRIAL + _FEWEST_TRIALS,
-                _MOST_COORDINATES // model.dimension,
-            )
-        )
-        try:
-            adapted = yield from adapt(
-                record.model,
-                record.failed,
-                record.pf.value,
-                trials,
-                self.rng,
-                max_calls=_ADAPTING_SHARE * model.calls_left,
-            )
-        except SearchError:
-            return (yield from self.unreached(record))
-        if reason := _objection_to(adapted, record):
-            return (yield from self.without_density(record, reason, adapted.design_points))
-        explored = Explored(adapted.density, adapted.relative_variance, adapted.design_points)
-        findings = yield from self.sample(explored, f"a pilot run put Pf near {adapted.pf:.1g}")
-        return replace(
-            findings, notes=(*findings.notes, f"The density for importance sampling was {adapted}.")
-        )
-
-    def _is_short_of_calls(self) -> bool:
-        """A surrogate learns slowly in many dimensions, and cannot follow a jump; a rough sample then does better."""
-        budget, model = self.settings.max_calls, self.model
-        if self.settings.samples or budget > _MOST_FOR_SURROGATE or ActiveLearning.objection(model.problem):
-            return False
-        return budget < _FEWEST_FOR_SAMPLING or (
-            model.dimension <= _MOST_SURROGATE_DIMENSIONS and not switches_of(model, TYPICAL_PF).found
-        )
-
-    def frequent(self, record: SplittingRecord) -> Steps:
-        """The run where a tenth or more of the pilot samples failed, so that no density needs to be fitted."""
-        model, share, points = self.model, record.pf.value, list[StandardDesignPoint]()
-        with (
-            contextlib.suppress(SearchError, BudgetSpent),
-            model.budget(
-                min(
-                    _EXPLORING_SHARE * model.calls_left,
-                    _SEARCH_CALLS + _SEARCH_CALLS_PER_DIMENSION * model.dimension,
-                )
-            ),
-        ):
-            points = yield from find_design_points(model, hints=[record.failed])
-        if share > _NEARLY_CERTAIN and points and points[0].beta < 0:
-            explored = Explored(Mixture.at(points), _PLANE_VARIANCE, points, complement=True)
-            return (yield from self.sample(explored, "nearly all pilot samples failed"))
-        share = min(share, _NEARLY_CERTAIN)
-        variance = max((1 - share) / share, self.goal.target**2 * _FEWEST_HITS / (1 - share))
-        explored = Explored(None, variance, points, complement=share > 0.5)
-        return (yield from self.sample(explored, f"{percent(record.pf.value)} of a pilot run failed"))
-
-    def without_density(
-        self, record: SplittingRecord, reason: str, points: list[StandardDesignPoint]
-    ) -> Steps:
-        """Monte Carlo or subset simulation, whichever is cheaper, where no sampling density fits."""
-        if 1 / record.pf.value < _subset_variance(record):
-            return (
-                yield from self.sample(Explored(None, 1 / record.pf.value, points), reason, may_choose=False)
-            )
-        levels = math.ceil(-math.log10(record.pf.value)) + 1
-        room = PointSampler(self.model, self.rng, None, complement=False, on_lattice=False).affordable
-        wanted = self.settings.samples or _subset_variance(record) / levels / self.goal.target**2
-        samples = int(
-            min(wanted, room / (levels + 1), 2 * _MOST_COORDINATES // self.model.dimension, MOST_POINTS)
-        )
-        method = SubsetSimulation(samples=max(samples, 10), max_calls=max(10, int(room)))
-        findings = yield from method.steps(self.model, self.rng)
-        return replace(findings, design_points=points).adding(
-            notes=(f"Chose subset simulation, because {reason}.",)
-        )
-
-    def unreached(self, record: SplittingRecord) -> Steps:
-        """No search found failure. Plain sampling gives a bound that rests on no assumption about g."""
-        variance = (
-            min(_BOUND_SAMPLES, _BOUND_COORDINATES / self.model.dimension) * self.goal.target**2 / MARGIN
-        )
-        reason = "no search reached the failure domain; there may be none"
-        findings = yield from self.sample(Explored(None, variance), reason, may_choose=False)
-        if record.stopped != "flat" and not findings.pf.value:
-            note = f"Subset simulation, which follows g downhill, suggests Pf < {record.upper_bound():.1g}."
-            return replace(findings, notes=(*findings.notes, note))
-        return findings
-
-    def sample(self, explored: Explored, reason: str, *, may_choose: bool = True) -> Steps:
-        """Choose the estimator by pilot runs if the budget allows. Otherwise draw random points, for `reason`."""
-        contest, fixed = Contest(self.model, self.rng, self.goal, explored), self.settings.samples
-        if may_choose and not fixed and self.model.calls_left >= _FEWEST_FOR_CONTEST:
-            findings = yield from contest.run()
-        else:
-            wanted = max(MARGIN * explored.relative_variance / self.goal.target**2, FEWEST_SAMPLES)
-            findings = yield from (
-                contest.spend(contest.plain, fixed, stages=1)
-                if fixed
-                else contest.spend(contest.plain, wanted)
-            )
-            findings = findings.adding(notes=(f"Chose {contest.plain.name}, because {reason}.",))
-        return replace(findings, design_points=explored.design_points)
-
-    def first_excursion(self) -> Steps:
-        method, model, before = FirstExcursion(), self.model, self.model.calls
-        pilot = method.replace(samples=max(min(_PILOT_EXCURSIONS, self.settings.max_calls // 10), 4))
-        findings = yield from pilot.steps(model, self.rng)
-        room = (model.calls_left - _EXCURSION_RESERVE) / (
-            _EXCURSION_COST * (model.calls - before) / pilot.samples
-        )
-        shortfall = self.goal.shortfall(
-            {"pf": findings.pf, **findings.sensitivities},
-            math.sqrt(NEAR_ZERO_SHARE * max(room, 0) / pilot.samples),
-        )
-        wanted = self.settings.samples or max(
-            _EXCURSION_MARGIN * pilot.samples * shortfall**2, _FEWEST_EXCURSIONS
-        )
-        findings = yield from method.replace(samples=max(10, int(min(wanted, room)))).steps(model, self.rng)
-        return findings.adding(notes=("Chose the first-excursion method, because the structure is linear.",))
-
-
-def _objection_to(adapted: Adapted, record: SplittingRecord) -> str | None:
-    """Why the fitted density should not be used, given that subset simulation offers an alternative."""
-    pf = record.pf
-    if not record.reached or not pf.value > 0:
-        return None
-    noise = math.hypot(min(pf.cov, 1), _CHAIN_BIAS, adapted.effective**-0.5 if adapted.effective else 0)
-    if adapted.pf < pf.value * math.exp(-_SHORTFALL * noise):
-        return "no mixture of normals covered what exploration had found"
-    if adapted.effective < _FEWEST_EFFECTIVE or adapted.relative_variance > min(
-        _subset_variance(record), 1 / pf.value
-    ):
-        return "no mixture of normals fitted the failure domain well"
-    return None
-
-
-def _subset_variance(record: SplittingRecord) -> float:
-    """The squared CoV of subset simulation times its calls, for typical correlation within the chains."""
-    return _CHAIN_VARIANCE * max(-math.log10(record.pf.value), 1) ** 2
+        return replace(sampled, notes=(*sampled.notes, note))
+    kept = {
+        key: item
+        for key, item in own.items()
+        if key not in doubted and not (key in other and other[key].stderr < item.stderr)
+    }
+    # The errors of the two runs are independent.
+    found = {
+        key: item if (key in kept) == ("pf" in kept) else replace(item, pf_correlation=0.0)
+        for key, item in (other | kept).items()
+    }
+    warnings = [
+        warning
+        for warning in sampled.warnings
+        if warning.code in _OF_THE_MODEL
+        or not kept.keys() >= (set(found) if "pf" in warning.affects else set(warning.affects))
+    ]
+    note = (
+        "A corrected surrogate from earlier calls agrees, and gives the values for which it is more precise."
+    )
+    return replace(
+        sampled,
+        pf=found.pop("pf"),
+        sensitivities=found,
+        warnings=tuple(warnings),
+        notes=(*sampled.notes, note),
+    )

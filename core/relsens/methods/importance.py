@@ -23,8 +23,8 @@ from relsens.methods.monte_carlo import MonteCarlo, Sampling
 from relsens.methods.subset import subset_levels
 from relsens.model.model import Model
 from relsens.result import Estimate, Findings
-from relsens.search.adaptive import adapt
-from relsens.search.design_points import StandardDesignPoint, find_design_points
+from relsens.search.adaptive import adapt, explore
+from relsens.search.design_points import DesignPointSearch, StandardDesignPoint, find_design_points
 from relsens.search.missed_regions import MissedRegion, find_missed_region, outlying_term
 from relsens.search.mixture import Mixture
 from relsens.search.pilot import pilot_point
@@ -78,7 +78,7 @@ class ImportanceSampling(MonteCarlo, CentredPointMethod):
             return run.findings(MonteCarlo.title).adding(warnings=(_NOT_CENTRED,))
         run = Sampling(self, model, rng, density, complement=complement)
         yield from run.draw(self)
-        findings = replace(checked_findings(run, self.title), design_points=points)
+        findings = replace(checked_findings(run, self.title)[0], design_points=points)
         return findings.adding(warnings=self.point_warnings(), notes=(note,))
 
     def _density(
@@ -95,7 +95,9 @@ class ImportanceSampling(MonteCarlo, CentredPointMethod):
                     [],
                 )
             trials = max(self.pilot_samples, min(4 * model.dimension, 4000))
-            adapted = yield from adapt(record.model, record.failed, record.pf.value, trials, rng)
+            search = DesignPointSearch(model.stated)
+            yield from explore(search, [record.failed], trials, rng)
+            adapted = yield from adapt(record.model, search, record.failed, record.pf.value, trials, rng)
             return adapted.density, False, f"Sampled {adapted}.", adapted.design_points
         if self.centre == "pilot":
             centre, origin_fails = yield from pilot_point(model, self.pilot_samples, rng)
@@ -112,16 +114,16 @@ class ImportanceSampling(MonteCarlo, CentredPointMethod):
         )
 
 
-def checked_findings(run: Sampling, label: str) -> Findings:
-    """The findings of a run, with the warnings that its weights and a probe for missed regions give."""
+def checked_findings(run: Sampling, label: str) -> tuple[Findings, MissedRegion | None]:
+    """The findings of a run, with the warnings that its weights and the probes give; and any region that it missed."""
     findings, complement = run.findings(label), run.scores.complement
     if run.density is None or not run.scores.hits:
-        return findings
+        return findings, None
     warnings = weight_warnings(findings.details, complement=complement)
     if missed := _missed_region(run, run.density, findings.pf):
         remedy = "Use centre='adaptive', or subset simulation."
         warnings.append(missed.warning("The sampling density missed", remedy))
-    return findings.adding(warnings=tuple(warnings))
+    return findings.adding(warnings=tuple(warnings)), missed
 
 
 def _missed_region(run: Sampling, density: Mixture, pf: Estimate) -> MissedRegion | None:

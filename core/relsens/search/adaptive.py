@@ -1,21 +1,23 @@
 """Find the failure domain by every means, then adapt a mixture to it by cross-entropy."""
 
-import contextlib
 import math
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from relsens.arrays import Array, effective_count
 from relsens.base import Progress
-from relsens.errors import BudgetSpent, SearchError
+from relsens.errors import SearchError
 from relsens.model.model import Model
-from relsens.search.design_points import StandardDesignPoint, find_design_points, unexplained
+from relsens.search.design_points import DesignPointSearch, StandardDesignPoint, unexplained
 from relsens.search.fitting import FEW_DIMENSIONS, Cloud, best_shares, fit_component, fit_mixture, widened
 from relsens.search.mixture import Mixture
 
 _ROUNDS = 6
+_FEW_SAMPLES = 300
+# A weight stands out with this share of Pf, if it is also so many times the mean. Beside a plane, that is about 4.
+_HEAVY_SHARE, _HEAVY_RATIO = 0.005, 10
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,28 @@ class Adapted:
         )
 
 
+def explore(
+    search: DesignPointSearch,
+    failed: Sequence[Array],
+    samples: int,
+    rng: np.random.Generator,
+    calls: float = math.inf,
+) -> Generator[Progress, None, None]:
+    """Run the `search`, also from the points known to have `failed` and from a wide sample, within so many `calls`.
+
+    Subset simulation follows g downhill and can miss a region behind a ridge; a design-point search can miss
+    one where g is rough; wide sampling only works in few dimensions. So all three feed the fit.
+    """
+    model, count = search.model, samples // 5
+    far = rng.standard_normal((count, model.dimension)) * rng.uniform(1.5, 3, (count, 1))
+    far = far[model.values(far, allow_nan=True) <= 0]
+    hints = *failed, far[np.argsort(np.linalg.norm(far, axis=1))]
+    yield from search.within(calls, search.run(hints=hints, spare_calls=samples))
+
+
 def adapt(
     model: Model,
+    search: DesignPointSearch,
     failed: Array,
     rough_pf: float,
     samples: int,
@@ -61,25 +83,22 @@ def adapt(
 ) -> Generator[Progress, None, Adapted]:
     """Run rounds of `samples` points, starting from the `failed` points and `rough_pf` of subset simulation.
 
-    Subset simulation follows g downhill and can miss a region behind a ridge; a design-point search can miss
-    one where g is rough; wide sampling only works in few dimensions. So all three feed the fit.
-    Raises `SearchError` if none reaches failure.
+    `search` has been through `explore`. Raises `SearchError` if nothing reaches failure.
     """
-    last_call, points = model.calls + max_calls, list[StandardDesignPoint]()
-    with contextlib.suppress(SearchError, BudgetSpent), model.budget(max_calls / 2):
-        far = rng.standard_normal((samples // 5, model.dimension)) * rng.uniform(1.5, 3, (samples // 5, 1))
-        far = far[model.values(far, allow_nan=True) <= 0]
-        hints = failed, far[np.argsort(np.linalg.norm(far, axis=1))]
-        points = yield from find_design_points(model.stated, hints=hints)
-    points = [point for point in points if point.beta > 0]
+    last_call, points = model.calls + max_calls, _beyond_origin(search)
     cloud = Cloud(failed, np.full(len(failed), 1 / len(failed)), 0.2) if len(failed) else None
     if cloud is None and not points:
         cloud = yield from _sample_far_out(model, samples, rng, last_call)
     fitter = _Fitter(model, points, rng)
     # Where the design points account for all that was seen, a fit could only add noise: try them first.
-    are_enough = bool(points) and all(point.is_isolated and point.bend > 0.55 for point in points)
+    are_enough = (
+        bool(points)
+        and search.is_complete
+        and all(point.is_isolated and point.bend > 0.55 for point in points)
+    )
     are_enough = are_enough and len(unexplained(failed, points, 0.75)) <= 0.01 * len(failed)
     best: Adapted | None = None
+    is_outdated = False  # whether the last round led to a design point that its density knew nothing of
     for round_ in range(1, _ROUNDS + 1):
         if best is not None and model.calls + samples > last_call:
             break
@@ -90,18 +109,35 @@ def adapt(
         yield Progress(0.0, f"Adapting the sampling density, round {round_}")
         # A round that found much more probability has seen something new, however noisy it is.
         known = 3 * rough_pf if best is None else best.pf * (1 + 5 / math.sqrt(best.effective + 1))
-        is_news = pf > known
+        is_news, is_outdated = is_outdated or pf > known, False
         has_stalled = best is not None and latest.relative_variance > 0.8 * best.relative_variance
         if best is None or is_news or latest.relative_variance < best.relative_variance:
             best = latest
         if found is not None:
             cloud = found if cloud is None or is_news else cloud.joined(found)
+        if found and (
+            yield from search.finds_more(heavy(found.u, found.weights), (last_call - model.calls) / 2)
+        ):
+            points = _beyond_origin(search)
+            fitter, best = _Fitter(model, points, rng), replace(latest, design_points=points)
+            is_outdated = True
+            continue
         if best.is_good or (has_stalled and not is_news and best.effective > 100):
             break
         if effective < 100 and samples * model.dimension < 2**21:  # too few to fit the next round to
             samples *= 2
     assert best is not None
     return best
+
+
+def _beyond_origin(search: DesignPointSearch) -> list[StandardDesignPoint]:
+    return [point for point in search.points if point.beta > 0]
+
+
+def heavy(u: Array, weights: Array) -> Array:
+    """Those of a sample's failed points whose weights stand out, the heaviest first."""
+    rows = np.flatnonzero(weights > max(_HEAVY_SHARE, _HEAVY_RATIO / max(len(weights), 1)) * weights.sum())
+    return u[rows[np.argsort(-weights[rows])]]
 
 
 def _trial(
@@ -118,16 +154,23 @@ def _sample_far_out(
     model: Model, samples: int, rng: np.random.Generator, last_call: float
 ) -> Generator[Progress, None, Cloud]:
     """Sample ever farther from the origin, for a g whose values do not lead to failure, such as ±1."""
-    for spread in (1.5, 2, 2, 3, 3, 4, 4, 6):
+    cloud: Cloud | None = None
+    spreads = (1.5, 2, 2, 3, 3, 4, 4, 6)
+    # On a small budget, the narrow ones would use it up and find nothing.
+    for spread in spreads if samples >= _FEW_SAMPLES else spreads[2::2]:
         if model.calls + 4 * samples > last_call:
             break
         radius = math.sqrt((spread**2 - 1) * model.dimension)
         found, _ = _trial(model, Mixture.wide(model.dimension, radius), 3 * samples, rng)
         yield Progress(0.0, "Searching far from the mean")
-        if found is not None and (len(found.u) >= 10 or spread >= 4):
+        if found is not None:
             # Raw weights would put nearly all the mass on one point, so flatten them.
             weights = found.weights ** (1 / max(1, model.dimension / 2))
-            return Cloud(found.u, weights / weights.sum())
+            cloud = Cloud(found.u, weights / weights.sum())
+            if len(found.u) >= 10 or spread >= 4:
+                break
+    if cloud is not None:
+        return cloud
     raise SearchError("No search reached the failure domain; there may be none.")
 
 

@@ -24,11 +24,23 @@ class Curvature:
     axes: Array
     counts: Array
 
+    @classmethod
+    def unknown(cls, dimension: int) -> "Curvature":
+        """No curvatures, which counts as a plane."""
+        return cls(np.empty(0), np.empty((0, dimension)), np.empty(0))
+
     def factor(self, beta: float) -> float:
         """Breitung's correction to FORM, Π(1 + βκ)^−½, kept finite."""
         return float(
             np.exp(np.clip(-0.5 * self.counts @ np.log(np.maximum(1 + beta * self.values, 0.01)), -600, 600))
         )
+
+
+def curvature_calls(region: Region) -> int:
+    """About how many calls of g `curvature` takes."""
+    model = region.models[0]
+    gradients = 0 if model.limit_state.exact_gradient else min(model.dimension - 1, _LANCZOS_STEPS)
+    return 2 * model.dimension * gradients * len(region.models)
 
 
 def curvature(
@@ -49,7 +61,7 @@ def curvature(
         return np.where(np.isfinite(images), images, 0.0)
 
     if free == 0:
-        return Curvature(np.empty(0), np.empty((0, dimension)), np.empty(0))
+        return Curvature.unknown(dimension)
     is_cheap = region.models[0].limit_state.exact_gradient and dimension <= 120
     complete = complete or is_cheap or free <= _LANCZOS_STEPS
     if complete:

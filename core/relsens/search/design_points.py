@@ -12,7 +12,7 @@ from relsens.arrays import Array, even_points, norm
 from relsens.base import Progress, drive
 from relsens.errors import BudgetSpent, SearchError, UndefinedError
 from relsens.model.model import Model
-from relsens.search.curvature import Curvature, curvature
+from relsens.search.curvature import Curvature, curvature, curvature_calls
 from relsens.search.local import Region, Stop, first_inside, nearest_point
 from relsens.search.switches import smooth_regions, switches_of
 
@@ -20,6 +20,13 @@ STARTS = 4
 _MOST_POINTS = 64
 _SEARCHING = Progress(0.0, "Searching for design points")
 _IMPORTANT = 1e-4  # of the leading point's probability
+_FUTILE_SEARCHES = 3  # from heavy samples; on a ring or along a kink there is no end of those
+_CURVATURES_IN_HAND = 8  # a point takes about as many calls as its curvatures, so four more points can follow
+_SHELL = (
+    0.75,
+    3.5,
+)  # beyond β; a narrow band is widest near the inner side, and a remote mode needs the outer
+_FEWEST_SPARE_CALLS, _MOST_PROBES = 40, 400  # 400 probes miss a band of 1.5% of the shell once in 400 runs
 _SCAN_RADII = (1.5, 3.0, 4.5, 6.0, 8.0, 12.0)
 
 
@@ -79,59 +86,111 @@ class StandardDesignPoint:
 Searching = Generator[Progress, None, list[StandardDesignPoint]]
 
 
+class DesignPointSearch:
+    """A search that keeps what it has found when the budget ends it, and that later samples can add to.
+
+    Each branch of a formula and each cut set of a system is searched by itself: from the origin, then from
+    points of a sphere. A point that fails although no design point explains it is always followed.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.origin_fails = model, model.origin_fails()
+        regions = smooth_regions(model, origin_fails=self.origin_fails)
+        self._searches = [_RegionSearch(region, model.dimension) for region in regions]
+        self._others: list[StandardDesignPoint] = []  # at poles and jumps, where no gradient leads
+        self._patience = _FUTILE_SEARCHES
+        self.is_complete = True
+        """False once the budget has cut a search short."""
+
+    @property
+    def _found(self) -> list[StandardDesignPoint]:
+        return [*(point for search in self._searches for point in search.points), *self._others]
+
+    @property
+    def points(self) -> list[StandardDesignPoint]:
+        """The distinct design points that matter, nearest first."""
+        if not (points := sorted(self._found, key=lambda point: abs(point.beta))):
+            return []
+        apart = max(1e-3, points[0].region.tolerance)
+        distinct = [
+            p for i, p in enumerate(points) if not any(_coincide(p.u, q.u, apart) for q in points[:i])
+        ]
+        return [p for p in distinct if p.log_probability > points[0].log_probability + math.log(_IMPORTANT)]
+
+    def run(
+        self, *, starts: int = STARTS, hints: Sequence[Array] = (), spare_calls: int = 0
+    ) -> Generator[Progress, None, None]:
+        """Search, and follow the failed points among `hints` for as long as that finds new design points.
+
+        `spare_calls` go into probes for regions that no start has led to. Raises `BudgetSpent`.
+        """
+        model, origin = self.model, np.zeros(self.model.dimension)
+        for search in self._searches:
+            search.run(origin)
+            yield _SEARCHING
+            yield from search.scan(starts - 1)
+        for failed in () if self.origin_fails else hints:
+            yield from _follow(self._searches, failed, patience=3)
+        if spare_calls >= _FEWEST_SPARE_CALLS and not self.origin_fails and not model.is_plane:
+            with contextlib.suppress(BudgetSpent), model.budget(spare_calls):
+                yield from self._look_farther(min(spare_calls // 3, _MOST_PROBES))
+        self._others += _at_poles(model, self._found, self.origin_fails)
+        for search in self._searches if self._found else ():
+            self._others += search.overlooked(self._found)
+
+    def within(self, calls: float, steps: Generator[Progress, None, None]) -> Generator[Progress, None, None]:
+        """Take `steps` of this search, and stop without an error after so many `calls`."""
+        try:
+            with self.model.budget(calls):
+                yield from steps
+        except BudgetSpent:
+            self.is_complete = False
+
+    def finds_more(self, failed: Array, calls: float) -> Generator[Progress, None, bool]:
+        """Search from those of the `failed` points that no design point explains. True if that finds a new one."""
+        known = self.points
+        if self.origin_fails or not self._patience or not len(unexplained(failed, known, 1.0)):
+            return False
+        yield from self.within(calls, _follow(self._searches, failed, patience=1))
+        is_new = any(
+            point.is_isolated and not any(_coincide(point.u, other.u, 0.3) for other in known)
+            for point in self.points
+        )
+        self._patience -= not is_new
+        return is_new
+
+    def _look_farther(self, count: int) -> Generator[Progress, None, None]:
+        """Probe a shell beyond the known design points, and search from the probes that fail.
+
+        No gradient from afar leads into a narrow band, as at a resonance, or to a mode that is far steeper than the
+        others and so sets the value of g only where it fails. Such a mode may account for the whole of a derivative.
+        """
+        if points := self._found:
+            model = self.model
+            radii = min(point.beta for point in points) + np.linspace(*_SHELL, count)
+            # In many dimensions a probe must lie farther out to get as far in any one direction.
+            u = model.probes(count)
+            u *= (radii * max(model.dimension / 6, 1) ** 0.5 / np.linalg.norm(u, axis=1).clip(1e-9))[:, None]
+            u = unexplained(u, points, 1.0)
+            yield from _follow(self._searches, u[model.values(u, allow_nan=True) <= 0], patience=2)
+
+
 def find_design_points(
     model: Model, *, starts: int = STARTS, hints: Sequence[Array] = (), spare_calls: int = 0
 ) -> Searching:
     """The design points, nearest first: `points = yield from find_design_points(model)`.
 
-    Each branch of a formula and each cut set of a system is searched by itself: from the origin, then from
-    points of a sphere. A point that fails although no design point explains it is always followed, as are
-    such points among `hints`, for as long as that finds new ones. Raises `SearchError` if none is found.
-    Where g may hide failure modes, `spare_calls` go into a look farther out.
+    See `DesignPointSearch.run`. Raises `SearchError` if none is found.
     """
-    origin = np.zeros((1, model.dimension))
-    origin_fails = model.origin_fails()
-    regions = smooth_regions(model, origin_fails=origin_fails)
-    searches = [_RegionSearch(region, model.dimension) for region in regions]
-    for search in searches:
-        search.run(origin[0])
-        yield _SEARCHING
-        yield from search.scan(starts - 1)
-    for failed in () if origin_fails else hints:
-        yield from _follow(searches, failed, patience=3)
-    if spare_calls >= 40 and not origin_fails and not switches_of(model).are_all:
-        with contextlib.suppress(BudgetSpent), model.budget(spare_calls):
-            yield from _look_farther(model, searches, min(spare_calls // 3, 200))
-    points = [point for search in searches for point in search.points]
-    points += _at_poles(model, points, origin_fails)
-    if not points:
-        side = "safe" if origin_fails else "failure"
-        raise SearchError(
-            "No design point was found: searches from several starts never reached g = 0. "
-            f"There may be no {side} region, or g may be flat or jump. "
-            "Check its sign (failure is g <= 0), or use subset simulation."
-        )
-    for search in searches:
-        points += search.overlooked(points)
-    points.sort(key=lambda point: abs(point.beta))
-    apart = max(1e-3, points[0].region.tolerance)
-    distinct = [p for i, p in enumerate(points) if not any(_coincide(p.u, q.u, apart) for q in points[:i])]
-    return [p for p in distinct if p.log_probability > points[0].log_probability + math.log(_IMPORTANT)]
-
-
-def _look_farther(
-    model: Model, searches: Sequence["_RegionSearch"], count: int
-) -> Generator[Progress, None, None]:
-    """Probe a sphere beyond the known design points, and search from the probes that fail.
-
-    A mode that is far steeper than the others sets the value of g only where it fails, so no gradient leads to
-    it. It may still account for the whole of a derivative.
-    """
-    if points := [point for search in searches for point in search.points]:
-        u = model.probes(count)
-        radius = (min(point.beta for point in points) + 3) * max(model.dimension / 6, 1) ** 0.5
-        u = unexplained(radius * u / np.linalg.norm(u, axis=1, keepdims=True), points, 1.0)
-        yield from _follow(searches, u[model.values(u, allow_nan=True) <= 0], patience=2)
+    search = DesignPointSearch(model)
+    yield from search.run(starts=starts, hints=hints, spare_calls=spare_calls)
+    if points := search.points:
+        return points
+    raise SearchError(
+        "No design point was found: searches from several starts never reached g = 0. "
+        f"There may be no {'safe' if search.origin_fails else 'failure'} region, or g may be flat or jump. "
+        "Check its sign (failure is g <= 0), or use subset simulation."
+    )
 
 
 def _at_poles(
@@ -240,7 +299,7 @@ class _RegionSearch:
             else:
                 safe = middle
         normal, sign, count = u[0] / radius, self.region.sign, len(self.region.models)
-        flat = Curvature(np.empty(0), np.empty((0, self.dimension)), np.empty(0))
+        flat = Curvature.unknown(self.dimension)
         slopes = np.tile(-normal, (count, 1)), np.eye(count)[0]
         return [
             StandardDesignPoint(
@@ -256,7 +315,13 @@ class _RegionSearch:
         weights, sign = weights / length, self.region.sign
         distance = norm(stop.u)
         normal = -weights @ stop.gradients if stop.stationary or not distance else stop.u / distance
-        bending = curvature(self.region, stop.u, stop.gradients, weights)
+        # Where calls are short, further design points are worth more than this one's curvatures.
+        is_affordable = self.region.models[0].calls_left >= _CURVATURES_IN_HAND * curvature_calls(self.region)
+        bending = (
+            curvature(self.region, stop.u, stop.gradients, weights)
+            if is_affordable
+            else Curvature.unknown(self.dimension)
+        )
         return StandardDesignPoint(
             stop.u,
             sign * normal,

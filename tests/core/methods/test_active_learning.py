@@ -218,7 +218,7 @@ def test_batches_fill_the_workers_without_changing_the_result():
 
 
 def test_batches_grow_to_fill_the_workers():
-    problem, method = plane(lambda a, b, k: 3 - k * a), rs.Auto(max_calls=100)
+    problem, method = plane(lambda a, b, k: 3 - k * a), rs.ActiveLearning(max_calls=100)
     with ThreadPoolExecutor(10) as pool:
         result = rs.estimate(problem, method, rng=0, executor=pool)
     assert (

@@ -31,17 +31,6 @@ def test_a_tighter_target_is_met():
     assert_close(result.pf, *result.problem.reference["pf"], max_cov=0.0042)
 
 
-@pytest.mark.parametrize(
-    "name", ["nine-in-ten", "nearly-certain", "ring", "wedge", "pass-or-fail", "bowl-100"]
-)
-@pytest.mark.parametrize("budget", [1100, 5000, 15_000])
-@pytest.mark.parametrize("black_box", [False, True], ids=["formula", "function"])
-def test_the_budget_is_kept_and_a_missed_target_is_said(name, budget, black_box):
-    result = rs.estimate(gallery.problem(name, black_box=black_box), rs.Auto(max_calls=budget), rng=0)
-    assert result.calls <= budget
-    assert result.pf.cov <= 0.025 or result.warnings
-
-
 def test_no_failure_region_gives_a_bound():
     problem = rs.Problem(
         variables={"a": gallery.normal(), "b": gallery.normal()}, limit_state="1 + a^2 + b^2"

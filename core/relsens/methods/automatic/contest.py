@@ -23,7 +23,7 @@ from relsens.methods.automatic.goal import NEAR_ZERO_SHARE, Estimates, Goal
 from relsens.methods.automatic.lattices import REPLICATES, SAFETY, over_parallel_lines, over_rays
 from relsens.model.model import Model
 from relsens.result import Estimate, Findings
-from relsens.search.design_points import StandardDesignPoint
+from relsens.search.design_points import DesignPointSearch, StandardDesignPoint
 from relsens.search.mixture import Mixture, turned
 from relsens.sensitivity.domain import FEW_POINTS
 from relsens.sensitivity.sample import DomainSample
@@ -67,6 +67,16 @@ class Explored:
     design_points: Sequence[StandardDesignPoint] = ()
     complement: bool = False
     """Whether the safe domain is the rare one."""
+    search: DesignPointSearch | None = None
+    """Follows suspect samples, if the caller is ready for a `NewRegion`."""
+
+
+class NewRegion(Exception):
+    """A sample has led to a design point that the density and the lines know nothing of."""
+
+    def __init__(self, findings: Findings | None) -> None:
+        self.findings = findings
+        """The result so far, if there is one."""
 
 
 class Contest:
@@ -95,6 +105,7 @@ class Contest:
                 break
             except Unsuited as reason:
                 self.dropped[winner.name] = str(reason)
+                yield from self._follow_suspects(winner)
             except BudgetSpent:
                 if not is_lines:
                     raise
@@ -104,10 +115,18 @@ class Contest:
             findings = with_left_out(min(_FINEST_COV, self.goal.target / 3) * rare, findings)
         return findings.adding(notes=(self._note(winner, variances),))
 
+    def _follow_suspects(
+        self, estimator: Estimator, so_far: Findings | None = None
+    ) -> Generator[Progress, None, None]:
+        search = self.explored.search
+        if search and (yield from search.finds_more(estimator.suspects, self.model.calls_left / 2)):
+            raise NewRegion(so_far)
+
     def _pilots(self) -> Generator[Progress, None, list[Estimator]]:
         """Run the check sample, which is also the pilot of the point samplers, and a pilot of each kind of line."""
         even = self._points(on_lattice=self.model.dimension <= _MOST_LATTICE_DIMENSIONS)
         run = yield from even.draw(_CHECK_SAMPLES)
+        yield from self._follow_suspects(even)
         pf, scores = run.scores.finish("")
         sample, checked = run.kept.sample(), {"pf": pf, **scores}
         rare = sample.weight[(sample.g <= 0) != self.explored.complement]
@@ -248,6 +267,7 @@ class Contest:
             samples = max(min(samples, estimator.affordable), estimator.fewest)
             done.append((samples**estimator.rate, (yield from estimator.run(samples))))
             found, weight = pooled(done), sum(weight for weight, _ in done)
+            yield from self._follow_suspects(estimator, found)
             room = max(estimator.affordable, 0)
             reachable = math.sqrt(1 + (NEAR_ZERO_SHARE * room) ** estimator.rate / weight)
             shortfall = self.goal.shortfall({"pf": found.pf, **found.sensitivities}, reachable)

@@ -19,6 +19,7 @@ from relsens.methods.monte_carlo import MonteCarlo, Sampling
 from relsens.methods.surface import lines_at_once
 from relsens.model.model import Model
 from relsens.result import Estimate, Findings
+from relsens.search.adaptive import heavy
 from relsens.search.mixture import Mixture
 from relsens.search.switches import switches_of
 from relsens.sensitivity.agreement import disagree, with_further_error
@@ -39,7 +40,8 @@ TYPICAL_PF = 1e-3
 _RESERVE = 60  # calls, for the checks after the last stage
 _PILOT_REPLICATES, _SCAN_LINES = 5, 12  # the fewest that give an error, and that show a second crossing
 _LINES_PER_TRIAL, _MOST_TRIALS = 30, 500  # a trial line takes five lines' calls, so they add a sixth
-_COST_MARGIN = 1.2  # on the calls that a pilot run took for a line
+_COST_MARGIN = 1.2  # on the calls that an earlier run took for a line or a sample
+_TYPICAL_STAGE = 1000  # samples, from which a stage shows what further samples will cost
 _SOME_FOLDS, _MANY_FOLDS = 0.005, 0.25  # shares of the surface: the errors double, and the lines are dropped
 # Standard errors by which the independent sample may differ. The score function has heavier tails than Pf.
 _PF_AGREEMENT, _DERIVATIVE_AGREEMENT = 3.5, 4.5
@@ -82,6 +84,8 @@ class Estimator(ABC):
     """At most about so many calls of g."""
 
     model: Model
+    suspects: Array
+    """Failed points of its last run that may belong to a region of their own."""
 
     @property
     def affordable(self) -> float:
@@ -144,11 +148,13 @@ class PointSampler(Estimator):
         settings = self._settings(samples)
         run = Sampling(settings, self.model, self.rng, self.density, complement=self.complement)
         yield from run.draw(settings)
+        sample = run.kept.sample()
+        self.suspects = heavy(sample.u[sample.g <= 0], sample.weight[sample.g <= 0])
         return run
 
     def _conclude(self, run: Sampling) -> Findings:
         try:
-            return checked_findings(run, self.label)
+            findings, missed = checked_findings(run, self.label)
         except BudgetSpent:
             pf, scores = run.scores.finish(self.label)
             warning = Caveat(
@@ -159,8 +165,17 @@ class PointSampler(Estimator):
             )
             return Findings(pf, scores, (warning,), details=run.kept.sample())
 
+        if missed:
+            self.suspects = np.vstack([missed.points, self.suspects])
+        return findings
+
     def run(self, samples: float) -> Steps:
+        before = self.model.calls
         found = self._conclude((yield from self.draw(samples)))
+        if samples >= _TYPICAL_STAGE:
+            self.calls_per_sample = min(
+                self.calls_per_sample, _COST_MARGIN * (self.model.calls - before) / samples
+            )
         return _scaled(found, SAFETY) if self.on_lattice else found
 
     def take_pilot(self, scores: Estimates, samples: int, random_cov: float) -> None:
@@ -192,7 +207,7 @@ class LineSampler(Estimator):
         """`layout` lays a lattice of about a given size over the lines."""
         self.name, self.label = f"{name} on a lattice", name.capitalize()
         self.model, self.rng, self.layout, self.along = model, rng, layout, along
-        self.check, self.checked = check
+        (self.check, self.checked), self.suspects = check, np.empty((0, model.dimension))
         # A lattice beats random points by less and less as the dimensions grow.
         self.rate = {1: 2.5, 2: 2.5, 3: 1.7, 4: 1.4}.get(
             model.dimension, 1.2 if model.dimension < 12 else 1.0
@@ -277,6 +292,7 @@ class LineSampler(Estimator):
         ):
             raise Unsuited("the independent sample disagreed with it")
         missed = region_beside(scan, family, found.pf, integral.mean.count, self.rng)
+        self.suspects = missed.points if missed else self.suspects[:0]
         left_out = max(
             unreached_probability(scan, family, self.check, integral.seen.largest),
             missed.probability if missed else 0.0,
