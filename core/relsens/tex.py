@@ -39,7 +39,7 @@ def tex_text(text: str) -> str:
             letters[-1] += sign
         else:
             letters.append(sign)
-    parts = []
+    parts: list[str] = []
     for script, run in groupby(letters, _script):
         if not script:
             parts += map(_letter, run)
@@ -63,7 +63,7 @@ def _letter(letter: str) -> str:
         return _TEXT.get(letter, letter)
     if letter.isspace() or unicodedata.category(letter[0]) in ("Cc", "Cf", "Cs"):
         return "" if unicodedata.category(letter[0]) == "Cf" else " "
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if marks and base.isascii() and base.isalpha() and len(letter) == 1 and letter <= "ÿ":
         return letter
     if marks and marks[-1] in _ACCENTS and (base.isascii() or base in _MATH or len(letter) > 1):
