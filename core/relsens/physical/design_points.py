@@ -121,7 +121,9 @@ class DesignPoint:
         def plain(value: Any) -> Any:
             if not isinstance(value, Mapping):
                 return value
-            return {name: np.where(item != item, np.array(None), item).tolist() for name, item in value.items()}
+            return {
+                name: np.where(item != item, np.array(None), item).tolist() for name, item in value.items()
+            }
 
         names = [*(item.name for item in fields(self)), "importance"]
         return {name: plain(getattr(self, name)) for name in names}

@@ -281,7 +281,7 @@ def test_a_function_may_share_expressions_with_its_variables():
     [
         ("where(on > t, x, 1)", None),
         ("where(x > t, 2, 1)", "respect to t may lack"),
-        ("t*floor(x)", "miss a branch. A"),
+        ("t*floor(x)", "miss a branch. Move"),
     ],
 )
 def test_a_formula_that_can_jump_says_so(mean, warning):
