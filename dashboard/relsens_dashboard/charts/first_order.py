@@ -132,12 +132,13 @@ def tail(travel: Travel) -> Moving:
     stated = float(beta[travel.middle])
     scale = min(1.0, 2.5 / max(abs(stated), 1e-9))  # a far tail falls quickly
     start, end = (stated - scale, stated + 1.6 * scale) if stated > 1.5 else (min(stated - 1, -3), 3.5)
+    top = 1.05 * float(normal_pdf(max(start + 0.2 * scale, 0))) or 1.0
     chart = Chart(
         "Seen along α, FORM’s Pf is the tail of a normal density",
         "distance from the origin along α",
         "density φ",
         xlim=(start, end),
-        ylim=(0, 1.05 * float(normal_pdf(max(start + 0.2 * scale, 0))) or 1.0),
+        ylim=(0, top),
     )
     other = np.full(len(beta), stated)
     other[travel.middle] = beta[travel.middle + _SMALL_MOVE]
@@ -154,7 +155,7 @@ def tail(travel: Travel) -> Moving:
         )
     x, tips = np.linspace(min(start, *beta), end, 100), {"distance": "@x{0.00}", "φ": "@y{%.3g}"}
     chart.line({"x": x, "y": normal_pdf(x)}, colours.TRUTH, name="density", tips=tips, hover_mode="vline")
-    chart.line({"x": stated, "y": [0, chart.frame["ylim"][1]]}, _FORM, label="β", name=scenery("beta"))
+    chart.line({"x": stated, "y": [0, top]}, _FORM, label="β", name=scenery("beta"))
     return Moving(chart.overlay(), tables)
 
 

@@ -22,7 +22,7 @@ _INTERVAL = "@lower{%.3g} to @upper{%.3g}"
 
 def samples(
     plane: Plane,
-    points: Mapping[str, Array],
+    points: Mapping[str, Any],
     count: int,
     frame: Array,
     density: Sequence[float] | None = None,
@@ -134,7 +134,7 @@ def by_spread(stds: Array, variances: Array, here: tuple[float, float], plain: f
     """The same against the standard deviation, with a shade where the variance is infinite."""
     chart = _variance("Variance against the spread", "standard deviation s", stds, variances, here, plain)
     if np.isinf(variances).any():
-        bottom, top = chart.frame["ylim"]
+        bottom, top = np.asarray(chart.frame["ylim"])
         shade = {"left": stds[0], "bottom": bottom, "right": NARROWEST, "top": top}
         chart.boxes(shade, colours.FAILED, alpha=0.12, label="infinite variance", name=SCENERY)
     return chart.overlay()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from relsens.result import Estimate, Result
 class Bars:
     """All but `cloud` have an entry for each area."""
 
-    cloud: dict[str, Array]
+    cloud: dict[str, Any]
     """Each bar's strength "R" and load "S", and at how many of the areas it is "broken"."""
     areas: Array
     counted: Sequence[Estimate]

@@ -1,8 +1,9 @@
 """Weighted samples, reduced to what the plots of the sampling lesson draw."""
 
+from typing import Any
+
 import numpy as np
 
-from relsens.arrays import Array
 from relsens.teaching.sampling_density import WeightedDraws
 from relsens_dashboard.scenes.columns import MOST_POINTS
 from relsens_dashboard.scenes.plane import Plane
@@ -13,7 +14,7 @@ _DIAMETER_OF_PF = 75
 """In pixels: the dot of a single sample whose term alone would give the true Pf."""
 
 
-def weighted_points(draws: WeightedDraws, plane: Plane, pf: float) -> dict[str, Array]:
+def weighted_points(draws: WeightedDraws, plane: Plane, pf: float) -> dict[str, Any]:
     """The first samples in the plane. A failed one's "size" gives it an area that is its share of the true `pf`."""
     rows = slice(MOST_POINTS)
     g, terms = draws.g[rows], draws.terms[rows]

@@ -37,7 +37,8 @@ class Setting:
     def of(cls, run: Run, problem: Problem) -> "Setting":
         plane = Plane.of(problem)
         known = problem if "pf" in problem.reference else problem.replace()
-        truth, warnings = true_values(known, lines=2048, progress=run.progress)
+        truth, doubts = true_values(known, lines=2048, progress=run.progress)
+        warnings: list[str] = list(doubts)
         try:
             points = [point.u for point in run.estimate(problem, rs.FORM()).details]
         except SearchError:

@@ -18,7 +18,8 @@ def _samples(outcome: Outcome, *, is_weighted: bool = False) -> hv.Overlay:
     setting, (shift, sideways, std) = outcome.setting, outcome.density
     place, target = setting.place(shift, sideways), setting.target
     # Both plots get one frame, which stays still until the density nears its edge.
-    corners = [[-3.2, -3.2], [3.2, 3.2], target - 2.6, target + 2.6, place - 1.2 * std, place + 1.2 * std]
+    origin = np.zeros(2)
+    corners = [origin - 3.2, origin + 3.2, target - 2.6, target + 2.6, place - 1.2 * std, place + 1.2 * std]
     run, density = (outcome.weighted, (*place, std)) if is_weighted else (outcome.plain, None)
     return weighted.samples(setting.plane, run.points, outcome.samples, np.column_stack(corners), density)
 
