@@ -69,7 +69,7 @@ METHODS = """
     | If… | Use | Note that |
     |---|---|---|
     | you are not sure | [Automatic](auto) | it says what it chose, and why |
-    | g is slow: 30 to 500 calls at most | [Active learning](active-learning) | g must be smooth, in few variables |
+    | you can afford only 30 to 500 calls | [Active learning](active-learning) | g must be smooth, in few variables |
     | a rough answer from few calls will do | [FORM](form), [SORM](sorm) | their error is unknown |
     | failure is common, or g is cheap | [Monte Carlo](monte-carlo) | a CoV of 10% takes 100/Pf calls |
     | failure is rare, in a few regions | [Importance sampling](importance) | it must find each region |
