@@ -5,16 +5,19 @@ from typing import TYPE_CHECKING, Any
 import relsens  # noqa: F401  (it keeps the import paths of earlier releases working)
 
 if TYPE_CHECKING:
+    from relsens.text import PathLike
     from relsens_dashboard.lesson import Lesson
 
 
-def page(name: str, **values: Any) -> "Lesson":
+def page(name: str, *, course: "PathLike | None" = None, **values: Any) -> "Lesson":
     """One of the dashboard's pages, live in a notebook.
 
     Parameters
     ----------
     name : str
         The page, such as "form", "smoothing" or "workbench". `relsens_dashboard.pages.NAMES` lists them all.
+    course : str or path, optional
+        A course file. `name` is then that of one of its lessons, which is usually the name of the lesson's page.
     **values
         Any of the page's controls. `problem` is a `relsens.Problem` or the name of an example.
 
@@ -33,7 +36,13 @@ def page(name: str, **values: Any) -> "Lesson":
     from relsens_dashboard import pages, runtime
 
     runtime.prepare()
-    return pages.load(name)(**values)
+    if course is None:
+        return pages.load(name)(**values)
+    from relsens_dashboard.courses import load_course
+    from relsens_dashboard.visitor import Visitor
+
+    lessons = load_course(course)
+    return lessons.find(name).kind(Visitor(course=lessons), **values)
 
 
 def show(*plots: Any) -> Any:

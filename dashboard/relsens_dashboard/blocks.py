@@ -113,3 +113,5 @@ class Question:
     choices: Sequence[str]
     judge: Callable[[Any], tuple[str | None, str]]
     """Returns None for the choice where the current state cannot decide."""
+    is_fixed: bool = False
+    """Whether the answer is a lecturer's own words, which need no outcome and may hold TeX."""

@@ -4,6 +4,9 @@ The hues follow Okabe and Ito's palette for colour-blind readers, at a lightness
 near-black, so a change of theme redraws nothing. No palette separates twelve methods: add `MARKERS`.
 """
 
+ACCENTS = {"light": "#3558c8", "dark": "#8fa9f7"}
+"""Of links and controls, by theme."""
+
 SAFE = "#3d8fd1"
 FAILED = "#dc5f12"
 SURFACE = "#b8433a"

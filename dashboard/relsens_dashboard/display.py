@@ -23,7 +23,8 @@ _MOST_VALUES = 24
 _MOST_ERRORS = 5
 _LONGEST_VALUE = 60  # characters, in a saved figure's caption
 _MOST_DRAWINGS = 120  # of one outcome
-_SCRIPTS = ("typeset.js", "copy.js", "morph.js", "board.js", "player.js", "page.js")
+_NEEDS_PYTHON = "The other controls need Python: install relsens, and run <code>relsens serve</code>."
+_SCRIPTS = ("typeset.js", "copy.js", "morph.js", "board.js", "player.js", "embed.js", "page.js")
 _STYLES = ("style.css", "layout.css", "controls.css", "navigation.css")
 
 
@@ -33,11 +34,15 @@ def script() -> Asset:
     return Asset.of("\n".join(map(static, _SCRIPTS)), "js")
 
 
-@cache
 def styles(kind: type[PageState]) -> tuple[Asset, ...]:
     """The style sheets of a kind of page."""
+    return _styles(tuple(kind.style_sheets))
+
+
+@cache
+def _styles(own: tuple[str, ...]) -> tuple[Asset, ...]:
     common = "".join(map(static, _STYLES)) + statement.STYLE
-    return tuple(Asset.of(sheet, "css") for sheet in (common, *map(static, kind.style_sheets)))
+    return tuple(Asset.of(sheet, "css") for sheet in (common, *map(static, own)))
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,12 @@ class Surroundings:
 
     has_python: bool = True
     """Without it, the controls that need Python are left out, and every fold is filled."""
-    has_pages: bool = False
-    """Whether the page has an address, and links to other pages work."""
+    has_views: bool = True
+    """Whether presets and a tour lead anywhere, as they do not in a hand-out."""
+    pages: Collection[str] = ()
+    """Those to which links work. There are none where the page has no address."""
+    is_embedded: bool = False
+    """Whether the browser shows only some plots, which may be ones from a fold."""
     opened: Collection[str] = ()
     """The folds that the visitor has opened."""
     statement: str = ""
@@ -90,11 +99,10 @@ class Display:
         self.link, self._link_note = links.query(page)
         row = f' data-row="{self.slider.row}"' if self.slider else ""
         body = self._whole_page() if page.tour_step is None else self._tour_step()
-        self.html = (
-            f'<div class="lesson"{row} data-about="{escape(self._about())}"><i class="theme"></i>{body}</div>'
+        about = f'data-about="{escape(self._about())}"'
+        self.html = self._without_dead_ends(
+            f'<div class="lesson"{row} {about}><i class="theme"></i>{body}</div>'
         )
-        if not self._around.has_pages:
-            self.html = re.sub(r'<a href="\?page=[^"]*"', "<a", self.html)
 
     @property
     def is_drawn(self) -> bool:
@@ -153,7 +161,7 @@ class Display:
         return {**self.slider.words, **({"warnings": rows} if rows else {})}
 
     def _is_open(self, fold: str) -> bool:
-        return fold in self._around.opened or not self._around.has_python
+        return fold in self._around.opened or self._around.is_embedded or not self._around.has_python
 
     def _possible(self, blocks: Sequence[Block]) -> list[Block]:
         return list(blocks if self._around.has_python else without_slots(blocks, self._around.statement))
@@ -171,7 +179,7 @@ class Display:
     def _whole_page(self) -> str:
         page, around = self._page, self._around
         beside = ""
-        if page.steps:
+        if page.steps and around.has_views:
             count = len(page.steps) + 1
             beside = layout.tour_bar(count, count) if page.tour else layout.tour_offer(count)
         if page.has_statement():
@@ -184,6 +192,7 @@ class Display:
             + layout.questions([self._question(place) for place in range(len(page.questions))])
             + layout.derivation(page)
             + self._code()
+            + self._sharing()
         )
         side = self._side() if page.controls or page.presets else ""
         foot = page.footer_block()
@@ -202,7 +211,9 @@ class Display:
         card = layout.question(
             f"step-{page.tour}", step.text, step.choices, verdict, "tour:then" if step.then else ""
         )
-        control = "".join(self._control(name) for name in self._expand([step.control]))
+        control = "".join(
+            self._control(name) for name in self._expand([step.control] if step.control else [])
+        )
         return (
             f'<header class="touring">{layout.title(page, layout.tour_bar(page.tour, count))}</header>'
             f'<div class="tour" data-key="tour"><div class="guide">{card}{control}{layout.tour_moves(page.tour, count)}'
@@ -242,7 +253,36 @@ class Display:
             source = self._page.code()
         except RelsensError as error:
             source = f"# {error}"
-        return layout.code(source, self._link_note if self._around.has_pages else None) if source else ""
+        return layout.code(source, self._link_note if self._around.pages else None) if source else ""
+
+    def _sharing(self) -> str:
+        page, around = self._page, self._around
+        plots = {
+            name: self._charts[name].title for name in plots_in(self._findings.blocks, lambda fold: True)
+        }
+        offered = {}
+        for name in self._expand(page.controls):
+            if name in self._fields or isinstance(item := self._custom[name], Slider):
+                offered[name] = self._fields[name].label if name in self._fields else item.label  # type: ignore[union-attr]
+        offered |= {"presets": "The presets"} if page.presets else {}
+        return (
+            layout.sharing(plots, offered, can_embed=bool(around.pages), can_save=around.has_python)
+            if plots
+            else ""
+        )
+
+    def _without_dead_ends(self, html: str) -> str:
+        """Turn off the links to pages that are not there, and the buttons that only Python could answer."""
+        around = self._around
+
+        def link(match: re.Match[str]) -> str:
+            works = match["page"] in around.pages and (around.has_python or not match["fields"])
+            return match[0] if works else "<a"
+
+        html = re.sub(r'<a href="\?page=(?P<page>[\w-]*)(?P<fields>[^"]*)"', link, html)
+        if around.has_python:
+            return html
+        return re.sub(r'<button(?=[^>]* data-action="(?!preset:|tour:))', "<button disabled", html)
 
     def _side(self) -> str:
         page = self._page
@@ -258,7 +298,8 @@ class Display:
         if rest := "".join(self._control(name) for name in self._expand(page.more, first)):
             rest = f'{layout.toggle("more", "More")}<div data-fold="more" data-key="more">{rest}</div>'
         handle = layout.toggle("controls", "All controls and presets", "Fewer controls")
-        presets = layout.presets(list(page.presets), page.preset)
+        presets = layout.presets(list(page.presets), page.preset) if self._around.has_views else ""
+        rest += "" if self._around.has_python else f'<p class="note">{_NEEDS_PYTHON}</p>'
         return f'<div class="controls" data-fold="controls">{handle}{shown}{presets}{rest}</div>'
 
     def _expand(self, names: Sequence[str], shown: Sequence[str] = ()) -> list[str]:
@@ -304,7 +345,10 @@ class Display:
 
 def verdict(page: PageState, place: int) -> str:
     """The HTML that answers one of a page's questions in its current state."""
-    if not page.is_current:
+    asked = page.questions[place]
+    if not (page.is_current or asked.is_fixed):
         return '<p class="note">The answer follows when the run has ended.</p>'
-    right, reason = page.questions[place].judge(page)
-    return layout.verdict(page.questions[place].choices, right, text.markdown(reason))
+    right, reason = asked.judge(page)
+    return layout.verdict(
+        asked.choices, right, layout.prose(reason) if asked.is_fixed else text.markdown(reason)
+    )

@@ -169,7 +169,8 @@ def problem_fields(page: "PageState") -> dict[str, Field]:
         if name == page.problem_name or not page.objection(item)
     }
     stated = problems[page.problem_name].values
-    groups = problem_menu.grouped(list(titles), (OWN, SERVED), page.problem_name)
+    of_course = page.visitor.course.problems if page.visitor.course else ()
+    groups = problem_menu.grouped(list(titles), (OWN, SERVED), of_course, page.problem_name)
     return {"problem": Field("Problem", page.problem_name, None, page.param.problem, titles, groups)} | {
         VALUE + key: Field(key, value, stated[key], _NUMBER) for key, value in page.problem.values.items()
     }

@@ -17,8 +17,8 @@ __all__ = ["Question", "button"]
 
 TEXT_SIZE = "html { font-size: clamp(100%, min(1.1vw, 2.2vh), 150%) !important; }"
 """For a document of our own. Every size is in rem, so this makes the page grow beyond 1366 × 768."""
-MOST_CHOICES = 6
-"""Of a question. `static/layout.css` has a rule for each."""
+HAND_OUT = "hand-out"
+"""The action that saves a page as one file."""
 
 
 @lru_cache(maxsize=1024)
@@ -170,6 +170,30 @@ def code(source: str, link_note: str | None) -> str:
         f'<button data-copy="code">Copy the Python</button>{link}</div>'
     )
     return fold("Reproduce this", body) + (f'<p class="note">{escape(link_note)}</p>' if link_note else "")
+
+
+def sharing(plots: Mapping[str, str], controls: Mapping[str, str], *, can_embed: bool, can_save: bool) -> str:
+    """The fold for a slide or a hand-out. `plots` and `controls` hold what may be embedded: labels by name."""
+    row = button("Save as a hand-out", HAND_OUT) if can_save else ""
+    choice = ""
+    if can_embed:
+        boxes = "".join(
+            f'<label><input type="checkbox" data-local data-embeds="{escape(name)}"{" checked" if not place else ""}> '
+            f"{escape(label)}</label>"
+            for place, (name, label) in enumerate(plots.items())
+        )
+        options = "".join(
+            f'<option value="{escape(name)}">{escape(label)}</option>'
+            for name, label in {**controls, "": "None"}.items()
+        )
+        menu = f"<label>Control: <select data-local data-embedded-control>{options}</select></label>"
+        choice = f'<div class="embedding">{boxes}{menu}</div>'
+        row = f'<button data-copy="embed">Copy the embed code</button>{row}'
+    return (
+        fold("Put this on a slide, or hand it out", f'{choice}<div class="buttons">{row}</div>')
+        if row
+        else ""
+    )
 
 
 def title(page: "PageState", beside: str = "") -> str:

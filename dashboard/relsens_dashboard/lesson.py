@@ -42,11 +42,11 @@ class Lesson(PageState, pn.viewable.Viewer):
         with runtime.updating(self._view.view if self._view else None):
             yield
 
-    def open_view(self, foot: str = "") -> PageView:
+    def open_view(self, foot: str = "", *, is_embedded: bool = False) -> PageView:
         """The page's view. It is made at the first call, and ends with the HTML `foot`."""
         if self._view is None:
             components = {name: pn.panel(item) for name, item in self.components().items()}
-            self._view = PageView(self, components, foot)
+            self._view = PageView(self, components, foot, is_embedded=is_embedded)
             styled(self._view.view)
         return self._view
 

@@ -28,11 +28,9 @@ def query(page: "PageState") -> tuple[dict[str, str], str]:
             entries[FILE] = pack(page.problem)
         except RelsensError as error:
             note = f"The link leaves the problem out. {error}"
-    # A link with a step opens that step first, so it must also undo what the visitor has changed back.
-    of_step = page.tour_step.set if page.tour_step else {}
-    changed = {
-        name: as_text(f.value) for name, f in fields.items() if f.value != f.default or name in of_step
-    }
+    # A link applies after the lesson's own settings and its step's, so it must be able to undo those.
+    preset = {*page.opening, *(page.tour_step.set if page.tour_step else ())}
+    changed = {name: as_text(f.value) for name, f in fields.items() if f.value != f.default or name in preset}
     return ({TOUR: str(page.tour)} if page.tour else {}) | changed | entries, note
 
 
@@ -44,7 +42,7 @@ def is_stock(page: "PageState") -> bool:
     """Whether others are likely to ask for the same: the defaults or a preset, on a listed problem."""
     if page.problem_name == OWN:
         return False
-    changed = {name.partition(".")[0] for name in query(page)[0]} - {"problem"}
+    changed = {name.partition(".")[0] for name in query(page)[0] if name not in page.opening} - {"problem"}
     if (step := page.tour_step) is not None:
         changed -= {name.partition(".")[0] for name in (*step.set, *step.then)}
     return page.preset is not None or not changed & {"p", *page.inputs()}

@@ -14,7 +14,8 @@ from functools import partial
 from relsens.errors import Cancelled
 from relsens.limits import watched
 from relsens.problem.problem import Problem
-from relsens_dashboard import pages, runs
+from relsens_dashboard import runs
+from relsens_dashboard.contents import Course
 from relsens_dashboard.display import Display
 from relsens_dashboard.state import PageState
 from relsens_dashboard.visitor import Visitor
@@ -40,13 +41,15 @@ class Activity:
 
 
 @contextmanager
-def preparing(problem: Problem | None, limits: runs.Limits, activity: Activity) -> Iterator[None]:
+def preparing(
+    course: Course, problem: Problem | None, limits: runs.Limits, activity: Activity
+) -> Iterator[None]:
     """Prepare in a thread, for as long as this block lasts."""
     ended = threading.Event()
 
     def work() -> None:
         if not ended.wait(_FIRST_SECONDS):
-            in_quiet(tasks(problem, limits), activity, ended)
+            in_quiet(tasks(course, problem, limits), activity, ended)
 
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
@@ -57,10 +60,10 @@ def preparing(problem: Problem | None, limits: runs.Limits, activity: Activity) 
         thread.join(_FIRST_SECONDS)
 
 
-def tasks(problem: Problem | None, limits: runs.Limits) -> list[Callable[[], object]]:
+def tasks(course: Course, problem: Problem | None, limits: runs.Limits) -> list[Callable[[], object]]:
     """In the order in which a class needs them: the defaults, SymPy, the tours, and the presets."""
-    kinds = [pages.load(name) for name in pages.NAMES]
-    page = partial(_prepare_page, problem, limits)
+    kinds = [listing.kind for listing in course.listings.values()]
+    page = partial(_prepare_page, course, problem, limits)
     return [
         *(partial(page, kind) for kind in kinds),
         partial(importlib.import_module, "relsens.limit_states.latex"),
@@ -97,9 +100,11 @@ def in_quiet(tasks: list[Callable[[], object]], activity: Activity, ended: threa
 
 
 @runs.keeping_shared()
-def _prepare_page(problem: Problem | None, limits: runs.Limits, kind: type[PageState], *actions: str) -> None:
+def _prepare_page(
+    course: Course, problem: Problem | None, limits: runs.Limits, kind: type[PageState], *actions: str
+) -> None:
     """Open a page and press these buttons, as a visitor would. Keep what it computes and draws on the way."""
-    page = kind(Visitor(problem=problem, served=problem, limits=limits, shares=True))
+    page = kind(Visitor(course=course, problem=problem, served=problem, limits=limits, shares=True))
     for action in actions or [None]:
         if action is not None:
             page.act(action)

@@ -1,6 +1,7 @@
 """How the menu of problems groups the examples."""
 
-YOURS = "Yours"
+from collections.abc import Collection
+
 GROUPS = {
     "Structures": (
         "bar", "cantilever-displacement", "cantilever-yield", "cantilever-system", "beam-cable", "frame", "roof-truss",
@@ -14,9 +15,10 @@ GROUPS = {
 _GROUP_OF = {name: group for group, names in GROUPS.items() for name in names}
 
 
-def grouped(names: list[str], own: tuple[str, ...], current: str) -> dict[str, str]:
+def grouped(
+    names: list[str], own: Collection[str], of_course: Collection[str], current: str
+) -> dict[str, str]:
     """The group of each name that the menu lists, in the menu's order."""
-    groups = {name: YOURS for name in names if name in own} | {
-        n: g for n, g in _GROUP_OF.items() if n in names
-    }
+    first = dict.fromkeys(own, "Yours") | dict.fromkeys(of_course, "This course")
+    groups = {name: group for name, group in (first | _GROUP_OF).items() if name in names}
     return groups if current in groups else groups | {current: "From your link"}

@@ -23,8 +23,10 @@ from tornado.websocket import WebSocketClosedError
 
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
+from relsens.text import PathLike
 from relsens_dashboard import forking, pages
 from relsens_dashboard.assets import ROUTE, AssetFolder
+from relsens_dashboard.courses import load_course
 from relsens_dashboard.login import password_gate
 from relsens_dashboard.preparing import Activity, preparing
 from relsens_dashboard.runs import Limits
@@ -39,6 +41,7 @@ SESSION_SECONDS = 30
 def serve(
     problem: Problem | None = None,
     *,
+    course: PathLike | None = None,
     port: int = 5006,
     address: str = "127.0.0.1",
     show: bool = True,
@@ -57,6 +60,8 @@ def serve(
     ----------
     problem : Problem, optional
         What the pages open on, in place of their examples.
+    course : str or path, optional
+        A course file, whose lessons are served in place of ours.
     port : int
         The port to listen on.
     address : str
@@ -103,13 +108,14 @@ def serve(
     own = [host for host in dict.fromkeys([*_LOOPBACK, address]) if host != "0.0.0.0" and ":" not in host]
     others = [allowed_host(origin) for origin in ([origins] if isinstance(origins, str) else origins)]
     pages.load_all()
+    lessons = pages.course() if course is None else load_course(course)
     assets = AssetFolder.temporary()
     activity = Activity()
 
     def application() -> Any:
         activity.note()
         pn.state.curdoc.on_change(lambda change: activity.note())
-        return Shell(problem, limits, assets).view
+        return Shell(problem, limits, assets, lessons).view
 
     with ExitStack() as stack:
         stack.enter_context(_keeping_signal_handlers())
@@ -135,7 +141,7 @@ def serve(
         stack.callback(server.stop)
         stack.enter_context(_tuned())
         if prepare:
-            stack.enter_context(preparing(problem, limits, activity))
+            stack.enter_context(preparing(lessons, problem, limits, activity))
         _run(server.io_loop, lifeline)
     return None
 

@@ -14,11 +14,12 @@ from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
 from relsens_dashboard import layout, links, navigation, pages, runs, runtime
 from relsens_dashboard.assets import AssetFolder, static
+from relsens_dashboard.contents import Course
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.material import pmui, styled
 from relsens_dashboard.runs import Limits
 from relsens_dashboard.visitor import OWN, Visitor
-from relsens_dashboard.widgets import THEMES, Html
+from relsens_dashboard.widgets import THEMES, Html, themed
 
 _HEADER = {
     "height": "100dvh",  # on a phone, 100vh reaches under the browser's own bars
@@ -29,10 +30,12 @@ _HEADER = {
         "color": "#fff",
     },
     "& .MuiToolbar-root": {"minHeight": "2.875rem", "height": "2.875rem", "margin": 0},
+    "& .MuiLinearProgress-root": {"display": "none"},  # it is there although there is no `busy_indicator`
     "& .header .title": {"fontSize": "1.2rem", "color": "#fff"},
     "& .header .MuiIconButton-root": {"color": "#fff"},
 }
 _MOST_ENTRIES = 200
+_FOR_THE_BROWSER = ("theme", "embed", "control")
 
 
 class Address(JSComponent):
@@ -71,14 +74,24 @@ def frame(header: list[Any], main: list[Any]) -> pmui.Page:
 
 
 class Shell:
-    """One visitor's dashboard. `problem` is what its pages open on, and `assets` the server's folder for them."""
+    """One visitor's dashboard. `problem` is what the pages of the `course` open on."""
 
     def __init__(
-        self, problem: Problem | None = None, limits: Limits | None = None, assets: AssetFolder | None = None
+        self,
+        problem: Problem | None = None,
+        limits: Limits | None = None,
+        assets: AssetFolder | None = None,
+        course: Course | None = None,
     ) -> None:
-        pages.load_all()
+        self._course = course = course or pages.course()
+        self._start = next(iter(course.listings))
         self.visitor = Visitor(
-            problem=problem, served=problem, limits=limits or Limits(), open=self.open, assets=assets
+            problem=problem,
+            served=problem,
+            limits=limits or Limits(),
+            open=self.open,
+            assets=assets,
+            course=course,
         )
         self.page: Lesson | None = None
         self._name = ""
@@ -86,13 +99,20 @@ class Shell:
         self._menu = Html(on_action=self._go, align="center", stylesheets=[navigation.STYLE])
         self._address = Address(self._heard)
         self._main = pn.Column(sizing_mode="stretch_width", margin=0)
-        self.view = frame([self._menu, self._address], [self._main])
         arguments = list(pn.state.session_args.items())[:_MOST_ENTRIES]
         link = {name: values[-1].decode(errors="replace") for name, values in arguments}
+        self._is_embedded = "embed" in link
         link = {
-            name: value for name, value in link.items() if name != "theme" and not name.startswith("bokeh-")
+            name: value
+            for name, value in link.items()
+            if name not in _FOR_THE_BROWSER and not name.startswith("bokeh-")
         }
-        name = link.pop("page", pages.NAMES[0])
+        if self._is_embedded:  # no header, and a frame on a slide must leave the slides' history alone
+            runtime.prepare()
+            self.view = themed(self._main)
+        else:
+            self.view = frame([self._menu, self._address], [self._main])
+        name = link.pop("page", self._start)
         runtime.while_loading(lambda: links.read_ahead(link, self.visitor), lambda: self.open(name, link))
         self.view.param.watch(self._write_address, "dark_theme")
         if runtime.is_served():
@@ -102,20 +122,20 @@ class Shell:
         """Replace the open page. Without a `link`, the new one is as the visitor left it."""
         unknown = ""
         try:
-            kind = pages.load(name)
+            kind = self._course.find(name).kind
         except RelsensError as error:
-            unknown, name, link = str(error), pages.NAMES[0], {}
-            kind = pages.load(name)
+            unknown, name, link = str(error), self._start, {}
+            kind = self._course.find(name).kind
         self.close()
         self._name = name
         self.page = page = kind(self.visitor, self._remembered(name) if link is None else link)
         if unknown:
             page.errors["page"] = unknown
-        view = page.open_view(navigation.pager(name))
+        view = page.open_view(navigation.pager(self._course, name), is_embedded=self._is_embedded)
         view.param.watch(self._write_address, "link")
         with runtime.updating():
             self._main.objects = [view.view]
-            self._menu.content = navigation.menu(name)
+            self._menu.content = navigation.menu(self._course, name)
             self._write_address()
 
     def close(self) -> None:
@@ -139,7 +159,7 @@ class Shell:
         if "returned" in message:
             # Back and Forward move among pages as the menu does, so that the visitor's problem goes along.
             link = dict(parse_qsl(str(message["returned"]))[:_MOST_ENTRIES])
-            name = link.get("page", pages.NAMES[0])
+            name = link.get("page", self._start)
             self.open(name, {links.TOUR: link[links.TOUR]} if links.TOUR in link else None)
         elif "own" in message:
             runs.submit(

@@ -5,19 +5,20 @@ import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 from urllib.parse import parse_qsl
 
 import param
 
 from relsens.base import Method, Progress
 from relsens.errors import RelsensError
+from relsens.examples import EXAMPLES
 from relsens.problem.problem import Problem
 from relsens_dashboard import contents, fields, links, runtime, statement
 from relsens_dashboard.blocks import Block, Download, Grid, Markup, Question, Slider, Slot
 from relsens_dashboard.board import Drawing, Plot
+from relsens_dashboard.entries import Step
 from relsens_dashboard.runs import Run, Runner
-from relsens_dashboard.tours import Step
 from relsens_dashboard.visitor import OWN, SERVED, Visitor
 
 
@@ -55,6 +56,9 @@ class PageState(param.Parameterized):
     """Every plot that the page may show, by the name that its arrangement, a tour or a course uses."""
     steps: ClassVar[Sequence[Step]] = ()
     """The tour. The whole page follows as its last step."""
+    opening: ClassVar[Mapping[str, Any]] = {}
+    """The fields that a course's lesson opens with, and from which its presets and steps start."""
+    number_in_course: ClassVar[int | None] = None
     gives_remedies: ClassVar[bool] = False
     """Whether warnings say what to do. A remedy speaks of the library's settings, which most pages do not offer."""
     style_sheets: ClassVar[Sequence[str]] = ()
@@ -91,6 +95,7 @@ class PageState(param.Parameterized):
         self._chosen: Problem | None = None
         self._depth = 0
         self._open_problem()
+        self._apply_opening()
         self._open_tour(values)
         self._assign(values)
         for name, error in self.errors.items():
@@ -171,14 +176,14 @@ class PageState(param.Parameterized):
 
     def choose(self, preset: str) -> None:
         """Return every control to its default, then set the preset's."""
-        values, notice = self.presets[preset], ""
-        if self.problem_name in (OWN, SERVED):
-            if (adapted := self.adapt(values)) is not None:
-                values = adapted
-            elif "problem" in values:
-                notice = "This preset needs its own example. Your problem is still in the menu of problems."
+        values, before = self.presets[preset], self.problem_name
+        is_example = before in EXAMPLES and before != self.opening.get("problem")
+        if not is_example and values.get("problem") != before:
+            values = values if (adapted := self.adapt(values)) is None else adapted
         self._start_over(values, kept=self.kept_by_presets)
-        self.notice, self.preset = notice, preset
+        if before in (OWN, SERVED) and self.problem_name != before:
+            self.notice = "This preset needs its own example. Your problem is still in the menu of problems."
+        self.preset = preset
         self._refresh()
 
     def go_to_step(self, number: int) -> None:
@@ -248,7 +253,12 @@ class PageState(param.Parameterized):
 
     @classmethod
     def lesson_number(cls) -> int | None:
-        return contents.number(cls.__name__.lower())
+        return cls.number_in_course or contents.number(cls.__name__.lower())
+
+    @classmethod
+    def without_running(cls, visitor: Visitor) -> Self:
+        """A page that takes and refuses values as usual, and never computes."""
+        return type(cls.__name__, (cls,), {"_refresh": lambda self, **_: None})(visitor)
 
     @property
     def is_current(self) -> bool:
@@ -294,11 +304,30 @@ class PageState(param.Parameterized):
     def _open_problem(self) -> None:
         if self.example is None:
             return
-        current = self.visitor.problem
+        # A lesson's text is about its own problem.
+        current = (
+            self.visitor.named(str(self.opening["problem"]))
+            if "problem" in self.opening
+            else self.visitor.problem
+        )
         if current is not None and (objection := self.objection(current)):
             self.notice, current = f"{objection} This page shows an example instead.", None
         self.problem = self._chosen = current or self.visitor.named(self.example)
         self.problem_name = self.visitor.name_of(self.problem)
+
+    def _apply_opening(self) -> None:
+        """What does not suit the current problem, such as a derivative that it lacks, is passed over."""
+        errors = dict(self.errors)
+        is_own_problem = self.problem_name == self.opening.get("problem", self.example)
+        values = {name: value for name, value in self.opening.items() if name != "problem"}
+        self._assign(
+            {
+                name: value
+                for name, value in values.items()
+                if is_own_problem or not links.is_problem_field(name)
+            }
+        )
+        self.errors = errors
 
     def _open_tour(self, values: dict[str, Any]) -> None:
         """Take the entry `tour` out of `values`, and open that step."""
@@ -318,9 +347,8 @@ class PageState(param.Parameterized):
             self._start_over({"problem": self.example, **step.set} if self.example else step.set)
         elif was_in_step:
             with self._batch():
-                self._start_over({})
                 self._open_problem()
-                self._settle()
+                self._start_over({})
 
     def _start_over(self, values: Mapping[str, Any], kept: Sequence[str] = ()) -> None:
         self.errors, self.notice, self.preset = {}, "", None
@@ -328,6 +356,10 @@ class PageState(param.Parameterized):
             self.param.update(
                 {name: self.param[name].default for name in self.declared() if name not in kept}
             )
+        if self.opening:
+            self._assign({name: value for name, value in values.items() if name == "problem"})
+            self._apply_opening()
+            values = {name: value for name, value in values.items() if name != "problem"}
         self._assign(values)
 
     def _assign(self, values: Mapping[str, Any]) -> None:

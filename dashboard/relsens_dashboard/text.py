@@ -89,6 +89,8 @@ def _link(renderer: Any, tokens: Any, index: int, *_: Any) -> str:
     colour = colours.METHODS.get(target) or vars(colours).get(target.upper().replace("-", "_"))
     if isinstance(colour, str) and colour.startswith("#"):
         return f'<a class="concept" style="--colour:{colour}">'
+    if target.startswith(("https://", "http://")):  # from a lecturer's text; a name from a problem is escaped
+        return f'<a href="{html.escape(target)}" target="_blank" rel="noopener noreferrer">'
     return f'<a href="{html.escape(target)}">' if target.startswith("?page=") else "<a>"
 
 

@@ -13,8 +13,9 @@ from panel.custom import Children, JSComponent
 
 from relsens.errors import Cancelled, RelsensError
 from relsens.limits import watched
-from relsens_dashboard import display, links, runs, runtime
+from relsens_dashboard import display, layout, links, runs, runtime, standalone
 from relsens_dashboard.assets import Asset, AssetFolder, static
+from relsens_dashboard.blocks import Download
 from relsens_dashboard.display import Display, Surroundings
 from relsens_dashboard.state import PageState
 from relsens_dashboard.visitor import OWN
@@ -69,10 +70,18 @@ class PageView(pn.viewable.Viewer):
 
     link = param.Dict({}, doc="The query that restores what is shown.")
 
-    def __init__(self, page: PageState, components: Mapping[str, Any] | None = None, foot: str = "") -> None:
+    def __init__(
+        self,
+        page: PageState,
+        components: Mapping[str, Any] | None = None,
+        foot: str = "",
+        *,
+        is_embedded: bool = False,
+    ) -> None:
         super().__init__()
         self._page = page
-        self._around = Surroundings(has_pages=runtime.is_served(), opened=frozenset(), foot=foot)
+        pages = page.visitor.course.listings if page.visitor.course and runtime.is_served() else ()
+        self._around = Surroundings(pages=pages, is_embedded=is_embedded, foot=foot)
         self.shown: Display | None = None
         self._inbox: deque[Mapping[str, Any]] = deque()
         self._answered: Any = None
@@ -124,12 +133,17 @@ class PageView(pn.viewable.Viewer):
             page.pointed(str(message.get("plot")), numbers)
         elif "action" in message:
             try:
-                if download := page.act(str(message["action"])):
+                if download := self._act(str(message["action"])):
                     self._submit(
                         lambda run: download.make(), partial(self.view.offer, download.name), page.refuse
                     )
             except RelsensError as error:
                 page.refuse(error)
+
+    def _act(self, action: str) -> Download | None:
+        if action == layout.HAND_OUT:
+            return Download(f"{type(self._page).__name__.lower()}.html", standalone.hand_out(self._page))
+        return self._page.act(action)
 
     def _submit(
         self, work: Callable[[runs.Run], Any], then: Any, failed: Any, *, at_once: bool = False

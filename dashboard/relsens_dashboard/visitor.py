@@ -31,6 +31,7 @@ class Visitor(param.Parameterized):
     limits = param.Parameter(UNLIMITED)
     shares = param.Boolean(doc="Whether pages share their stock outcomes even though they are not served.")
     open = param.Callable(doc="Opens a page by name, with a link or None. None outside the served shell.")
+    course = param.Parameter(doc="The `Course` that is served or exported, if any.")
     assets = param.Parameter(doc="The server's `AssetFolder`. Without one, assets travel with the page.")
     links = param.Dict({}, doc="Each page's controls, as the visitor left them.")
 
@@ -55,7 +56,8 @@ class Visitor(param.Parameterized):
     def problems(self) -> dict[str, Problem]:
         """All that the menu offers, by name."""
         extra = {OWN: self.own, SERVED: self.served}
-        return {name: item for name, item in extra.items() if item is not None} | _examples()
+        of_course = dict(self.course.problems) if self.course else {}
+        return {name: item for name, item in extra.items() if item is not None} | _examples() | of_course
 
     def name_of(self, problem: Problem) -> str:
         """The entry of `problems` that differs from `problem` in values at most. A new one becomes "own"."""

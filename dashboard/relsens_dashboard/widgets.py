@@ -6,14 +6,13 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
-from relsens_dashboard import runtime
+from relsens_dashboard import colours, runtime
 from relsens_dashboard.assets import static
 from relsens_dashboard.material import pmui, styled
 
 _THEME = {"typography": {"fontSize": 11.5}, "chart_style": "minimal", "shape": {"borderRadius": 8}}
 THEMES = {
-    "light": {"palette": {"primary": {"main": "#3558c8"}}, **_THEME},
-    "dark": {"palette": {"primary": {"main": "#8fa9f7"}}, **_THEME},
+    name: {"palette": {"primary": {"main": accent}}, **_THEME} for name, accent in colours.ACCENTS.items()
 }
 Script = JSComponent
 

@@ -64,7 +64,7 @@ def test_a_plot_saves_its_data_and_the_hand_out_works_offline(tab, tmp_path):
         "Roof truss.*N: 10,000.*σ: [0-9]", drawing.value.path().read_text(encoding="utf-8"), re.DOTALL
     )
 
-    tab.press("More")
+    page.get_by_text("hand it out").click()
     with page.expect_download() as handout:
         tab.press("Save as a hand-out")
     handout.value.save_as(tmp_path / "handout.html")

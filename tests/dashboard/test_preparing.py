@@ -7,6 +7,7 @@ import param
 from relsens.limits import checkpoint
 from relsens_dashboard import preparing
 from relsens_dashboard.board import Plot
+from relsens_dashboard.contents import Course, Listing
 from relsens_dashboard.display import Display
 from relsens_dashboard.runs import Limits
 from relsens_dashboard.state import PageState
@@ -29,9 +30,8 @@ def test_a_visitor_finds_every_default_and_preset_computed_and_drawn(monkeypatch
             computed.append(count)
             return [count]
 
-    monkeypatch.setattr(preparing.pages, "NAMES", ["counting"])
-    monkeypatch.setattr(preparing.pages, "load", lambda name: Counting)
-    preparing.in_quiet(preparing.tasks(None, Limits()), preparing.Activity(), threading.Event())
+    course = Course("", {"counting": Listing("Counting", "", None, Counting)}, {})
+    preparing.in_quiet(preparing.tasks(course, None, Limits()), preparing.Activity(), threading.Event())
     assert computed == list(range(40))
 
     page = Counting(Visitor(shares=True))

@@ -3,7 +3,7 @@ import pytest
 import relsens as rs
 import relsens_dashboard
 from reading import drawn, status
-from relsens_dashboard import handout
+from relsens_dashboard import standalone
 from relsens_dashboard.pages.smoothing import Smoothing, pins
 
 
@@ -63,7 +63,7 @@ def test_moving_the_width_calls_nothing_and_a_title_stays_text():
     spent, finding = sum(calls), page.finding()
     page.width = 0.5
     assert page.finding() != finding
-    assert title not in handout.prepare(page)()
+    assert title not in standalone.hand_out(page)()
     assert sum(calls) == spent
 
 

@@ -7,7 +7,7 @@ from bokeh.model import Model
 
 import relsens as rs
 from reading import drawn, status
-from relsens_dashboard import layout, pages
+from relsens_dashboard import entries, pages
 from relsens_dashboard.display import Display
 from relsens_dashboard.fields import own_fields
 from relsens_dashboard.lesson import Lesson
@@ -43,7 +43,7 @@ def test_a_page_builds_no_model_until_it_draws_and_has_a_tour(name, models_built
         assert step.plot in kind.charts
         assert step.control in {"problem", *own_fields(page), *kind.control_methods()} or "." in step.control
         assert step.answer in step.choices
-        assert len(step.choices) <= layout.MOST_CHOICES
+        assert len(step.choices) <= entries.MOST_CHOICES
 
 
 def test_another_result_fills_the_same_figures_and_a_hidden_view_is_not_drawn(models_built):

@@ -18,6 +18,7 @@ _COMMANDS = {
     "sweep": "Estimate Pf at several values of a parameter, or a fragility curve.",
     "examples": "List the examples, or print one as a problem file.",
     "serve": "Start the dashboard.",
+    "export": "Write the lessons, or your own course, as a site that needs no server.",
     "reproduce": "Recompute the tables of the papers.",
     "notebooks": "Copy the notebooks to a folder, and open them in JupyterLab.",
 }

@@ -11,6 +11,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-browser", dest="show", action="store_false", help="Do not open a browser.")
     # What is not given is left out, so that the defaults are those of `serve` alone.
     group = parser.add_argument_group("server", argument_default=argparse.SUPPRESS)
+    group.add_argument("--course", metavar="FILE", help="A course file, to serve in place of our lessons.")
     group.add_argument("--port", type=int, metavar="N", help="The port to listen on.")
     group.add_argument("--address", metavar="A", help="The interface: loopback by default, 0.0.0.0 for all.")
     group.add_argument(

@@ -3,7 +3,7 @@ const PAUSE = 250  // ms without typing before an edit is sent
 
 export function mount(root, {send}) {
   const form = new Form(root, send)
-  return {show: (reply) => form.show(reply), remove: () => clearTimeout(form.timer), download}
+  return {show: (reply) => form.show(reply), remove: () => clearTimeout(form.timer)}
 }
 
 class Form {
@@ -135,9 +135,3 @@ class Form {
   }
 }
 
-function download(name, content) {
-  const link = Object.assign(document.createElement("a"), {download: name})
-  link.href = URL.createObjectURL(new Blob([content]))
-  link.click()
-  setTimeout(() => URL.revokeObjectURL(link.href), 10000)
-}

@@ -2,14 +2,7 @@
 // `host` has `load(name)`, which gives an asset's text, and `send(message)`. It may be a server, a notebook or files.
 export function mount(root, host) {
   const view = new PageView(root, host)
-  return {show: (display) => view.show(display), remove: () => view.remove(), download}
-}
-
-function download(name, content) {
-  const link = Object.assign(document.createElement("a"), {download: name})
-  link.href = URL.createObjectURL(new Blob([content]))
-  link.click()
-  setTimeout(() => URL.revokeObjectURL(link.href), 10000)
+  return {show: (display) => view.show(display), remove: () => view.remove()}
 }
 
 // The step that a slider stands on: its value for Python, and its text for the visitor.
@@ -48,7 +41,8 @@ class PageView {
   }
 
   // `drawings` and `words` may be left out if they are as before.
-  show({html, answered, drawings = this.board.drawings, words = this.words}) {
+  // A display that `isFresh` owes nothing to the last, so it also sets the controls that only the browser knows.
+  show({html, answered, isFresh, drawings = this.board.drawings, words = this.words}) {
     Object.assign(this, {display: {html}, words})
     if (this.unanswered.has(answered)) {
       for (const token of [...this.unanswered.keys()]) {
@@ -56,6 +50,7 @@ class PageView {
         if (token == answered) break
       }
     }
+    if (isFresh) this.edited.clear()
     this.board.drawings = drawings
     this.draw()
     if (!this.unanswered.size && this.next) this.changed(this.next)
@@ -63,14 +58,15 @@ class PageView {
 
   draw() {
     const fresh = Object.assign(document.createElement("div"), {innerHTML: this.display.html})
+    if (this.host.isEmbedded && fresh.firstElementChild) keepEmbedded(fresh.firstElementChild)
     const awaited = new Set(this.unanswered.values())
     for (const el of fresh.querySelectorAll("[data-fold]")) el.toggleAttribute("open", this.opened.has(el.dataset.fold))
     for (const el of fresh.querySelectorAll("[data-toggle]")) el.ariaExpanded = this.opened.has(el.dataset.toggle)
     for (const el of fresh.querySelectorAll("[data-action]")) el.classList.toggle("heard", awaited.has(el.dataset.action))
     for (const el of fresh.querySelectorAll("[data-question]")) this.markAnswer(el)
     fresh.firstElementChild?.classList.toggle("waiting", awaited.size > 0)
-    morph(this.root, fresh, ({dataset: {field}}, wanted) => {
-      return this.edited.has(field) || awaited.has(field) || (wanted.type == "text" && wanted.ariaInvalid == "true")
+    morph(this.root, fresh, ({dataset: {field, local}}, wanted) => {
+      return local != null || this.edited.has(field) || awaited.has(field) || (wanted.type == "text" && wanted.ariaInvalid == "true")
     })
     for (const slot of this.root.querySelectorAll("[data-slot]:empty")) slot.append(this.host.component(slot.dataset.slot))
     const isStale = this.root.querySelector(".finding.stale") != null
@@ -106,10 +102,15 @@ class PageView {
     const {action = target.search && `go:${target.search.slice(1)}`, copy: source, toggle, choice, play} = target.dataset
     if (choice != null) this.answers.set(target.closest("[data-question]").dataset.question, choice)
     if (action) this.send({action}, action)
-    else if (source) copy(target, source == "link" ? location.href : this.root.querySelector(`[data-text="${source}"]`).textContent)
+    else if (source) copy(target, this.textOf(source))
     else if (play) this.player.press(play)
     else if (toggle) this.fold(toggle, !this.opened.has(toggle))
     else this.draw()
+  }
+
+  textOf(source) {
+    if (source == "link") return location.href
+    return source == "embed" ? embedCode(this.root) : this.root.querySelector(`[data-text="${source}"]`).textContent
   }
 
   fold(name, isOpen) {
@@ -134,7 +135,7 @@ class PageView {
     const {field} = input.dataset
     const value = input.type == "range" ? stepOf(input).value : input.type == "checkbox" ? String(input.checked) : input.value
     if (this.next == input) this.next = null
-    if (!field) return  // a slider that only the browser needs to know of
+    if (!field || this.host.hasNoPython) return  // a slider that only the browser needs to know of
     this.edited.delete(field)
     this.send({set: {[field]: value}}, field)
   }

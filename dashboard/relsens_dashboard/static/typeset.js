@@ -12,6 +12,7 @@ async function typeset(parent, plotted = null) {
     Object.assign(el, {role: "img", ariaLabel: el.textContent})
     if (mathjax) {
       el.replaceChildren(mathjax.tex2svg(el.textContent, {display}))
+      el.firstChild.ariaHidden = true
       el.ariaLabel = spoken(el.querySelector("[data-mml-node]")).replace(/\s+/g, " ").trim() || el.ariaLabel
     } else typesetAsWidget(el, display)
     el.classList.add("set")

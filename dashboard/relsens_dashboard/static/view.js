@@ -18,6 +18,13 @@ function load(name) {
   return texts.get(name)
 }
 
+function download(name, content) {
+  const link = Object.assign(document.createElement("a"), {download: name})
+  link.href = URL.createObjectURL(new Blob([content]))
+  link.click()
+  setTimeout(() => URL.revokeObjectURL(link.href), 10000)
+}
+
 export async function render({model, el}) {
   const components = model.get_child("components"), {script, styles, slots, assets} = JSON.parse(model.setting)
   keep(assets)
@@ -29,7 +36,8 @@ export async function render({model, el}) {
   const root = make("div"), spare = make("div", {hidden: true})
   spare.append(...components)  // Panel draws only components that have a parent
   el.replaceChildren(make("style", {textContent: sheets.join("\n")}), root, spare)
-  const page = mount(root, {load, send: model.send_msg, component: (name) => components[slots.indexOf(name)]})
+  const isEmbedded = new URLSearchParams(location.search).has("embed")
+  const page = mount(root, {isEmbedded, load, send: model.send_msg, component: (name) => components[slots.indexOf(name)]})
   let drawn, isDue = false
   const show = () => {
     const plots = model.plots == drawn ? {} : JSON.parse((drawn = model.plots))
@@ -41,7 +49,7 @@ export async function render({model, el}) {
     if (!isDue) queueMicrotask(show)  // both often change in one message
     isDue = true
   })
-  model.on("msg:custom", ({name, content}) => page.download(name, content))
+  model.on("msg:custom", ({name, content}) => download(name, content))
   model.on("remove", page.remove)
   show()
 }

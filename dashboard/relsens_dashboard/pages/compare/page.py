@@ -10,8 +10,9 @@ import param
 import relsens as rs
 from relsens.codegen import python_for_problem
 from relsens.formatting import listed, percent, quantity_name
-from relsens_dashboard import layout, text, tours
+from relsens_dashboard import layout, text
 from relsens_dashboard.blocks import Block, Grid, Markup
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Derivative, MethodChoice
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.compare.outcome import QUESTIONS, Comparison, compare, in_size, methods_for
@@ -19,14 +20,8 @@ from relsens_dashboard.pages.compare.plots import CHARTS
 from relsens_dashboard.runs import Run
 
 
+@stated_beside(__file__)
 class Compare(Lesson):
-    question = "Which method can you trust?"
-    prose = r"""
-        Every method that suits the problem runs once. Each gives an estimate $\hat q$ of Pf or a derivative, with
-        its standard error $s$, to hold against the [true value](truth) $q$. Over many seeds, about 19 in 20 of the
-        95% intervals should [hold](safe) it and one should [miss](failed). A method that cannot keep that promise
-        should at least warn (⚠).
-    """
     formula = r"P\left(\,|\hat q - q| \le 1.96\,s\right) \approx 0.95"
     caption = """
         Each bar is a 95% interval; FORM and SORM have none. In the table, the CoV is the error that a method reports,
@@ -52,25 +47,8 @@ class Compare(Lesson):
     controls = ("problem", "key", "method", "method.samples", "repeat_button")
     main_controls = ("repeat_button",)
     more = ("method.*", "repeats", "seed", "parameters", "distributions")
-    presets = {
-        "FORM fails": {"problem": "narrow", "key": "c", "method": "form"},
-        "One design point fails": {
-            "problem": "two-sides",
-            "key": "c",
-            "method.centre": "nearest",
-            "repeats": 100,
-        },
-        "A wide σ fails": {
-            "problem": "cantilever-displacement",
-            "key": "w",
-            "method.smoothing": 0.08,
-            "repeats": 100,
-        },
-        "An honest method": {"problem": "two-sides", "key": "c", "method": "auto", "repeats": 100},
-    }
     questions = QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
 
     key = Derivative()
     method = MethodChoice(rs.ImportanceSampling(), label="Method to repeat")

@@ -14,8 +14,9 @@ from relsens.formatting import listed, percent, quantity_name
 from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.studies import convergence as studies
-from relsens_dashboard import text, tours
+from relsens_dashboard import text
 from relsens_dashboard.blocks import Block, Caption, Fold, Grid
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Quantity
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.convergence.outcome import QUESTIONS, against_theory, slope_of, usable_curves
@@ -28,8 +29,6 @@ _SAMPLERS = {
     "Directional": "directional",
     "Line": "line",
 }
-_CURVED = {"problem": "exponential"}
-_BEAM = {"problem": "cantilever-displacement", "key": "w"}
 _SETS = {"random": ["random"], "sets": ["random", "sobol", "lattice"], "all-sets": list(POINT_SETS)}
 _RESOLVED = 3
 """An error can be measured if it is this many times the truth's own, which then adds 5% to it."""
@@ -45,14 +44,8 @@ def _sizes(largest: int) -> list[int]:
     return [largest // 4**step for step in range(4, -1, -1) if largest // 4**step >= 64]
 
 
+@stated_beside(__file__)
 class Convergence(Lesson):
-    question = "How fast does the error fall?"
-    prose = r"""
-        Run each method many times with $N$ samples, and compare it with the truth. On log axes the error
-        falls along a line. Its slope, the **rate**, is $-\tfrac12$ for random points: 100 times the samples
-        for one more digit. With [even points](?page=points) it is steeper, and nears $-1$ only if what they average is
-        smooth.
-    """
     formula = (
         r"\text{RMSE} = \sqrt{\frac{1}{R} \sum_{r=1}^{R} \left(\frac{\hat q_r}{q} - 1\right)^2} \propto "
         r"N^{\,\text{rate}}"
@@ -83,15 +76,8 @@ class Convergence(Lesson):
     dimensions = (1, 500)
     controls = ("problem", "key", "compare", "sampler", "points", "repeats")
     more = ("largest", "seed", "parameters", "distributions")
-    presets = {
-        "Four methods": {**_BEAM, "compare": "methods", "repeats": 24},
-        "All six sets": {**_CURVED, "compare": "all-sets", "repeats": 30},
-        "A smooth integrand": {**_CURVED, "sampler": "line", "largest": 4096, "repeats": 30},
-        "Ten dimensions": {"problem": "ten-bar-truss", "key": "A1.std", "largest": 4096, "repeats": 24},
-    }
     questions = QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
 
     key = Quantity()
     compare = param.Selector(

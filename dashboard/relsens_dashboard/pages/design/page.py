@@ -15,8 +15,8 @@ from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.studies.design_space import Safety, smooth_method
 from relsens.teaching.design_map import design_map
-from relsens_dashboard import tours
 from relsens_dashboard.blocks import Block, Caption, Grid
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Choice, effective_keys
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.design import words
@@ -28,7 +28,6 @@ from relsens_dashboard.visitor import OWN, SERVED
 
 _SECTION, _AREA = {"w", "t"}, "w*t"
 _AUTOMATIC = "auto"
-_BEAM = {"problem": "cantilever-yield"}
 
 
 def _keys(problem: Problem) -> list[str]:
@@ -42,14 +41,8 @@ def _axes(problem: Problem, taken: str = "") -> dict[str, str]:
     return with_meanings(problem, {key: key for key in _keys(problem) if key != taken})
 
 
+@stated_beside(__file__)
 class Design(Lesson):
-    question = "What is the cheapest design that is safe enough?"
-    prose = r"""
-        Every point of the plane is a design $\theta$ with a cost $c$. In the [shaded part](failed) its reliability
-        index $\beta$ falls short of the target. The sampled [gradient of $\beta$](safe) points towards safety, and
-        steers the [search](kernel) to the [point](corrected) where a cost contour just touches the
-        [boundary](surface). This is reliability-based design optimisation. **Click to try a design.**
-    """
     formula = r"\min_\theta\; c(\theta) \quad\text{such that}\quad \beta(\theta) \ge \beta_{\text{target}}"
     derivation = r"""
         The reliability index is $\beta = -\Phi^{-1}(P_f)$, where $\Phi$ is the standard normal distribution
@@ -72,23 +65,8 @@ class Design(Lesson):
     example = "cantilever-yield"
     controls = ("problem", "target", "cost", "x", "y")
     more = ("try_x", "try_y", "reach", "gradient", "seed", "parameters", "distributions")
-    presets = {
-        "Start unsafe": {**_BEAM, "try_x": 1.9, "try_y": 3.0},
-        "A stricter target": {**_BEAM, "target": 5.0},
-        "Depth is dear": {**_BEAM, "cost": "w*t + t", "reach": 0.5},
-        "Both modes": {"problem": "cantilever-system", "p.D0": 2.1},
-        "Out of reach": {**_BEAM, "target": 5.0, "reach": 0.05},
-        "Finite differences": {**_BEAM, "gradient": "differences"},
-        "The roof truss": {
-            "problem": "roof-truss",
-            "x": "Ac.mean",
-            "y": "As.mean",
-            "cost": "Ac.mean + 60*As.mean",
-        },
-    }
     questions = QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
 
     x = Choice(lambda page: _axes(page.problem), label="Across")
     y = Choice(lambda page: _axes(page.problem, taken=page.x), label="Up")

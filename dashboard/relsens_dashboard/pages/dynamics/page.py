@@ -7,8 +7,9 @@ import param
 import relsens as rs
 from relsens.codegen import python_for
 from relsens.dynamics import Excursion, KanaiTajimi, KarhunenLoeve, ShearBuilding, WhiteNoise
-from relsens_dashboard import statement, structures, tours
+from relsens_dashboard import statement, structures
 from relsens_dashboard.blocks import Block, Caption, Fold, Grid
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.dynamics.outcome import QUESTIONS, Outcome
@@ -41,14 +42,8 @@ def _stiffness(label: str, doc: str) -> param.Number:
     return param.Number(18, bounds=(1, 100), softbounds=(9, 27), step=0.5, label=f"{label} (MN/m)", doc=doc)
 
 
+@stated_beside(__file__)
 class Dynamics(Lesson):
-    question = "Which storey should be stiffer?"
-    prose = r"""
-        Under random ground motion a building [fails](failed) the first time $t$ at which a response $r_i$, a
-        storey’s drift or the roof’s displacement, reaches its [limit](surface) $r_i^*$. Each limit at each instant
-        is a plane in standard normal space, so importance sampling can draw only motions that fail. An
-        [exponential fit](kernel) or a [surface integral](corrected) then gives the gradient.
-    """
     formula = r"P_f = P\left[\max_{i,\,t} \frac{|r_i(t)|}{r_i^*} \ge 1\right]"
     derivation = r"""
         **Planes.** The structure is linear, so response $i$ at step $k$, divided by its limit, is
@@ -86,17 +81,8 @@ class Dynamics(Lesson):
     controls = ("another", "storeys", "k1", "k2", "damping", "roof", "excitation", "epsilon")
     main_controls = ("k1",)
     more = ("samples", "drift", "seed")
-    presets = {
-        "Two storeys": {},
-        "Earthquake": {"excitation": "kanai-tajimi"},
-        "Soft ground storey": {"storeys": 4, "k1": 9, "k2": 27, "roof": 5, "drift": 11},
-        "Tower": {"storeys": 8, "roof": 4.5, "drift": 8},
-        "Narrow fit": {"epsilon": 0.005},
-        "Wide fit": {"epsilon": 0.1},
-    }
     questions = QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
 
     storeys = param.Integer(2, bounds=(2, 20), softbounds=(2, 10), doc="Each floor weighs 30 t.")
     k1 = _stiffness("Ground storey k₁", "The lateral stiffness of the ground storey.")

@@ -8,10 +8,10 @@ import param
 
 from relsens.codegen import python_for_problem
 from relsens.problem.problem import Problem
-from relsens_dashboard import tours
 from relsens_dashboard.blocks import Block, Grid, Markup, Slider
 from relsens_dashboard.board import Plot
 from relsens_dashboard.charts import first_order
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Choice, effective_keys
 from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
@@ -21,7 +21,6 @@ from relsens_dashboard.runs import Run
 from relsens_dashboard.scenes.spaces import Position
 from relsens_dashboard.structures import with_meanings
 
-_BAR = {"problem": "bar"}
 _FARTHEST = 12.0
 
 
@@ -29,15 +28,8 @@ def _parameters(page: Any) -> dict[str, str]:
     return with_meanings(page.problem, {key: key for key in effective_keys(page.problem)})
 
 
+@stated_beside(__file__)
 class Form(Lesson):
-    question = "Where is failure most likely?"
-    prose = r"""
-        A structure [fails](failed) where its limit state $g$ is zero or less. Stretch the axes until every
-        variable is an independent standard normal $u$: then the density falls alike in every direction. The
-        likeliest failure is the point of the [surface](surface) $g = 0$ nearest the origin, the
-        [design point](design-point). There the first-order reliability method ([FORM](form)) replaces the
-        surface by a plane, and the second-order one ([SORM](sorm)) by a parabola.
-    """
     formula = r"P_f \approx \Phi(-\beta), \qquad \frac{dP_f}{d\theta} \approx -\varphi(\beta)\,\frac{d\beta}{d\theta}"
     symbols = r"""
         The reliability index $\beta$ is the design point’s distance from the origin, and $\theta$ any parameter.
@@ -83,14 +75,6 @@ class Form(Lesson):
     controls = ("search", "key", "slider", "problem")
     main_controls = ("search", "slider")
     more = ("seed", "parameters", "distributions")
-    presets = {
-        "A heavier load": {**_BAR, "key": "S.mean", "move": 5},
-        "More scatter": {**_BAR, "key": "R.std", "move": 8},
-        "Correlation": {**_BAR, "key": "rho(R,S)", "move": -8},
-        "FORM is exact": {"problem": "hyperplane"},
-        "The search is fooled": {"problem": "saddle", "iteration": 1},
-        "Six variables": {"problem": "roof-truss"},
-    }
     questions = words.QUESTIONS
     charts = {
         "physical": Plot(
@@ -105,7 +89,6 @@ class Form(Lesson):
         "tail": Plot("The tail of a normal density", lambda outcome: first_order.tail(outcome), 220),
         "parameter": Plot("Pf against a parameter", lambda outcome: first_order.parameter(outcome), 220),
     }
-    steps = tours.beside(__file__)
 
     key = Choice(_parameters, default="S.mean", label="Parameter θ to move")
     move = param.Integer(0, bounds=(-MOVES, MOVES), doc="Steps of the parameter from its stated value.")

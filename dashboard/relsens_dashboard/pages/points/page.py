@@ -12,9 +12,10 @@ from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.studies.true_values import true_values
 from relsens.teaching.point_sets import compare_sets
-from relsens_dashboard import text, tours
+from relsens_dashboard import text
 from relsens_dashboard.blocks import Block, Caption, Fold, Grid
 from relsens_dashboard.charts import even_points
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Choice, Quantity
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.points.outcome import QUESTIONS, TITLES, Outcome, size_of
@@ -26,14 +27,8 @@ def _coordinates(page: Any) -> dict[str, str]:
     return {str(number): str(number) for number in range(1, page.problem.dimension + 1)}
 
 
+@stated_beside(__file__)
 class Points(Lesson):
-    question = "Are even points better than random ones?"
-    prose = r"""
-        Random points clump and leave gaps. **Quasi-Monte Carlo** fills the unit square evenly instead, and then maps
-        its points to a normal density around the design point. Those that [fail](failed) give Pf. Multiplied by the
-        **score**, which says how much likelier a parameter of a distribution makes them, they also give its
-        derivative.
-    """
     formula = (
         r"\frac{dP_f}{d\theta} \approx \frac{1}{N} \sum_{k:\ g_k \le 0} w_k\,"
         r"\frac{\partial \ln f(x_k)}{\partial\theta}"
@@ -73,20 +68,8 @@ class Points(Lesson):
     dimensions = (2, 128)
     controls = ("problem", "key", "count", "randomise", "first", "second")
     more = ("bars", "rotate", "replicates", "seed", "parameters", "distributions")
-    presets = {
-        "Halton’s high dimensions": {
-            "problem": "hyperplane-20",
-            "randomise": False,
-            "first": "19",
-            "second": "20",
-        },
-        "Rotate in 20 dimensions": {"problem": "hyperplane-20", "rotate": True},
-        "A lattice lines up": {"problem": "hyperplane", "count": 987, "randomise": False, "bars": "lattice"},
-        "Ten-bar truss": {"problem": "ten-bar-truss", "rotate": True},
-    }
     questions = QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
 
     key = Quantity()
     count = param.Integer(256, bounds=(8, 2048), softbounds=(20, 2000), label="Points N in a set")

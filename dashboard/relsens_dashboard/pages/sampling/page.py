@@ -7,8 +7,8 @@ import param
 
 from relsens.codegen import python_for_problem
 from relsens.problem.problem import Problem
-from relsens_dashboard import tours
 from relsens_dashboard.blocks import Block, Caption, Fold, Grid
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.sampling import words
@@ -17,19 +17,11 @@ from relsens_dashboard.pages.sampling.plots import CHARTS
 from relsens_dashboard.runs import Run
 from relsens_dashboard.scenes.weighted import STD_LIMITS
 
-_BAR = {"problem": "bar"}
 _MOST_SAMPLES = 50_000
 
 
+@stated_beside(__file__)
 class Sampling(Lesson):
-    question = "Where should the samples go?"
-    prose = r"""
-        [Monte Carlo](monte-carlo) draws samples as nature would, and counts those that [fail](failed). When
-        failure is rare, nearly all are wasted. [Importance sampling](importance) draws them around the
-        [design point](design-point) instead, where about half fail, and makes up for that with a small
-        **weight** for each. Any density is right on average, but a poor one is noisy, and its error bar may not
-        show it.
-    """
     formula = r"P_f \approx \frac{1}{N} \sum_{k:\ g_k \le 0} w_k, \qquad w_k = \frac{\varphi(u_k)}{q(u_k)}"
     symbols = r"""
         Sample $k$ of $N$ lies at $u_k$, with the limit state $g_k$ and the weight $w_k$. It is drawn from the
@@ -71,17 +63,8 @@ class Sampling(Lesson):
     controls = ("drawing", "shift", "std", "problem")
     main_controls = ("drawing", "shift")
     more = ("sideways", "samples", "seed", "parameters", "distributions")
-    presets = {
-        "From the first sample": {**_BAR, "samples": 0},
-        "Too narrow": {**_BAR, "std": 0.3},
-        "Too wide": {**_BAR, "std": 4.0},
-        "Too far": {**_BAR, "shift": 2.6},
-        "A missed region": {"problem": "two-sides"},
-        "A rarer failure": {"problem": "hyperplane"},
-    }
     questions = words.QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
     style_sheets = ("sampling.css",)
 
     samples = param.Integer(1000, bounds=(0, _MOST_SAMPLES), label="Samples N", doc="Drawn by each method.")

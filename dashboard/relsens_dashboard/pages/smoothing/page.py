@@ -12,8 +12,8 @@ from relsens.base import Method
 from relsens.codegen import python_for
 from relsens.formatting import quantity_name
 from relsens.problem.problem import Problem
-from relsens_dashboard import handout, tours
-from relsens_dashboard.blocks import Block, Caption, Download, Grid, Slider
+from relsens_dashboard.blocks import Block, Caption, Grid, Slider
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Choice, Derivative
 from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
@@ -25,8 +25,6 @@ from relsens_dashboard.pages.smoothing.plots import ABOUT_PLOTS, CHARTS
 from relsens_dashboard.runs import Run
 from relsens_dashboard.scenes.plane import directions
 
-_BEAM = {"problem": "cantilever-displacement"}
-_FIGURE_4 = {"problem": "linear", "sampler": "monte-carlo"}
 _PUBLISHED = "Papaioannou et al., Figure 4"
 _RENAMED_PRESETS = {"The paper’s Figure 4": _PUBLISHED}
 _BEST_ON_BEAM = 0.0165  # the σ with the least error at the page's defaults
@@ -44,15 +42,8 @@ def _method(sampler: str, samples: int) -> Method:
     return rs.ImportanceSampling(samples=samples, centre=sampler, estimator="kernel")
 
 
+@stated_beside(__file__)
 class Smoothing(Lesson):
-    question = "How much smoothing is too much?"
-    prose = r"""
-        Failure is a step at $g = 0$, and a step has no derivative. Smooth it over a width $\sigma$, and every
-        sample under that bell-shaped [kernel](kernel) gives one. A narrow kernel reaches few samples:
-        [noise](cov), a large CoV. A wide one reaches likelier values of $g$, and is wrong on average:
-        [bias](bias). The [rule](design-point) of Papaioannou, Breitung & Straub (2013) takes the smallest
-        $\sigma$ that meets a target CoV.
-    """
     formula = (
         r"\frac{dP_f}{d\theta} \approx -\frac{1}{N} \sum_{k=1}^{N} \frac{w_k}{\sigma}\,"
         r"\varphi\!\left(\frac{g_k}{\sigma}\right) \frac{\partial g_k}{\partial \theta}"
@@ -98,20 +89,10 @@ class Smoothing(Lesson):
     dimensions = (1, 500)
     controls = ("views", "slider", "actions", "problem", "key", "samples")
     main_controls = ("views", "slider", "actions")
-    more = ("sampler", "target_cov", "seed", "direction", "parameters", "distributions", "download")
-    presets = {
-        "Too narrow": {**_BEAM, "width": 0.001},
-        "Too wide": {**_BEAM, "width": 0.08},
-        "20 × the samples": {**_BEAM, "samples": 200_000},
-        "Plain Monte Carlo": {**_BEAM, "sampler": "monte-carlo", "samples": 200_000},
-        _PUBLISHED: {**_FIGURE_4, "samples": 1_719_470},
-        "Figure 4 at β = 4": {**_FIGURE_4, "p.beta": 4, "samples": 12_629_754},
-        "Two modes, one σ": {"problem": "cantilever-system"},
-    }
+    more = ("sampler", "target_cov", "seed", "direction", "parameters", "distributions")
     kept_by_presets = ("view", "pins")
     questions = QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
 
     view = param.Selector(objects=list(_VIEWS), doc="One run at every σ, or the expected error over σ and N.")
     key = Derivative()
@@ -207,10 +188,7 @@ class Smoothing(Lesson):
         actions = {"repeat": f"Repeat {REPEATS} times", "pin": "Pin the curve"}
         return buttons(actions | ({"unpin": "Unpin"} if self.pins else {})) if self.view == "choose" else ""
 
-    def download(self) -> str:
-        return buttons({"hand-out": "Save as a hand-out"})
-
-    def pressed(self, action: str) -> Download | None:
+    def pressed(self, action: str) -> None:
         if action in _VIEWS:
             self.set({"view": action})
         elif action == "repeat":  # a second press draws other samples
@@ -220,9 +198,6 @@ class Smoothing(Lesson):
         elif action == "pin" and not self.is_stale and self.outcome.choice is not None:
             pin = pins.Pin(self._label, self.outcome.choice.curve)
             self.set({"pins": pins.write([*pins.read(self.pins), pin])})
-        elif action == "hand-out":
-            return Download("smoothing.html", handout.prepare(self))
-        return None
 
     @property
     def _label(self) -> str:

@@ -10,8 +10,9 @@ from relsens.base import Method
 from relsens.codegen import python_for
 from relsens.methods.splitting import MOST_POINTS
 from relsens.problem.problem import Problem
-from relsens_dashboard import statement, tours
+from relsens_dashboard import statement
 from relsens_dashboard.blocks import Block, Caption, Fold, Grid, Slider
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Choice, derivatives
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.splitting.outcome import QUESTIONS, Levels, Particles
@@ -20,8 +21,6 @@ from relsens_dashboard.runs import Run
 from relsens_dashboard.scenes.film import SECONDS
 from relsens_dashboard.scenes.plane import directions
 
-_TRUSS = {"problem": "roof-truss"}
-_LEVELS = {"view": "multilevel", "hierarchy": "heat-equation", "samples": 5000, "burn_in": 10}
 _ONLY = {
     "particles": ("player", "problem", "subset", "direction"),
     "multilevel": ("hierarchy", "quantity", "envelope"),
@@ -49,15 +48,8 @@ def _methods(view: str, subset: bool, envelope: float | None, **settings: Any) -
     return [rs.MovingParticles(**settings), *[beside] * subset]
 
 
+@stated_beside(__file__)
 class Splitting(Lesson):
-    question = "How do samples find their way to a rare failure?"
-    prose = r"""
-        Call the samples *particles*. The safest one, with the largest $g$, marks a [level](moving-particles). Move it
-        by a random walk (a Markov chain) to some place beyond that level, and repeat until all have
-        [failed](failed). The number of moves gives Pf. [Subset simulation](subset) instead keeps the tenth that is
-        nearest to failure, and refills from those. A [multilevel](multilevel) run moves on a cheap model, and lets
-        finer ones correct the result.
-    """
     formula = r"P_f \approx \left(1 - \frac{1}{N}\right)^{M}"
     symbols = r"""
         $N$ particles make $M$ moves in all. Each move leaves the share $1 - 1/N$ of the probability.
@@ -98,19 +90,8 @@ class Splitting(Lesson):
     controls = ("view", "player", "problem", "hierarchy", "quantity", "envelope", "samples")
     main_controls = ("player", "envelope")
     more = ("subset", "burn_in", "kernel", "avoid_seeds", "seed", "direction", "parameters", "distributions")
-    presets = {
-        "Follow 20": {"problem": "saddle", "samples": 20, "subset": False},
-        "Roof truss": _TRUSS,
-        "Two ways to fail": {"problem": "two-sides"},
-        "100 variables": {"problem": "hundred"},
-        "No burn-in": {**_TRUSS, "burn_in": 1},
-        "One in 10⁹": {"problem": "linear", "p.beta": 6},
-        "Cheap models first": _LEVELS,
-        "Too small a δ": {**_LEVELS, "envelope": 0.1},
-    }
     questions = QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
 
     view = param.Selector(objects={"Particles, on one model": "particles", "Multilevel": "multilevel"})
     hierarchy = Choice(_hierarchies, label="Problem with levels")

@@ -8,10 +8,11 @@ import param
 
 import relsens as rs
 from relsens.codegen import python_for
-from relsens_dashboard import layout, statement, structures, text, tours
+from relsens_dashboard import layout, statement, structures, text
 from relsens_dashboard.blocks import Slider
 from relsens_dashboard.board import Plot
 from relsens_dashboard.charts import bars
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.start import guide_html
 from relsens_dashboard.runs import Run
@@ -50,14 +51,8 @@ class Outcome:
         )
 
 
+@stated_beside(__file__)
 class Start(Lesson):
-    question = "How likely is failure, and what would change it?"
-    prose = r"""
-        No two bars are equally strong, and no two loads are the same. Some bars [hold](safe) and some
-        [break](failed): that share is the **failure probability** Pf. A slightly thicker bar would save those
-        that [only just break ◆](kernel): that rate is its **sensitivity**, which tells a designer what to
-        change.
-    """
     formula = r"P_f = P(\,\underbrace{A R - S}_{g} \le 0\,), \qquad \frac{dP_f}{dA} = \,?"
     symbols = (
         r"A bar of area $A$ and strength $R$ carries a load $S$. Its margin $g$ is called the limit state."
@@ -69,7 +64,6 @@ class Start(Lesson):
         "bars": Plot("Each dot is one bar", lambda outcome: bars.cloud(outcome.bars, _STATED), 335),
         "curve": Plot("The share that breaks", lambda outcome: bars.curve(outcome.bars, _STATED), 335),
     }
-    steps = tours.beside(__file__)
     style_sheets = ("start.css",)
 
     area = param.Number(3.7, bounds=(3, 5), label="Area A in cm²")
@@ -101,7 +95,7 @@ class Start(Lesson):
             self.set({"seed": (self.seed + 1) % 2**63})
 
     def footer(self) -> str:
-        return guide_html.of_our_pages()
+        return "" if self.number_in_course else guide_html.of_our_pages()  # a course has its own start page
 
     def statement(self) -> str:
         sketch = structures.example("bar")._replace(sketch=_PICTURES[self._row])

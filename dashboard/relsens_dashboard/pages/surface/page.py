@@ -13,8 +13,8 @@ from relsens.problem.problem import Problem
 from relsens.studies.true_values import true_values
 from relsens.teaching.true_curve import true_curve
 from relsens.teaching.turning import Turning, direction_at, turning
-from relsens_dashboard import tours
 from relsens_dashboard.blocks import Block, Grid, Slider
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Choice, Derivative
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.surface.outcome import QUESTIONS, Outcome, axes_of
@@ -24,17 +24,10 @@ from relsens_dashboard.scenes.plane import Plane, directions
 
 _ANGLES = range(-60, 61, 5)
 _MOST_TURNED = 200  # lines; with more, the runs at all angles would take long
-_CURVED = {"problem": "exponential"}
 
 
+@stated_beside(__file__)
 class Surface(Lesson):
-    question = "Where on the surface does the derivative come from?"
-    prose = r"""
-        When a parameter $\theta$ moves, Pf changes by the probability that the [surface](surface) $g = 0$ sweeps
-        over. **Line sampling** follows $N$ parallel lines from [safe](safe) to [failed](failed). Each
-        [crossing](kernel) adds the normal density there, times the speed at which it slides along its line as
-        $\theta$ moves. Nothing is smoothed, so unlike the kernel of the last page it has no bias.
-    """
     formula = (
         r"\frac{dP_f}{d\theta} \approx -\frac{1}{N} \sum_{k=1}^{N} \varphi(b_k)\,"
         r"\frac{\partial G/\partial\theta}{|\nabla G \cdot \alpha|}"
@@ -75,16 +68,8 @@ class Surface(Lesson):
     controls = ("problem", "key", "sampler", "turn", "move", "samples")
     main_controls = ("turn",)
     more = ("points", "seed", "direction", "parameters", "distributions")
-    presets = {
-        "Rays": {**_CURVED, "sampler": "directional", "samples": 200},
-        "A poor direction": {**_CURVED, "angle": 30, "samples": 200},
-        "Move the surface": {**_CURVED, "move": 1},
-        "Two regions": {"problem": "saddle", "samples": 200},
-        "Cantilever beam": {"problem": "cantilever-displacement"},
-    }
     questions = QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
 
     key = Derivative()
     sampler = param.Selector(

@@ -9,8 +9,9 @@ import relsens as rs
 from relsens.codegen import python_for
 from relsens.surrogates.coordinates import FARTHEST
 from relsens.teaching.learning import FIRST_CALLS
-from relsens_dashboard import statement, tours
+from relsens_dashboard import statement
 from relsens_dashboard.blocks import Slider
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
 from relsens_dashboard.pages.surrogate.outcome import MOST_CALLS, MOST_OWN, QUESTIONS, Learning
@@ -21,14 +22,8 @@ from relsens_dashboard.runs import Run
 _SECONDS_A_CALL = 0.8
 
 
+@stated_beside(__file__)
 class Surrogate(Lesson):
-    question = "Where should the next call of a slow model go?"
-    prose = r"""
-        A **surrogate** is a cheap prediction of $g$ from the calls so far, here a Gaussian process. In its
-        [band of doubt](active-learning) it cannot tell [safe](safe) from [failed](failed). The rule of **active
-        learning** calls the model where a wrong sign would change Pf most. Step through its calls, or **click the
-        plane** to choose the next one yourself.
-    """
     formula = r"\text{probability at stake} = \int \Phi\!\left(-\frac{|\mu(u)|}{s(u)}\right) \varphi(u)\, du"
     symbols = r"""
         At the point $u$ the surrogate predicts $g = \mu \pm s$, and the band is $|\mu| < 2s$. $\Phi$ and $\varphi$
@@ -67,16 +62,8 @@ class Surrogate(Lesson):
     controls = ("player", "own_calls", "scene", "explore")
     main_controls = ("player",)
     more = ("seed",)
-    presets = {
-        "From the start": {"calls": FIRST_CALLS},
-        "Four branches": {"scene": "branches", "calls": MOST_CALLS},
-        "An island": {"scene": "island", "calls": 9},
-        "A mode hides": {"scene": "hidden", "explore": False, "calls": MOST_CALLS},
-        "Look for it": {"scene": "hidden", "calls": MOST_CALLS},
-    }
     questions = QUESTIONS
     charts = CHARTS
-    steps = tours.beside(__file__)
 
     scene = param.Selector(objects={scene.title: name for name, scene in SCENES.items()}, label="Problem")
     explore = param.Boolean(

@@ -10,8 +10,9 @@ import relsens as rs
 from relsens.codegen import python_for
 from relsens.errors import RelsensError
 from relsens.problem.problem import Problem
-from relsens_dashboard import runtime, tours
+from relsens_dashboard import runtime
 from relsens_dashboard.blocks import Block, Caption, Download, Grid, Markup, Slot
+from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Choice, MethodChoice
 from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
@@ -34,10 +35,8 @@ def _for_excel(csv: str) -> str:
     return csv if csv.isascii() else f"\ufeff{csv}"
 
 
+@stated_beside(__file__)
 class Workbench(Lesson):
-    question = "How likely is failure in your problem, and what changes it most?"
-    prose = """Edit an example, open a file or start from nothing: the answer follows as you type.
-    The problem is then the current one on the other pages too."""
     formula = r"\text{elasticity} = \frac{\theta}{P_f} \, \frac{dP_f}{d\theta}"
     symbols = r"It is the change of Pf in per cent, for 1% more of a parameter $\theta$."
     example = "cantilever-yield"
@@ -49,7 +48,6 @@ class Workbench(Lesson):
     more = ("seed", "method.*")
     gives_remedies = True
     charts = CHARTS
-    steps = tours.beside(__file__)
     style_sheets = ("workbench.css",)
 
     method = MethodChoice(rs.Auto())

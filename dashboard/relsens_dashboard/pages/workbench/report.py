@@ -1,6 +1,5 @@
 """A result as one HTML file that opens offline, and prints on A4."""
 
-import json
 from collections.abc import Callable
 from contextlib import suppress
 from html import escape
@@ -9,8 +8,8 @@ from typing import TYPE_CHECKING
 import relsens as rs
 from relsens.codegen import python_for
 from relsens.result import Result
-from relsens_dashboard import board, handout, layout, statement
-from relsens_dashboard.assets import static
+from relsens_dashboard import board, display, layout, standalone, statement
+from relsens_dashboard.assets import Asset, static
 from relsens_dashboard.pages.workbench.results import Derivatives
 
 if TYPE_CHECKING:
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
 _POLICY = (
     '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
-    "script-src 'unsafe-inline' 'unsafe-eval' blob:; style-src 'unsafe-inline'; img-src data: blob:\">"
+    "script-src 'unsafe-inline' 'unsafe-eval' blob:; style-src 'unsafe-inline'; img-src data: blob:; font-src data:\">"
 )
 
 
@@ -32,10 +31,6 @@ def prepare(page: "Workbench") -> Callable[[], str]:
 
     def write() -> str:
         drawn = {name: board.draw(kind.charts[name], given, {}, name) for name, given in inputs.items()}
-        plots = {
-            "drawings": {name: json.loads(item.json) for name, item in drawn.items() if item},
-            "assets": dict(item.figure for item in drawn.values() if item),
-        }
         places = "".join(
             layout.plot_place(name, plot.title, plot.height, has_rows=plot.rows)
             for name, plot in kind.charts.items()
@@ -45,9 +40,8 @@ def prepare(page: "Workbench") -> Callable[[], str]:
             f"{layout.caption(outcome.about_sweep)}{comparison}{outcome.measures}{Derivatives.of(result).html()}"
             f"<h2>The problem</h2>{statement.of(result.problem)}{_repeating(result)}</div>"
         )
-        return handout.document(
-            title, kind, html, json.dumps(plots), style=static("report.css"), head=_POLICY
-        )
+        styles = (*display.styles(kind), Asset.of(static("report.css"), "css"))
+        return standalone.single_file(title, standalone.View(html, drawn, {}, styles), _POLICY)
 
     return write
 
