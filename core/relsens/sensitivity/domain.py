@@ -18,7 +18,7 @@ from relsens.search.switches import Switch, switches_of
 from relsens.sensitivity.agreement import disagree
 from relsens.sensitivity.boundary import inspect_boundary
 from relsens.sensitivity.corrected import corrected
-from relsens.sensitivity.indicator_differences import DIFFERENCES, by_differences, contradicted
+from relsens.sensitivity.indicator_differences import DIFFERENCES, by_differences, discrepancies
 from relsens.sensitivity.moving_boundaries import boundary_terms
 from relsens.sensitivity.sample import DomainSample
 from relsens.sensitivity.score import ScoreMeans
@@ -26,6 +26,9 @@ from relsens.sensitivity.smoothed import by_target_cov, smoothed
 from relsens.sensitivity.windows import Profile
 
 FEW_POINTS = 30
+# Standard errors between the kernel and its rough check. From the first, finite differences of Pf take over, which only
+# costs calls and some precision. From the second, the run also warns.
+_SUSPECT, _CONTRADICTED = 2.2, 3.5
 
 
 class Smoothing(param.Parameter):
@@ -258,10 +261,10 @@ def _confirmed(
     seen = {key: item for key, item in kernels.items() if not is_thin[key]}
     unscored = {key: item for key, item in seen.items() if (key not in scores) and not math.isnan(item.value)}
     if disagree(scores, seen):
-        wrong, route = list(unscored), "the score function"
+        apart, route = dict.fromkeys(unscored, math.inf), "the score function"
     else:
-        wrong, route = contradicted(sample, pf, unscored) if pf else [], "a change of Pf on the same points"
-    if wrong:
+        apart, route = discrepancies(sample, pf, unscored) if pf else {}, "a change of Pf on the same points"
+    if wrong := [key for key in apart if apart[key] > _CONTRADICTED]:
         warnings.append(
             Caveat(
                 "estimators-disagree",
@@ -271,7 +274,7 @@ def _confirmed(
                 wrong,
             )
         )
-    return {key: item for key, item in seen.items() if key not in wrong}
+    return {key: item for key, item in seen.items() if apart.get(key, 0.0) <= _SUSPECT}
 
 
 def _merged(

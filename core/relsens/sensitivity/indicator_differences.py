@@ -57,8 +57,10 @@ def _moves_in_steps(model: Model, key: str, step: float, u: Array) -> bool:
     return is_flat and np.mean(below != above) > 0.8 and model.noise < 1e-7
 
 
-def contradicted(sample: DomainSample, pf: Estimate, derivatives: Mapping[str, Estimate]) -> list[str]:
-    """The keys whose derivative disagrees with a rough finite difference of Pf on the same points.
+def discrepancies(
+    sample: DomainSample, pf: Estimate, derivatives: Mapping[str, Estimate]
+) -> dict[str, float]:
+    """By how many standard errors each derivative disagrees with a rough finite difference of Pf on the same points.
 
     Each parameter is moved so far that about a quarter of the failed points should become safe. The check adds
     at most one call for every twelve samples.
@@ -67,13 +69,10 @@ def contradicted(sample: DomainSample, pf: Estimate, derivatives: Mapping[str, E
     rare = np.flatnonzero((sample.g <= 0) == is_rare)
     calls = min(sample.count / 12, model.calls_left / 2)
     if (count := int(min(calls / (2 * len(derivatives) or 1), len(rare), 400))) < 30:
-        return []
+        return {}
     rows = sample.resample(rare, count)
-    u, distinct, keys = (
-        take(sample.u, rows),
-        effective_count(np.unique(rows, return_counts=True)[1] * 1.0),
-        [],
-    )
+    u, distinct = take(sample.u, rows), effective_count(np.unique(rows, return_counts=True)[1] * 1.0)
+    found = {}
     probability = pf.value if is_rare else 1 - pf.value
     for key, item in derivatives.items():
         size = abs(model.problem.values[key])
@@ -86,11 +85,12 @@ def contradicted(sample: DomainSample, pf: Estimate, derivatives: Mapping[str, E
             below, above = -np.log1p(-lost)
             expected = item.value * step / probability * (1 if is_rare else -1)
             noise = math.sqrt((1.3 * (below + above) + 1 / distinct) / distinct)
-            allowed = 3.5 * math.hypot(noise, item.stderr * step / probability) + 0.2 * (below + above)
             # A change smaller than predicted is no contradiction: an unlikely mode may have run out of failed points.
             excess = abs(below - above - np.clip(below - above, min(expected, 0), max(expected, 0)))
-            keys += [key] if excess > allowed else []
-    return keys
+            found[key] = (excess - 0.2 * (below + above)) / math.hypot(
+                noise, item.stderr * step / probability
+            )
+    return found
 
 
 def _difference(sample: DomainSample, key: str, step: float) -> Estimate:

@@ -46,10 +46,10 @@ _RATE_SHARE = 0.3  # of the calls, for the model's ∂g/∂θ
 _RATE_OVERHEAD, _OVERHEAD_PER_KEY = 20, 12  # calls that measure the noise and choose the steps
 _FEWEST_RATES = 10  # points, without which their scatter is unknown
 _WINDOW = 2.0  # the kernel's half-width, in units of `Posterior.band`
-_KERNEL_BIAS, _DIFFERENCE_BIAS = (
-    0.1,
-    0.002,
-)  # what may remain: of the correction, and of the derivative itself
+_KERNEL_BIAS = 0.1  # of the correction
+# The surrogate's own central difference has a bias that no correction sees. It is larger for the bound of a
+# distribution, whose rate changes quickly across the surface.
+_DESIGN_BIAS, _BOUND_BIAS = 0.003, 0.012
 
 
 @dataclass
@@ -223,7 +223,8 @@ class Correction:
             prior = max(stated, foreseen.value**2 - foreseen.variance)
             share = prior / (prior + foreseen.variance) if trusts_surrogate and prior else 1.0
             if key in self.rate_keys:
-                relative = math.hypot(unseen, self.unforeseen) / rare + _DIFFERENCE_BIAS
+                bias = _BOUND_BIAS if key in self._rates.distribution_keys else _DESIGN_BIAS
+                relative = math.hypot(unseen, self.unforeseen) / rare + bias
                 remaining = math.hypot(relative * item.value, _KERNEL_BIAS * foreseen.value)
             else:
                 remaining = unseen * (self._score_sizes[key].value if key != "pf" else 1.0)

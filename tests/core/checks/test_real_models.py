@@ -49,6 +49,17 @@ def test_a_disguise_leaves_the_answer_right_or_warned(disguise, method, seed):
     assert method != "auto" or (not wrong_keys(result) and result.pf.cov < 0.025)
 
 
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_kernel_that_a_rough_check_doubts_gives_way_to_differences(seed):
+    base = rs.example("moving-bound")
+
+    def g(**inputs):  # the rounding hides the infinite slope at g = 0
+        margin = base.limit_state.value(inputs)
+        return np.round(np.sign(margin) * np.abs(margin) ** (2 / 3), 3)
+
+    assert_close(rs.estimate(base.replace(limit_state=g), rng=seed).sensitivities["c"], -1.0, max_cov=0.07)
+
+
 @pytest.mark.parametrize("power", [1 / 3, 1 / 2, 2 / 3, 3])
 def test_a_slope_that_is_infinite_or_zero_at_the_surface_does_not_bias_the_derivatives(power):
     def g(a, b, c):
