@@ -20,6 +20,7 @@ CORRELATIONS = 5_000
 PARAMETERS = 10_000
 LEVELS = 20
 DISCRETE_VALUES = 1_000
+TEST_RESULTS = 5_000
 CUT_SETS = 256
 """A larger system is treated as one limit state."""
 

@@ -15,10 +15,11 @@ from relsens.arrays import Array, Inputs
 from relsens.distributions.base import Distribution
 from relsens.distributions.laws import Value
 from relsens.distributions.stated import StatedDistribution
+from relsens.distributions.tested import ERRORS, TestedFamily
 from relsens.errors import ProblemError
 from relsens.formula.checks import checked_length
 from relsens.formula.operations import CONDITIONS, JUMPS
-from relsens.formula.parser import Graph
+from relsens.formula.parser import Graph, Node
 from relsens.formula.tape import Tape
 
 
@@ -139,6 +140,28 @@ def rules_of(
             "variables without the others.",
             f"variables.{circle[0]}",
         ) from None
+
+
+def with_shared_parameters(
+    rules: Mapping[str, Rule], variables: Mapping[str, Distribution]
+) -> tuple[dict[str, Rule], dict[str, tuple[str, ...]]]:
+    """The rules with each variable that `shares_parameters` made conditional on them, and their names."""
+    shared, hidden = {}, {}
+    for name, variable in variables.items():
+        if variable.shares_parameters and isinstance(variable, TestedFamily):
+            hidden[name] = own = tuple(f"{name}[{error}]" for error in ERRORS)
+            formulas = {error: _identity(parent) for error, parent in zip(ERRORS, own, strict=True)}
+            stated = rules[name].formulas if name in rules else {}
+            shared[name] = Rule(variable.given_errors(own), {**stated, **formulas})
+    first = {name: rule for name, rule in shared.items() if name not in rules}
+    return first | {name: shared.get(name, rule) for name, rule in rules.items()}, hidden
+
+
+def _identity(parent: str) -> ParameterFormula:
+    """The formula that is only this name, which no user can write."""
+    graph = Graph("x", {}, "variables")
+    graph.nodes[graph.root] = Node("name", leaf=parent)
+    return ParameterFormula(graph, [parent], ())
 
 
 @lru_cache(maxsize=8)

@@ -9,7 +9,7 @@ import numpy as np
 from relsens import limits
 from relsens.arrays import Inputs
 from relsens.dependence import nataf
-from relsens.dependence.conditional import Rule, naming, rules_of, spread_points
+from relsens.dependence.conditional import Rule, naming, rules_of, spread_points, with_shared_parameters
 from relsens.dependence.copulas import COPULAS, Copula, copula_with
 from relsens.dependence.correlation import DEFAULT_DF, Correlation
 from relsens.dependence.coupling import Coupling, Pair
@@ -39,15 +39,16 @@ def joint_distribution(
     within = {
         (name, name): Correlation(rho=item.rho) for name, item in variables.items() if item.rho is not None
     }
-    if not (rules or correlations or within):
+    drawing, hidden = with_shared_parameters(rules, variables)
+    if not (drawing or correlations or within):
         return resolved, Dependence(parameters, {}, (), (), {})
     stated = _effective({**correlations, **within}, resolved, rules)
     ties = _ties(stated, resolved)
     partial = {pair: item for pair, item in stated.items() if abs(item.value) < 1}
     pairs = [_pair(a, b, stated, resolved) for (a, b), item in partial.items() if item.copula != "normal"]
     links = _links({pair: item for pair, item in partial.items() if item.copula == "normal"}, resolved, ties)
-    dependence = Dependence(parameters, rules, links, pairs, ties)
-    return resolved | _marginals(resolved, dependence), dependence
+    dependence = Dependence(parameters, drawing, links, pairs, ties, hidden)
+    return resolved | _marginals(resolved, rules, dependence), dependence
 
 
 def _refusal(message: str) -> ProblemError:
@@ -61,6 +62,11 @@ def _effective(stated: Stated, variables: Mapping[str, Distribution], rules: Map
             raise _refusal(
                 f"{name} is conditional on {', '.join(rules[name].parents[:5])}, so it cannot also have a "
                 "correlation. State all of its dependence in its parameters."
+            )
+        if variables[name].shares_parameters:
+            raise _refusal(
+                f"The draws of {name} share the uncertain parameters of its tests, so it cannot also have a "
+                f"correlation. Write the other variable's parameters as formulas of {name} instead."
             )
         if variables[name].steps is not None:
             raise _refusal(
@@ -164,9 +170,11 @@ def _links(
     return links
 
 
-def _marginals(variables: Mapping[str, Distribution], dependence: Dependence) -> dict[str, Distribution]:
+def _marginals(
+    variables: Mapping[str, Distribution], rules: Mapping[str, Rule], dependence: Dependence
+) -> dict[str, Distribution]:
     """Those of the conditional variables, each of which must exist throughout the bulk of its parents."""
-    conditional = [name for name, rule in dependence.rules.items() if rule.parents]
+    conditional = [name for name, rule in rules.items() if rule.parents]
     if not conditional:
         return {}
     transform = Transform(variables, dependence, conditional)
@@ -175,7 +183,7 @@ def _marginals(variables: Mapping[str, Distribution], dependence: Dependence) ->
     marginals: dict[str, Distribution] = {}
     for name in conditional:
         limits.checkpoint()
-        rule, undefined = dependence.rules[name], np.argwhere(np.isnan(mapped.x[name]))
+        rule, undefined = rules[name], np.argwhere(np.isnan(mapped.x[name]))
         if len(undefined):
             raise ProblemError(transform.fault_at(mapped.x, undefined[0, 0]), f"variables.{name}")
         with naming(name):

@@ -17,8 +17,11 @@ from relsens.dependence.conditional import Rule, naming, spread_points
 from relsens.dependence.coupling import Coupling, Pair
 from relsens.dependence.nataf import Link
 from relsens.distributions.base import Distribution
+from relsens.distributions.families import Normal
 from relsens.distributions.laws import Value
 from relsens.limits import checkpoint
+
+_STANDARD_NORMAL = Normal(mean=0, std=1)
 
 
 class Dependence(NamedTuple):
@@ -31,6 +34,8 @@ class Dependence(NamedTuple):
     pairs: Sequence[Pair]
     ties: Mapping[str, tuple[str, float]]
     """For a variable that has a correlation of ±1: the variable whose z it shares, and the sign."""
+    hidden: Mapping[str, tuple[str, ...]] = {}
+    """For a variable whose draws share uncertain parameters: the standard normal variables that give these."""
 
 
 def columns_of(variables: Mapping[str, Distribution]) -> dict[str, slice]:
@@ -53,7 +58,12 @@ class Transform:
     ) -> None:
         needed = _needed(used, dependence)
         self.parameters = dependence.parameters
-        self.marginals = {name: item for name, item in variables.items() if name in needed}
+        self.hidden = {name: own for name, own in dependence.hidden.items() if name in needed}
+        self.marginals: dict[str, Distribution] = {}
+        for name in filter(needed.__contains__, variables):
+            self.marginals[name] = variables[name]
+            if name in self.hidden:
+                self.marginals |= dict.fromkeys(self.hidden[name], _STANDARD_NORMAL)
         self.rules = {name: rule for name, rule in dependence.rules.items() if name in needed}
         self.conditional = {name: rule for name, rule in self.rules.items() if rule.parents}
         self.ties = {name: tie for name, tie in dependence.ties.items() if name in needed}

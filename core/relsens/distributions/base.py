@@ -6,6 +6,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -33,6 +34,20 @@ def finite_number(value: Any, name: str) -> float:
     if is_number and abs(value) < 1e300:
         return float(value)
     raise ProblemError(f"{name} must be a finite number, not {repr(value)[:60]}.")
+
+
+def number_list(items: Any, name: str, most: int) -> tuple[float, ...]:
+    """A list, an array or a column of up to `most` finite numbers, or an error that names it."""
+    if (
+        isinstance(items, str | bytes | Mapping)
+        or not isinstance(items, Iterable)
+        or not getattr(items, "ndim", 1)
+    ):
+        raise ProblemError(f"{name} must be a list of numbers, such as [0.9, 0.1].")
+    numbers = tuple(finite_number(item, f"{name}: each entry") for item in islice(items, most + 1))
+    if not 1 <= len(numbers) <= most:
+        raise ProblemError(f"{name} must have from 1 to {most:,} entries.")
+    return numbers
 
 
 def keyword_signature(names: Iterable[str]) -> inspect.Signature:
@@ -81,6 +96,16 @@ class Distribution(ABC):
     steps: Array | None = None
     """For a discrete variable, the rising values of z at which it jumps."""
 
+    @property
+    def is_tested(self) -> bool:
+        """Whether it is the predictive distribution of test results, stated by `data` or `tests`."""
+        return False
+
+    @property
+    def shares_parameters(self) -> bool:
+        """Whether it is drawn several times with the same uncertain parameters."""
+        return False
+
     def __init__(self, *, unit: str = "", size: int | None = None, rho: float | None = None) -> None:
         if not isinstance(unit, str):
             raise ProblemError(f"unit must be text, not {unit!r}.")
@@ -114,6 +139,14 @@ class Distribution(ABC):
     @abstractmethod
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed, and the rest of `parameters` held."""
+
+    def redrawn(self) -> Self:
+        """The variable for a problem that draws it anew in each period, while its uncertain parameters stay."""
+        return self
+
+    def as_fitted(self) -> Self:
+        """For test results, the fitted distribution with its parameters taken as known; otherwise this one."""
+        return self
 
     def _scipy(self, method: str, *values: Any) -> Any:
         """Call a method of the matching scipy.stats distribution, such as "ppf"."""

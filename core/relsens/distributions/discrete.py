@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from relsens import limits
 from relsens.arrays import Array
-from relsens.distributions.base import OPTIONS, Distribution, finite_number, keyword_signature
+from relsens.distributions.base import OPTIONS, Distribution, keyword_signature, number_list
 from relsens.distributions.laws import Law, Value, normal_quantile
 from relsens.errors import KeywordsOnlyError, ProblemError, suggestion
 
@@ -55,9 +55,13 @@ class Discrete(Distribution):
                 f"unknown parameter {name!r}.{hint} A discrete distribution takes (values, probabilities)."
             )
         super().__init__(unit=unit, size=size)
-        places = _numbers(values, "values")
+        places = number_list(values, "values", limits.DISCRETE_VALUES)
         equal = (1 / len(places),) * len(places)
-        shares = equal if probabilities is None else _numbers(probabilities, "probabilities")
+        shares = (
+            equal
+            if probabilities is None
+            else number_list(probabilities, "probabilities", limits.DISCRETE_VALUES)
+        )
         if len(shares) != len(places):
             raise ProblemError(f"probabilities has {len(shares)} entries, and values has {len(places)}.")
         if min(shares) < 0 or abs(math.fsum(shares) - 1) > 1e-6:
@@ -90,15 +94,6 @@ class Discrete(Distribution):
 
     def slope(self, z: Array, x: Array) -> float:
         return 0.0
-
-
-def _numbers(items: Any, name: str) -> tuple[float, ...]:
-    if isinstance(items, str | Mapping) or not isinstance(items, Iterable):
-        raise ProblemError(f"{name} must be a list of numbers, such as [0.9, 0.1].")
-    numbers = tuple(finite_number(item, f"{name}: each entry") for item in items)
-    if not 1 <= len(numbers) <= limits.DISCRETE_VALUES:
-        raise ProblemError(f"{name} must have from 1 to {limits.DISCRETE_VALUES:,} entries.")
-    return numbers
 
 
 class _DiscreteLaw(Law):

@@ -18,6 +18,7 @@ from relsens.distributions.closed_forms import Native
 from relsens.distributions.discrete import Discrete
 from relsens.distributions.family import Family
 from relsens.distributions.laws import Law, Value
+from relsens.distributions.tested import TestedFamily
 from relsens.errors import ProblemError
 
 _MOMENTS = ("mean", "std")
@@ -55,7 +56,7 @@ def _exponents(bracket: tuple[float, float]) -> Array:
     return np.array([_moment_exponent(float(cov), bracket) for cov in _COVS])
 
 
-class Normal(Family):
+class Normal(TestedFamily):
     """The normal distribution. Any parameter may be a formula, and a `std` of 0 makes it a constant.
 
     Parameters
@@ -64,6 +65,10 @@ class Normal(Family):
         The mean, with the standard deviation or the coefficient of variation.
     characteristic, fractile : float
         In place of `mean`: a value, and the probability that it is not exceeded.
+    data : sequence of float
+        In place of all these: test results. The variable then has their predictive distribution.
+    tests : float or str, optional
+        Beside the moments: they are those of so many tests, which gives the predictive distribution.
     lower, upper : float or str, optional
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
@@ -78,6 +83,7 @@ class Normal(Family):
     """
 
     family, scipy_name, forms, native_law = "normal", "norm", (_MOMENTS,), closed_forms.NormalLaw
+    kind = "normal"
 
     def _native(self, **stated: Value) -> Native:
         return Native((), stated["mean"], stated["std"])
@@ -102,7 +108,7 @@ class Normal(Family):
         return name in _BOUNDS
 
 
-class Lognormal(Family):
+class Lognormal(TestedFamily):
     """The lognormal distribution, by its own moments or by those of its logarithm.
 
     Parameters
@@ -113,6 +119,10 @@ class Lognormal(Family):
         In place of `mean`: a value, and the probability that it is not exceeded.
     log_mean, log_std : float or str
         In place of the moments: those of the natural logarithm.
+    data : sequence of float
+        In place of all these: test results. The variable then has their predictive distribution.
+    tests : float or str, optional
+        Beside the moments: they are those of so many tests, which gives the predictive distribution.
     shift : float or str, optional
         Added to the variable. A stated mean includes it.
     lower, upper : float or str, optional
@@ -130,6 +140,7 @@ class Lognormal(Family):
 
     family, scipy_name, forms = "lognormal", "lognorm", (_MOMENTS, ("log_mean", "log_std"))
     native_law, starts_at_zero = closed_forms.LognormalLaw, True
+    kind, is_logarithmic = "normal", True
 
     def _native(self, **stated: Value) -> Native:
         if "log_std" in stated:
@@ -141,7 +152,7 @@ class Lognormal(Family):
         return name in ("shift", *_BOUNDS)
 
 
-class Gumbel(Family):
+class Gumbel(TestedFamily):
     """The Gumbel distribution of maxima, as for loads.
 
     Parameters
@@ -152,6 +163,10 @@ class Gumbel(Family):
         In place of `mean`: a value, and the probability that it is not exceeded.
     loc, scale : float or str
         In place of the moments: F(x) = exp(−exp(−(x − loc)/scale)).
+    data : sequence of float
+        In place of all these: test results. The variable then has their predictive distribution.
+    tests : float or str, optional
+        Beside `data`: counts them as so many tests.
     shift : float or str, optional
         Added to a variable that is stated by `loc`.
     lower, upper : float or str, optional
@@ -169,12 +184,13 @@ class Gumbel(Family):
 
     family, scipy_name, forms = "gumbel", "gumbel_r", (_MOMENTS, ("loc", "scale"))
     native_law = closed_forms.GumbelLaw
+    kind = "gumbel"
 
     def _native(self, **stated: Value) -> Native:
         return _gumbel_arguments(stated, np.euler_gamma)
 
 
-class GumbelMin(Family):
+class GumbelMin(TestedFamily):
     """The Gumbel distribution of minima, as for strengths.
 
     Parameters
@@ -185,6 +201,10 @@ class GumbelMin(Family):
         In place of `mean`: a value, and the probability that it is not exceeded.
     loc, scale : float or str
         In place of the moments: F(x) = 1 − exp(−exp((x − loc)/scale)).
+    data : sequence of float
+        In place of all these: test results. The variable then has their predictive distribution.
+    tests : float or str, optional
+        Beside `data`: counts them as so many tests.
     shift : float or str, optional
         Added to a variable that is stated by `loc`.
     lower, upper : float or str, optional
@@ -202,6 +222,7 @@ class GumbelMin(Family):
 
     family, scipy_name, forms = "gumbel-min", "gumbel_l", (_MOMENTS, ("loc", "scale"))
     native_law = closed_forms.GumbelMinLaw
+    kind = "gumbel-min"
 
     def _native(self, **stated: Value) -> Native:
         return _gumbel_arguments(stated, -np.euler_gamma)
@@ -282,7 +303,7 @@ class GEV(Family):
         return STEP if name == "shape" else super()._step(name)
 
 
-class Weibull(Family):
+class Weibull(TestedFamily):
     """The Weibull distribution of minima. With a `shift` it has three parameters.
 
     Parameters
@@ -293,6 +314,10 @@ class Weibull(Family):
         In place of `mean`: a value, and the probability that it is not exceeded.
     shape, scale : float or str
         In place of the moments: F(x) = 1 − exp(−(x/scale)^shape).
+    data : sequence of float
+        In place of all these: test results. The variable then has their predictive distribution.
+    tests : float or str, optional
+        Beside `data`: counts them as so many tests.
     shift : float or str, optional
         Added to the variable. A stated mean includes it.
     lower, upper : float or str, optional
@@ -310,6 +335,7 @@ class Weibull(Family):
 
     family, scipy_name, forms = "weibull", "weibull_min", (_MOMENTS, ("shape", "scale"))
     native_law, starts_at_zero = closed_forms.WeibullLaw, True
+    kind, is_logarithmic = "gumbel-min", True
 
     def _native(self, **stated: Value) -> Native:
         if "shape" in stated:

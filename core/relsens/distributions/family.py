@@ -25,6 +25,9 @@ _MEANT = {
     "var": " Give its square root as std.",
     "min": " The least value is called lower.",
     "max": " The largest value is called upper.",
+    **dict.fromkeys(
+        ("data", "tests"), " Test results go with a normal, lognormal, gumbel, gumbel-min or weibull one."
+    ),
     "minimum_of": " For the least of n values, state the variable's negative with maximum_of = n.",
 }
 
@@ -58,7 +61,7 @@ class Family(StatedDistribution):
         unit: str = "",
         size: int | None = None,
         rho: float | None = None,
-        **given: float | str | None,
+        **given: Any,
     ) -> None:
         if positional:
             raise KeywordsOnlyError(f"{type(self).__name__} takes keywords only, such as mean=1, std=0.1.")
