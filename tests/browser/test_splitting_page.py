@@ -1,5 +1,8 @@
+import json
+
 import pytest
-from bokeh.embed import file_html
+from bokeh.embed import json_item
+from bokeh.resources import Resources
 from playwright.sync_api import expect
 
 import relsens as rs
@@ -41,12 +44,13 @@ def test_the_descent_plays_pauses_steps_and_ends_in_failure(tab):
     assert f"{counted:.2f} moves each" in tab.finding()
 
 
-def test_the_descent_plays_in_a_file_too(blank_tab, tmp_path):
+def test_the_descent_plays_outside_a_page_too(blank_tab):
     result = rs.estimate(rs.example("linear"), rs.MovingParticles(samples=100, burn_in=5), rng=0)
-    (path := tmp_path / "descent.html").write_text(
-        file_html(draw.descent(result), "inline"), encoding="utf-8"
-    )
-    blank_tab.page.goto(path.as_uri())
+    blank_tab.page.set_content('<div id="plots"></div>')
+    for script in Resources(mode="inline", components=["bokeh", "bokeh-widgets"]).js_raw:
+        blank_tab.page.add_script_tag(content=script)
+    item = json.dumps(json_item(draw.descent(result), "plots"))
+    blank_tab.page.evaluate("(item) => void Bokeh.embed.embed_item(JSON.parse(item))", item)
     play_pause_and_step(blank_tab)
 
 
@@ -61,4 +65,4 @@ def test_the_multilevel_view_shows_what_too_small_an_envelope_loses(tab):
     assert tab.link()["envelope"] == "0"
     assert tab.column("levels", "error")[-1] == pytest.approx(-0.75, abs=0.1)
     tab.press("Too low")
-    expect(page.locator(".verdict .right")).to_be_visible()
+    expect(page.locator(".verdict .right:visible")).to_have_count(1)

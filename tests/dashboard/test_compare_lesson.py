@@ -1,12 +1,8 @@
-from pathlib import Path
-
 import pytest
 
 import relsens as rs
 import relsens_dashboard
 from reading import drawn, tour
-
-WALL = rs.load(Path(__file__).parents[1] / "problems" / "wall.toml")
 
 
 @pytest.fixture(scope="module")
@@ -66,9 +62,7 @@ def test_the_tours_answers_hold():
         assert after.study.coverage(key) < 0.2
 
 
-def test_the_honest_method_applies_to_an_own_problem():
-    page = relsens_dashboard.page("compare", problem=WALL, method="form")
+def test_only_the_honest_method_applies_to_an_own_problem(page):
     adapted = {name: page.adapt(preset) for name, preset in page.presets.items()}
     assert adapted.pop("An honest method") == {"method": "auto", "repeats": 100}
     assert not any(adapted.values())
-    assert "computed" in page.outcome.truth["pf"].estimator

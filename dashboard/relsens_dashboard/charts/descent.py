@@ -47,7 +47,7 @@ def points(film: Film, method: str = "moving-particles") -> Moving:
 def moves(film: Film) -> Moving:
     """The moves that the particles have made so far."""
     observed, expected = film.frames["observed"], film.frames["expected"]
-    chart = splitting.moves_chart(observed[-1], expected[-1])
+    chart = splitting.moves_chart(observed[-1], expected[-1], xlim=(-0.6, observed.shape[1] - 0.4))
     tallest = np.nanmax(np.hstack([observed, expected]), axis=1)
     ends = _AXIS_ENDS[np.searchsorted(_AXIS_ENDS[:-1], tallest)]
     chart.dots({"moves": 0.0, "share": ends[-1]}, colours.TRUTH, alpha=0, name=scenery("axis end"))
