@@ -115,3 +115,10 @@ def test_presets_of_the_method_apply_to_an_own_problem():
     assert "truth" not in page.finding()
     applying = [name for name, preset in page.presets.items() if page.adapt(preset) is not None]
     assert applying == ["Follow 20", "No burn-in"]
+
+
+def test_without_a_burn_in_the_finding_shows_the_wider_error():
+    page = Splitting(link=Splitting.presets["No burn-in"])
+    assert "independent moves would give" in page.finding()
+    page.choose("Roof truss")
+    assert "independent moves" not in page.finding()

@@ -144,7 +144,8 @@ def _race(
     name: str,
 ) -> Tables:
     """Draw the rule's curve, which is faint beyond a moment's number of calls, and the visitor's."""
-    table, tables = columns(rule), {}
+    table = columns(rule)
+    tables: Tables = {}
     x, y, *_ = table
     is_past = table[x] <= np.array([[len(item.belief.step.calls)] for item in moments])
     # A curve stops by repeating its last point, and a dot is hidden by NaN.

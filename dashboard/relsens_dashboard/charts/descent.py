@@ -14,7 +14,7 @@ from relsens_dashboard.charts.moving import Moving
 from relsens_dashboard.scenes.film import Film
 
 TITLES = {
-    "moving-particles": "Moving particles: the safest one moves",
+    "moving-particles": "Particles: the safest one moves",
     "subset": "Subset: the last tenth multiplies",
 }
 _AXIS_ENDS = np.array([0.15, 0.3, 0.5, 1.0])  # few, since each change costs the browser a new layout

@@ -1,5 +1,6 @@
 """What the splitting page computes, what it says about it, and its questions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,9 @@ from relsens_dashboard.charts.splitting import hierarchy_of
 from relsens_dashboard.layout import Question
 from relsens_dashboard.runs import Run
 from relsens_dashboard.scenes.film import Film
+
+_WIDENED = 1.4
+"""From this factor on, a CoV exceeds that of independent moves by more than its own scatter."""
 
 
 def _against_truth(result: Result) -> str:
@@ -60,6 +64,9 @@ class Particles:
             f"so Pf {'=' if result.pf.upper_bound is None else 'is'} **{text.estimate(result.pf)}**, "
             f"from {result.calls:,} calls{_against_truth(result)}."
         )
+        independent = (self.moves.mean() / len(self.moves)) ** 0.5
+        if independent and result.pf.cov > _WIDENED * independent:
+            words += f" Its CoV is **{percent(result.pf.cov)}**; independent moves would give {percent(independent)}."
         if subset is None:
             return words
         beside = f"{text.estimate(subset.pf)} from {subset.calls:,} calls"
@@ -82,7 +89,7 @@ class Levels:
         return cls(*(replace(item, details=hierarchy_of(item)) for item in (result, wide)))
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Sequence[str]:
         return self.result.warnings
 
     def finding(self) -> str:

@@ -122,9 +122,7 @@ class Learning:
     def is_deceived(self, step: LearningStep) -> bool:
         """Whether the truth lies far outside the interval."""
         pf = step.stage.estimates["pf"]
-        return (
-            abs(self.error(step)) > 0.15 and abs(pf.value - self.backdrop.truth["pf"].value) > 4 * pf.stderr
-        )
+        return abs(self.error(step)) > 0.1 and abs(pf.value - self.backdrop.truth["pf"].value) > 4 * pf.stderr
 
     def _finding(self, moment: Moment) -> str:
         step = moment.belief.step
@@ -145,7 +143,7 @@ class Learning:
                 f"{said} The method would stop here. [FORM](form) takes {form.calls} calls and is {off} off."
             )
         if step is self.rule[-1]:
-            return said
+            return f"{said} The method has not met its target yet, and would go on."
         return f"{said} The next call goes {_PURPOSES[self.rule_at(count + 1).calls.purposes[-1]]}."
 
     def _verdict(self, step: LearningStep) -> str:
