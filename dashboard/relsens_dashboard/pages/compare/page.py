@@ -103,6 +103,8 @@ class Compare(Lesson):
         words = f"{subject}, repeated: **{held} of {runs}** intervals hold the truth."
         if held < 0.95 * runs - 3 * math.sqrt(0.0475 * runs):
             words += f" That is too few for chance; {percent(study.warned)} of the runs carried a warning."
+        elif held == runs and 0.95**runs < 0.01:
+            words += " That is more than what 95% promises, so these intervals are cautious."
         else:
             words += " That is in line with what 95% promises."
         truth = outcome.truth[self.key]
