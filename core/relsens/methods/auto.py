@@ -210,15 +210,20 @@ def _ample_calls(model: Model) -> float:
 
 
 def _combined(learnt: Findings, sampled: Findings) -> Findings:
-    """The more precise value of each quantity on which the two agree. Otherwise sampling, which assumes less, wins."""
+    """The more precise value of each quantity, if the two agree. Otherwise sampling wins, which assumes less."""
     own, other = ({"pf": item.pf, **item.sensitivities} for item in (learnt, sampled))
-    disputed = disagree(own, other, _AGREEMENT)
-    doubted = {key for warning in learnt.warnings for key in warning.affects}.union(disputed)
-    if "pf" in doubted:
-        note = "A corrected surrogate was set aside, because it " + (
-            "disagreed." if disputed else "was in doubt."
+    if disputed := disagree(own, other, _AGREEMENT):
+        names = listed(["Pf" if key == "pf" else key for key in disputed])
+        finding = (
+            f"Sampling and a corrected surrogate disagree on {names}. The values shown are those of sampling."
         )
-        return replace(sampled, notes=(*sampled.notes, note))
+        warning = Caveat(
+            "estimators-disagree", finding, _SECOND_OPINION, ["pf"] if "pf" in disputed else disputed
+        )
+        return sampled.adding(warnings=(warning,))
+    doubted = {key for warning in learnt.warnings for key in warning.affects}
+    if "pf" in doubted:
+        return sampled
     kept = {
         key: item
         for key, item in own.items()
