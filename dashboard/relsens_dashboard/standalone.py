@@ -39,7 +39,7 @@ const SITE = {site}
 </body>
 </html>
 """
-_HEADER = '<div class="header"><b>relsens</b><div class="menu"></div><button aria-label="Switch the theme">◐</button></div>'
+_HEADER = '<div class="header"><b>relsens</b><div class="menu"></div><button aria-label="Dark theme">◐</button></div>'
 
 
 class View(NamedTuple):
