@@ -90,6 +90,10 @@ FROM_SECOND_RELEASE = {
     "relsens.studies.smoothing_truth": "relsens.teaching.smoothing_truth",
     "relsens.studies.sweep": "relsens.teaching.tangent",
     "relsens.studies.turning": "relsens.teaching.turning",
+    "relsens_dashboard.plots.film": "relsens_dashboard.scenes.film",
+    "relsens_dashboard.plots.form_scene": "relsens_dashboard.scenes.spaces",
+    "relsens_dashboard.plots.smoothing_scene": "relsens_dashboard.scenes.smoothing",
+    "relsens_dashboard.plots.ticks": "relsens_dashboard.charts.ticks",
 }
 MOVED = _FROM_FIRST_RELEASE | FROM_SECOND_RELEASE
 # For a module, by its path today: each released name, with the name today.

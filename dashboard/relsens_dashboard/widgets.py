@@ -14,7 +14,6 @@ _THEME = {"typography": {"fontSize": 11.5}, "chart_style": "minimal", "shape": {
 THEMES = {
     name: {"palette": {"primary": {"main": accent}}, **_THEME} for name, accent in colours.ACCENTS.items()
 }
-Script = JSComponent
 
 
 class Html(JSComponent):

@@ -3,11 +3,11 @@
 from typing import Any
 
 import param
+from panel.custom import JSComponent
 
 from relsens.dynamics import History
 from relsens_dashboard.assets import static
 from relsens_dashboard.scenes.sway import swaying
-from relsens_dashboard.widgets import Script
 
 _HOST = """
 export async function render({model, el}) {
@@ -22,7 +22,7 @@ export async function render({model, el}) {
 """
 
 
-class Sway(Script):
+class Sway(JSComponent):
     """A shear building in motion, drawn in the browser by the script that the dynamics page uses."""
 
     scene = param.Dict({})

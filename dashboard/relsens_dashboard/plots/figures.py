@@ -22,20 +22,12 @@ from relsens_dashboard.plots.downloads import add_downloads
 from relsens_dashboard.scenes.columns import MOST_POINTS, positive, stacked
 
 __all__ = [
-    "MOST_POINTS", "ROW_OF", "SCENERY", "empty_source", "figure", "grid", "hover", "legend_key", "pane", "positive",
+    "MOST_POINTS", "SCENERY", "empty_source", "figure", "grid", "hover", "legend_key", "pane", "positive",
     "stacked",
 ]  # fmt: skip
 
 SCENERY = "scenery"
 """Tag a renderer with this to keep it out of the CSV file."""
-
-ROW_OF = """
-const rowOf = (column, row) => {
-  const length = column.shape?.[1] ?? 0
-  return Float32Array.from({length}, (_, i) => column[row * length + i])
-}
-"""
-"""JavaScript that reads a row of a `stacked` column."""
 
 _FIT = static("fit.js")
 # Six of these fit beside a low plot.
