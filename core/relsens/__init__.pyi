@@ -34,6 +34,7 @@ from .errors import (
 from .examples import EXAMPLES as EXAMPLES, example as example
 from .external.program import Program as Program
 from .files.problem_file import dumps as dumps, load as load, loads as loads, save as save
+from .files.runs import Runs as Runs
 from .files.table import read_variables as read_variables
 from .limit_states.base import Level as Level, LimitState as LimitState
 from .limit_states.formula import Formula as Formula
@@ -56,6 +57,7 @@ from .physical.sample import Sample as Sample
 from .problem.problem import Problem as Problem
 from .result import Estimate as Estimate, Result as Result
 from .running import estimate as estimate
+from .runs.proposing import next_runs as next_runs
 from .store.store import forget_failed_calls as forget_failed_calls
 from .studies.calibration import calibrate as calibrate
 from .studies.convergence import convergence as convergence

@@ -162,7 +162,7 @@ class Method(param.Parameterized, metaclass=_WithSignature):
     @classmethod
     def objection(cls, problem: "Problem") -> str | None:
         """Why the method cannot run on `problem`, as a sentence; None if it can."""
-        return None
+        return problem.limit_state.objection(cls.key)
 
     def settings(self) -> dict[str, Any]:
         """The value of every setting."""

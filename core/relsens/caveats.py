@@ -16,12 +16,14 @@ Code = Literal[
     "stuck-chains",
     "poor-approximation",
     "poor-surrogate",
+    "beyond-runs",
     "unsuited-method",
     "deterministic-points",
     # A derivative is in doubt.
     "smoothing-bias",
     "estimators-disagree",
     "zero-derivative",
+    "unvaried-input",
     # The model is hard to work with.
     "jump",
     "kink",

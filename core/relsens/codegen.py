@@ -7,7 +7,9 @@ from relsens.base import Method
 from relsens.dependence.correlation import Correlation
 from relsens.errors import ProblemError
 from relsens.examples import EXAMPLES, example
+from relsens.files.external import FileModel
 from relsens.files.problem_file import dumps
+from relsens.files.runs import Runs
 from relsens.limit_states.base import LimitState
 from relsens.limit_states.formula import Formula
 from relsens.problem.problem import Problem
@@ -69,7 +71,7 @@ def _in_full(problem: Problem) -> str:
     if not isinstance(state, Formula) or problem.levels:
         with contextlib.suppress(ProblemError):
             lines = dumps(problem).split("\n")[:-1]
-            code = "" if "[model]" not in lines else ",\n    allow_code=True"
+            code = "" if not isinstance(state, FileModel) else ",\n    allow_code=True"
             return "rs.loads(\n" + "\n".join("    " + _literal(line + "\n") for line in lines) + f"{code},\n)"
     model = None if isinstance(state, Formula) else _example_with(state)
     variables = (f"{_literal(name)}: rs.{marginal!r}" for name, marginal in problem.variables.items())
@@ -103,5 +105,5 @@ def _literal(value: object) -> str:
         return _literal(value.given)
     if isinstance(value, tuple) and len(value) > 1:
         return f"({', '.join(map(_literal, value))})"
-    text = repr(value)
+    text = f"rs.{value!r}" if isinstance(value, Runs) else repr(value)
     return f'"{text[1:-1]}"' if isinstance(value, str) and '"' not in value else text

@@ -148,6 +148,8 @@ def own_fields(page: "PageState") -> dict[str, Field]:
             fields[name] = Field(declared.label, value.key, declared.default.key, declared, titles)
             start = starting_method(declared, value.key)
             for setting, item in value.declared().items():
+                if isinstance(item, param.ClassSelector):  # an object, which no control can give
+                    continue
                 field = _field(item, getattr(value, setting), getattr(start, setting))
                 label = field.label + " (optional)" * (field.default is None and field.options is None)
                 fields[f"{name}.{setting}"] = replace(field, label=label)

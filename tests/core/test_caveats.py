@@ -33,6 +33,11 @@ class Wordy(rs.FORM):
         return (yield from super().steps(model, rng)).adding(warnings=("Mind the gap.",))
 
 
+def from_runs(reach):
+    a, b = np.random.default_rng(0).uniform(-reach, reach, (2, 12))
+    return run(plane(rs.Runs({"a": a, "b": b, "c": 2.0, "g": 2 - a - 0.1 * b})), "auto")
+
+
 def wrong_gradient():
     function = rs.Function(
         lambda a, b, c: c - a - 0.1 * b, gradient=lambda a, b, c: {"a": -1, "b": 1, "c": 1}
@@ -61,11 +66,13 @@ CASES = {
     ),
     "poor-approximation": (lambda: run(plane("c - a + b^2"), "form"), ("pf",)),
     "poor-surrogate": (lambda: run(plane("c - a - sin(40*b)"), rs.ActiveLearning(max_calls=28)), ("pf",)),
+    "beyond-runs": (lambda: from_runs(0.5), ("pf",)),
     "unsuited-method": (lambda: run(gallery.problem("far-ball"), rs.LineSampling(samples=2000)), None),
     "deterministic-points": (lambda: run(PLANE, rs.MonteCarlo(points="sobol", randomise=False)), ("pf",)),
     "smoothing-bias": (lambda: run(PLANE, rs.MonteCarlo(smoothing=2.0)), ("c",)),
     "estimators-disagree": (wrong_gradient, None),
     "zero-derivative": (lambda: run(plane("min(2 - a, c + 20 - b)"), "form"), ("c",)),
+    "unvaried-input": (lambda: from_runs(3.0), ("c",)),
     "jump": (lambda: run(plane(lambda a, b, c: np.sign(c - a)), rs.MonteCarlo(samples=20_000)), ("c",)),
     "kink": (
         lambda: run(plane(lambda a, b, c: 2 - a + 3 * max(c - 2, 0)), rs.ActiveLearning(max_calls=40)),

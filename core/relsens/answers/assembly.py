@@ -69,7 +69,7 @@ def assemble(
         seed=seed,
         pf=findings.pf,
         sensitivities={
-            key: findings.sensitivities.get(key, missing) if key in used else unused for key in problem.keys
+            key: findings.sensitivities.get(key, missing if key in used else unused) for key in problem.keys
         },
         calls=model.calls,
         gradient_calls=model.counter.gradient_calls,

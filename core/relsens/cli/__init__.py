@@ -16,6 +16,7 @@ from relsens.version import __version__
 _COMMANDS = {
     "run": "Estimate Pf and its derivatives for a problem file or an example.",
     "sweep": "Estimate Pf at several values of a parameter, or a fragility curve.",
+    "next-runs": "Propose the runs to make next, for a model that is a table of finished runs.",
     "examples": "List the examples, or print one as a problem file.",
     "serve": "Start the dashboard.",
     "export": "Write the lessons, or your own course, as a site that needs no server.",
@@ -61,7 +62,10 @@ def _dispatch(arguments: list[str]) -> int:
         parser.parse_args(arguments)
         parser.print_help()
         return 0
-    command, own = importlib.import_module(f"{__name__}.{arguments[0]}"), parsers[arguments[0]]
+    command, own = (
+        importlib.import_module(f"{__name__}.{arguments[0].replace('-', '_')}"),
+        parsers[arguments[0]],
+    )
     command.declare(own)
     options, unknown = own.parse_known_args(arguments[1:])
     if unknown:

@@ -9,6 +9,7 @@ import param
 
 from relsens.base import Method
 from relsens.errors import SettingsError
+from relsens.files.runs import Runs
 from relsens.formatting import listed
 from relsens.methods.registry import METHODS
 from relsens.running import as_method
@@ -66,7 +67,9 @@ def chosen_method(options: argparse.Namespace) -> Method:
                 f"The method {method.key} does not use {_option(name)}, which is for "
                 f"{listed(list(_declarations()[name]), most=len(METHODS))}. Choose one with --method."
             )
-    return method.replace(**{name: _parsed(text) for name, text in given.items()})
+    return method.replace(
+        **{name: Runs(text) if name == "runs" else _parsed(text) for name, text in given.items()}
+    )
 
 
 def _parsed(text: Any) -> Any:

@@ -70,6 +70,14 @@ def meanings(cell: str, *, percent: bool = False) -> dict[str, float]:
     return found
 
 
+def decimal_mark(cells: list[str], *, is_comma_separated: bool) -> str | None:
+    """The mark on which all cells agree that can be read in only one way; None if that leaves it open."""
+    marks = {mark for cell in cells if len(found := meanings(cell)) == 1 for mark in found}
+    if not marks and is_comma_separated and not any("," in cell for cell in cells):
+        return "."
+    return marks.pop() if len(marks) == 1 else None
+
+
 def is_error(cell: str) -> bool:
     """Whether a spreadsheet shows this in place of a value."""
     return bool(_ERROR.fullmatch(cell))

@@ -40,7 +40,9 @@ def from_table(table: Any, folder: Path) -> Function:
     """The model that `table` names, with relative paths starting from `folder`."""
     toml.table(table, "model", dict.fromkeys([*_FUNCTION_KEYS, *_PROGRAM_KEYS]))
     if ("function" in table) == ("command" in table):
-        raise ProblemError('[model] needs either function = "file.py:name" or command = [...].', "model")
+        raise ProblemError(
+            '[model] needs one of function = "file.py:name", command = [...] and runs = "runs.csv".', "model"
+        )
     folder = folder.resolve()
     model = _function(table, folder) if "function" in table else _program(table, folder)
     model.table, model.folder = table, folder

@@ -13,6 +13,7 @@ from relsens.errors import ProblemError, RelsensError
 from relsens.files import toml
 from relsens.files.external import FileModel, from_table, to_table
 from relsens.files.naming import from_entry, to_entry
+from relsens.files.runs import Runs, runs_from_table, runs_to_table
 from relsens.limit_states.base import Level
 from relsens.limit_states.formula import Formula
 from relsens.problem.problem import ON_ERROR, Problem
@@ -57,7 +58,7 @@ def load(path: PathLike, *, allow_code: bool = False) -> Problem:
 
 
 def loads(
-    text: str | bytes, *, allow_code: bool = False, seconds: float = math.inf, folder: PathLike = "."
+    text: str | bytes, *, allow_code: bool = False, seconds: float = math.inf, folder: PathLike | None = None
 ) -> Problem:
     """Read the content of a problem file.
 
@@ -69,8 +70,8 @@ def loads(
         Only if this is true may its `[model]` name a Python function or a program.
     seconds : float
         The processor time after which it gives up, for a server.
-    folder : str or path
-        Where the files are that `[model]` names.
+    folder : str or path, optional
+        Where the files are that `[model]` names. Without it and without `allow_code`, no file is read.
 
     Returns
     -------
@@ -85,7 +86,7 @@ def loads(
     ('X.mean', 'X.std')
     """
     with limits.time_limit(seconds):
-        return _problem(decode(text), Path(folder), allow_code)
+        return _problem(decode(text), Path(folder or ".") if folder or allow_code else None, allow_code)
 
 
 def dumps(problem: Problem, *, folder: PathLike = ".") -> str:
@@ -94,7 +95,7 @@ def dumps(problem: Problem, *, folder: PathLike = ".") -> str:
     Parameters
     ----------
     problem : Problem
-        With a formula, a dynamic system, or a model that came from a file.
+        With a formula, a dynamic system, a model that came from a file, or runs, whose table the text then holds.
     folder : str or path
         Where the file is taken to lie, for the paths in `[model]`.
 
@@ -139,14 +140,17 @@ def save(problem: Problem, path: PathLike) -> None:
     if not (isinstance(problem, Problem) and isinstance(path, str | os.PathLike)):
         raise ProblemError("save takes the problem first, and then the path.")
     target = Path(path).expanduser().resolve()
-    text = toml.write(_document(problem, target.parent))
+    document = _document(problem, target.parent)
+    if isinstance(problem.limit_state, Runs):  # by the name of their file, which will grow
+        document["model"] = runs_to_table(problem.limit_state, target.parent)
+    text = toml.write(document)
     try:
         write_file(text, target)
     except RelsensError as error:
         raise ProblemError(str(error)) from None
 
 
-def _problem(text: str, folder: Path, allow_code: bool) -> Problem:
+def _problem(text: str, folder: Path | None, allow_code: bool) -> Problem:
     """The problem that a file states. Files named by `[model]` are looked for in `folder`."""
     document = toml.parse(text)
     _check_format(document.get("format", FORMAT))
@@ -249,7 +253,7 @@ def _reference(entries: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _limit_state(document: Mapping[str, Any], folder: Path, allow_code: bool) -> dict[str, Any]:
+def _limit_state(document: Mapping[str, Any], folder: Path | None, allow_code: bool) -> dict[str, Any]:
     """The arguments of `Problem` that say what g is."""
     stated = [key for key in ("limit_state", "model", "dynamics") if key in document]
     if not stated:
@@ -261,7 +265,9 @@ def _limit_state(document: Mapping[str, Any], folder: Path, allow_code: bool) ->
     if "limit_state" in document:
         return {"limit_state": document["limit_state"]}
     if "model" in document:
-        if not allow_code:
+        if "runs" in toml.table(document["model"], "model"):
+            return {"limit_state": runs_from_table(document["model"], folder)}
+        if not allow_code or folder is None:
             raise ProblemError(
                 "The file names a Python function or a program under [model], which would run with your "
                 "rights. If you trust it, pass --allow-code to the command, or allow_code=True in Python.",
@@ -285,6 +291,8 @@ def _document(problem: Problem, folder: Path) -> dict[str, Any]:
     reference = {key: list(entry) for key, entry in problem.reference.items()}
     if isinstance(state, Formula):
         document["limit_state"] = state.text
+    elif isinstance(state, Runs):
+        document["model"] = runs_to_table(state, None)
     elif isinstance(state, FileModel):
         document["model"] = to_table(state, folder)
     else:

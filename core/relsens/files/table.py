@@ -10,7 +10,7 @@ from relsens import limits
 from relsens.distributions.base import Distribution
 from relsens.distributions.families import FAMILIES, Deterministic
 from relsens.errors import ProblemError
-from relsens.files.cells import is_error, is_workbook, list_entries, meanings, readings
+from relsens.files.cells import decimal_mark, is_error, is_workbook, list_entries, meanings, readings
 from relsens.files.headings import NUMBERS, is_header, key_of, places, word
 from relsens.files.naming import distribution_name, from_entry, is_distribution
 from relsens.files.workbook import Doubtful, Suffixed
@@ -152,7 +152,7 @@ class _Layout:
         # The commas of a list say nothing of the decimal mark.
         single = [at for key, at in self.columns.items() if key in NUMBERS and key not in _LISTS]
         numbers = [cell for at in single for cell in filled[at]]
-        self.decimal = decimal or _decimal_mark(numbers, is_comma_separated=is_comma_separated)
+        self.decimal = decimal or decimal_mark(numbers, is_comma_separated=is_comma_separated)
 
     def variables(self) -> dict[str, Distribution]:
         found: dict[str, Distribution] = {}
@@ -235,14 +235,6 @@ class _Layout:
         if key == "cov" and value > 1 and not in_percent and "%" not in cell:
             raise ProblemError(f"a CoV of {cell} is ambiguous. Write {value:g}% or {100 * value:g}%.")
         return value
-
-
-def _decimal_mark(cells: list[str], *, is_comma_separated: bool) -> str | None:
-    """The mark on which all cells agree that can be read in only one way; None if that leaves it open."""
-    marks = {mark for cell in cells if len(found := meanings(cell)) == 1 for mark in found}
-    if not marks and is_comma_separated and not any("," in cell for cell in cells):
-        return "."
-    return marks.pop() if len(marks) == 1 else None
 
 
 def _is_remark(row: list[str], of_numbers: Collection[int]) -> bool:

@@ -68,6 +68,10 @@ class LimitState(ABC):
         """True when g is known to be linear in `variables`, but for a constant."""
         return False
 
+    def objection(self, method: str) -> str | None:
+        """Why the method of this name cannot work with g, as a sentence; None if it can."""
+        return None
+
     def warnings(self, parameters: Mapping[str, float]) -> list[Caveat]:
         """Warnings about the model itself, which every result carries."""
         return []

@@ -19,10 +19,14 @@ import param
 
 from relsens.base import Method, Progress, Steps
 from relsens.errors import BudgetSpent
+from relsens.limit_states.runs import FinishedRuns
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings
+from relsens.runs.estimating import estimate_from_runs
+from relsens.runs.starting import first_calls
 from relsens.surrogates.acquisition import first_points
+from relsens.surrogates.calls import Calls
 from relsens.surrogates.checks import notes, refuse_undefined, warnings
 from relsens.surrogates.differences import measure_rates, reserve
 from relsens.surrogates.estimates import Integrated, final_estimates
@@ -65,6 +69,12 @@ class ActiveLearning(Method):
         bounds=(1, 64),
         doc="Calls that are made at once. By default one for each worker, and at least 4.",
     )
+    runs = param.ClassSelector(
+        class_=FinishedRuns,
+        default=None,
+        instantiate=False,
+        doc="Finished runs of the same model to start from, as a relsens.Runs. They do not count as calls.",
+    )
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
@@ -80,9 +90,11 @@ class ActiveLearning(Method):
         return self.max_calls
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
+        if isinstance(model.limit_state, FinishedRuns):
+            return (yield from estimate_from_runs(model, rng, self.target_cov))
         with model.budget(self.max_calls - model.calls):
             learning = Learning(model, rng, self.target_cov, self.max_calls, self.batch)
-            yield from learning.start()
+            yield from learning.start(None if self.runs is None else first_calls(self.runs, model))
             yield from learning.refine()
             yield from learning.measure()
         return learning.findings(learning.integrated(self.target_cov).estimates)
@@ -101,13 +113,15 @@ class Learning:
         # Learning takes several rounds, so one batch may not use much of the budget.
         self.batch = batch or max(4, min(model.counter.workers, max_calls // 6, 64))
 
-    def start(self) -> Iterator[Progress]:
-        """Steps 1 and 2."""
+    def start(self, known: Calls | None = None) -> Iterator[Progress]:
+        """Steps 1 and 2. The calls that are `known` already take the place of first calls."""
         if (room := self._room(1)) < 8:
             raise BudgetSpent("Too few calls are left to fit a surrogate. Raise max_calls.", "max_calls")
         first = first_points(self.model.dimension, self.batch, self.rng)[: room - 4]
+        first = first if known is None else first[int(np.isfinite(known.g).sum()) :]
         yield Progress(0.0, f"The first {len(first)} calls")
-        self.learner = Learner(self.model, first, self.rng)
+        calls = Calls.made(self.model, first, "start")
+        self.learner = Learner(self.model, calls if known is None else known.joined(calls), self.rng)
         self.strategy = Strategy(self.learner, self.cov, self.batch)
 
     def refine(self) -> Iterator[Progress]:

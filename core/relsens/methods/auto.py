@@ -22,6 +22,7 @@ from relsens import limits
 from relsens.base import Method, Steps
 from relsens.caveats import Caveat
 from relsens.formatting import listed, percent
+from relsens.limit_states.runs import FinishedRuns
 from relsens.methods.active_learning import ActiveLearning
 from relsens.methods.automatic.estimators import TYPICAL_PF
 from relsens.methods.automatic.goal import NEAR_ZERO_SHARE, Goal
@@ -30,6 +31,7 @@ from relsens.methods.automatic.sampling import SamplingPlan
 from relsens.methods.first_excursion import FirstExcursion
 from relsens.model.model import Model
 from relsens.result import Findings
+from relsens.runs.estimating import estimate_from_runs
 from relsens.search.switches import switches_of
 from relsens.sensitivity.agreement import disagree
 
@@ -104,6 +106,8 @@ class Auto(Method):
         return self.max_calls
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
+        if isinstance(model.limit_state, FinishedRuns):
+            return (yield from estimate_from_runs(model, rng, self.target_cov))
         goal = Goal.of(model, self.target_cov, self.keys or ())
         with model.budget(self.max_calls - model.calls):
             findings = yield from self._plan(model, rng, goal)

@@ -51,7 +51,7 @@ class SORM(FORM):
     def objection(cls, problem: Problem) -> str | None:
         if problem.dimension > _MOST_DIMENSIONS:
             return f"SORM needs the full Hessian, and takes at most {_MOST_DIMENSIONS:,} dimensions."
-        return None
+        return super().objection(problem)
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
         points = yield from find_design_points(model, starts=self.starts)

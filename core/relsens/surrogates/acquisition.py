@@ -10,9 +10,11 @@ from relsens.arrays import LOG_SQRT_2PI, Array, squared_distances
 from relsens.points import unit_points
 from relsens.surrogates.coordinates import FARTHEST
 from relsens.surrogates.population import Population, resample
-from relsens.surrogates.posterior import Posterior, crossings
+from relsens.surrogates.posterior import Posterior
 from relsens.surrogates.verdicts import LEAST_JUMP
 
+NEIGHBOURHOOD = 0.4
+"""The distance of the calls that examine an earlier one."""
 _CANDIDATES = 192  # points among which a batch is chosen
 _LEAST_STD = 0.003  # a floor on the predicted standard deviation, so that a confident surrogate is tested
 _WIDEST_GAP = 1.5  # in standard deviations, between the last call with a value and the first without
@@ -136,10 +138,8 @@ class Outskirts:
     def _open(self, posterior: Posterior, called: Array) -> tuple[Array, Array]:
         """Points of the surface, and for each cap that holds none of the `called` points, which of them it holds."""
         population = posterior.population
-        rows = np.flatnonzero(crossings(population, population.pieces, posterior.band))
-        if not len(rows):
-            return called[:0], np.empty((0, 0), bool)
-        surface = population.bounded[rows[resample(population.log_weight[rows], 4 * _CAPS)]]
+        if not len(surface := posterior.on_surface(4 * _CAPS)):
+            return surface, np.empty((0, 0), bool)
         directions = _unit(surface[::4]) + self._tilts
         heights = surface @ directions.T
         rims = np.quantile(heights, 1 - _CAP_SHARE, axis=0)
@@ -159,7 +159,7 @@ class Outskirts:
 
 def neighbours(centre: Array, count: int, rng: np.random.Generator) -> Array:
     """Points close enough to `centre` that the same failure mode is likely to decide there."""
-    steps = 0.4 * _unit(rng.standard_normal((count, len(centre))))
+    steps = NEIGHBOURHOOD * _unit(rng.standard_normal((count, len(centre))))
     return (centre + steps).clip(-FARTHEST, FARTHEST)
 
 
@@ -205,12 +205,13 @@ class Lookout:
         pulls = pulls.clip(-1, 1)
         self._corners = np.vstack([axes, pulls / np.abs(pulls).max(axis=1, keepdims=True)])
 
-    def _distance(self, population: Population) -> float:
+    def distance(self, population: Population) -> float:
+        """Of the half-spaces from the origin."""
         return min(-float(ndtri(max(population.probability, 1e-12) / 10)), FARTHEST - 1)
 
     def _unseen(self, population: Population, ordinary: Array) -> Array:
         """The half-spaces that the surrogate knows nothing of, and that hold none of the `ordinary` calls."""
-        distance = self._distance(population)
+        distance = self.distance(population)
         is_new = population.side * population.surrogate.margin(1.1 * distance * self._directions) > 0
         reached = (ordinary @ self._directions.T).max(axis=0, initial=0)
         return self._directions[is_new & (reached < distance)]
@@ -221,7 +222,7 @@ class Lookout:
 
     def points(self, population: Population, ordinary: Array, count: int) -> Array:
         """Up to `count` points, predicted to be ordinary, that rule out the most half-spaces."""
-        distance = self._distance(population)
+        distance = self.distance(population)
         corners = (distance + 0.3) * self._corners
         corners = corners[population.side * population.surrogate.margin(corners) > 0]
         inside = corners @ self._unseen(population, ordinary).T > distance

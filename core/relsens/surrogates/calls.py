@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from relsens.arrays import Array, Mask
+from relsens.arrays import Array, Indices, Mask
 from relsens.model.model import Model
 from relsens.surrogates.pieces import CutSets, combine
 
-_MOST_MODES = 32  # a larger system is learnt as one function
+MOST_MODES = 32  # a larger system is learnt as one function
 
 
 def cut_sets_of(model: Model) -> CutSets:
     state = model.limit_state
-    return state.cut_sets if 1 < len(state.modes) <= _MOST_MODES else ((0,),)
+    return state.cut_sets if 1 < len(state.modes) <= MOST_MODES else ((0,),)
 
 
 def mode_values(model: Model, u: Array, moved: tuple[str, float] | None = None) -> Array:
@@ -28,7 +28,7 @@ def mode_values(model: Model, u: Array, moved: tuple[str, float] | None = None) 
     g = model.values(u, allow_nan=True)
     if skips:
         model.counter.add(failed_calls=int(np.isnan(g).sum()))
-    if not 1 < len(model.limit_state.modes) <= _MOST_MODES:
+    if not 1 < len(model.limit_state.modes) <= MOST_MODES:
         return g[None]
     values, finite = np.tile(g, (len(model.limit_state.modes), 1)), np.isfinite(g)
     if finite.any():
@@ -45,7 +45,14 @@ class Calls:
     """Shape (modes, n)."""
     cut_sets: CutSets
     purposes: tuple[str, ...] = field(default=())
-    """Why each was made: "start", "refine", "explore", "examine" or "close in"."""
+    """Why each was made: "table" (for a finished run), "start", "refine", "explore", "examine" or "close in"."""
+    table_x: Array | None = None
+    """The surrogate's inputs at the first calls, if those are finished runs, which no point u may give exactly."""
+
+    @classmethod
+    def made(cls, model: Model, u: Array, purpose: str) -> "Calls":
+        """Call the model at `u`."""
+        return cls(u, mode_values(model, u), cut_sets_of(model), (purpose,) * len(u))
 
     def __len__(self) -> int:
         return len(self.u)
@@ -78,7 +85,12 @@ class Calls:
 
     def joined(self, later: "Calls") -> "Calls":
         u, values = np.vstack([self.u, later.u]), np.hstack([self.values, later.values])
-        return Calls(u, values, self.cut_sets, self.purposes + later.purposes)
+        return Calls(u, values, self.cut_sets, self.purposes + later.purposes, self.table_x)
+
+    def take(self, rows: Indices) -> "Calls":
+        """Some of the calls, which are either all finished runs or none."""
+        purposes, x = tuple(self.purposes[row] for row in rows), self.table_x
+        return Calls(self.u[rows], self.values[:, rows], self.cut_sets, purposes, x if x is None else x[rows])
 
 
 def _stand_in(u: Array, values: Array) -> float:

@@ -9,6 +9,7 @@ from relsens.caveats import Caveat
 from relsens.formatting import listed, percent
 from relsens.search.jumps import looks_abrupt
 from relsens.surrogates.differences import Measured
+from relsens.surrogates.estimates import Errors
 from relsens.surrogates.learner import Learner
 from relsens.surrogates.strategy import TESTS, UNSEEN, Strategy
 
@@ -18,15 +19,21 @@ _LEAST_MISFIT, _NEAR_SURFACE = 0.03, 0.5  # in standard deviations of g
 
 
 def warnings(strategy: Strategy, measured: Measured) -> tuple[Caveat, ...]:
-    edges = _edges(strategy.learner)
-    found = (
-        edges or _jumps(strategy.learner),
-        _unsettled(strategy),
-        _unknown_piece(strategy),
-        _calls_without_value(strategy.learner),
-        *_rates(replace(measured, unmeasured=[]) if edges else measured),
-    )
-    return tuple(filter(None, found))
+    if _edges(strategy.learner):  # that warning says why differences are missing
+        measured = replace(measured, unmeasured=[])
+    return tuple(filter(None, (*of_the_shape(strategy), _unsettled(strategy), *_rates(measured))))
+
+
+def of_the_shape(strategy: Strategy) -> list[Caveat]:
+    """The warnings about jumps, kinks and failed calls."""
+    learner = strategy.learner
+    found = _edges(learner) or _jumps(learner), _unknown_piece(strategy), _calls_without_value(learner)
+    return list(filter(None, found))
+
+
+def is_rough(errors: Errors, cov: float) -> bool:
+    """Whether the surrogate's errors are so large that they are themselves unreliable."""
+    return errors.probability > max(0.1, cov) or errors.density > max(0.2, 2 * cov)
 
 
 def _unsettled(strategy: Strategy) -> Caveat | None:
@@ -59,7 +66,7 @@ def _unsettled(strategy: Strategy) -> Caveat | None:
             "The surrogate predicted its latest calls poorly, so the errors may be larger than stated.",
             remedy,
         )
-    if stage.errors.probability > max(0.1, strategy.cov) or stage.errors.density > max(0.2, 2 * strategy.cov):
+    if is_rough(stage.errors, strategy.cov):
         return Caveat(
             "poor-surrogate",
             "The surrogate is still too rough for its own estimate of the errors to be reliable.",
@@ -79,7 +86,7 @@ def _unknown_piece(strategy: Strategy) -> Caveat | None:
     learner, surrogate = strategy.learner, strategy.learner.stage.surrogate
     u, remedy = learner.calls.u[learner.strays], "Raise max_calls, or return the failure modes by name."
     if surrogate.kinks and len(u):
-        pieces = surrogate.pieces(surrogate.coordinates.at(u))
+        pieces = surrogate.pieces(learner.x[learner.strays])
         slopes = surrogate.slopes[surrogate.deciding(surrogate.without_edges(pieces)), 0]
         misfits = np.abs(
             learner.calls.g[learner.strays] - surrogate.combined(surrogate.without_edges(pieces))
@@ -199,11 +206,13 @@ def refuse_undefined(learner: Learner) -> None:
 def notes(strategy: Strategy) -> tuple[str, ...]:
     learner, stage = strategy.learner, strategy.learner.stage
     calls, surrogate = learner.calls, stage.surrogate
-    first, far = (int(calls.made_to(purpose).sum()) for purpose in ("start", "explore"))
+    given, first, far = (int(calls.made_to(purpose).sum()) for purpose in ("table", "start", "explore"))
     found = [
-        f"The surrogate rests on {len(calls)} calls: {first} to start, "
-        f"{len(calls) - first - far} to refine it and {far} to look for further modes."
+        f"The surrogate rests on {len(calls) - given} calls: {first} to start, "
+        f"{len(calls) - given - first - far} to refine it and {far} to look for further modes."
     ]
+    if given:
+        found.append(f"It also rests on {given} finished runs.")
     if surrogate.kinks:
         found.append(f"g has kinks, so it was learnt as {surrogate.kinks + len(calls.values)} smooth pieces.")
     if not (strategy.has_converged or calls.are_flat):

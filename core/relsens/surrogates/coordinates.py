@@ -5,7 +5,9 @@ standard normal space would only add curvature for the surrogate to learn.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -56,27 +58,35 @@ def _logarithms(x: Array, columns: Mask) -> Array:
     return np.where(columns, np.log(np.maximum(x, 1e-150)), x) if columns.any() else x
 
 
-def _is_constant(problem: Problem, name: str) -> bool:
+def is_constant(problem: Problem, name: str) -> bool:
     return problem.variables[name].is_constant and name not in problem.transform.conditional
 
 
 class Coordinates:
-    """Turns points of standard normal space into rows x, with a column for each random variable that g uses."""
+    """Turns points of standard normal space into rows x, with a column for each random variable that g uses.
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    The parameters and constants in `fixed` get columns too. It holds some values of each, which give their scale.
+    """
+
+    def __init__(self, model: Model, fixed: Mapping[str, Any] | None = None) -> None:
+        self.model, self.fixed = model, dict(fixed or {})
         problem, dimension = model.problem, model.dimension
         used = [name for name in problem.variables if name in problem.used]
-        self.names = [name for name in used if not _is_constant(problem, name)] or used
+        self.names = [*([name for name in used if not is_constant(problem, name)] or used), *self.fixed]
         bulk = ndtri(unit_points("sobol", 256, dimension))
         extremes = FARTHEST * np.vstack([np.eye(dimension), -np.eye(dimension), np.sign(bulk[:32])])
-        self._shapes = {
+        self._shapes = dict.fromkeys(self.fixed, ()) | {
             name: values.shape[1:] for name, values in problem.transform.to_physical(bulk[:1]).items()
         }
         widths = np.array([math.prod(self._shapes[name]) for name in self.names])
         self.vectors = np.eye(len(widths))[:, widths > 1].repeat(widths, axis=0)
         """Sums the columns of x over each variable that is a vector; shape (columns, vectors)."""
-        x, positive = self.at(bulk), self.at(extremes).min(axis=0) > 0
+        self.is_random = np.repeat([name not in self.fixed for name in self.names], widths)
+        typical = {
+            name: np.resize(item, (len(bulk), *self._shapes[name])) for name, item in self.fixed.items()
+        }
+        x = self.columns({**model.inputs(bulk), **typical})
+        positive = np.vstack([x, self.at(extremes)]).min(axis=0) > 0
         self.plain = Scaling.of(x, np.zeros_like(positive))
         self.logarithmic = Scaling.of(x, positive) if positive.any() else None
 
@@ -84,7 +94,11 @@ class Coordinates:
         return self.columns(self.model.inputs(u.clip(-FARTHEST, FARTHEST)))
 
     def columns(self, inputs: Inputs) -> Array:
-        return np.column_stack([inputs[name] for name in self.names]).astype(float, copy=False)
+        count = len(np.atleast_1d(inputs[self.names[0]]))
+        columns = [
+            inputs[name] if np.ndim(inputs[name]) else np.full(count, inputs[name]) for name in self.names
+        ]
+        return np.column_stack(columns).astype(float, copy=False)
 
     def by_name(self, columns: Array) -> dict[str, Array]:
         """The reverse of `columns`, with zeros for the variables that have no column."""

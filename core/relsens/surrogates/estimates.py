@@ -44,11 +44,14 @@ class Integrals:
 
     @classmethod
     def of_all_keys(
-        cls, posterior: Posterior, regressions: Mapping[str, Mapping[int, Regression]]
+        cls,
+        posterior: Posterior,
+        regressions: Mapping[str, Mapping[int, Regression]],
+        slopes: Mapping[str, Array],
     ) -> "Integrals":
         population, model = posterior.population, posterior.population.surrogate.coordinates.model
         others = {*model.score_keys, *design_keys(model)}
-        unscored = [key for key in model.keys if key not in others]
+        unscored = [key for key in model.keys if key not in others or key in slopes]
         sizes: dict[str, float] = {}
         if (regressions or unscored) and not model.problem.transform.steps:  # a discrete variable has no rate
             rare = np.flatnonzero(population.is_rare(population.pieces))
@@ -59,7 +62,7 @@ class Integrals:
                 for key, own in zip(model.score_keys, squares, strict=True)
                 if 0 < own < math.inf
             }
-        rates = Rates(regressions, [*unscored, *sizes])
+        rates = Rates(regressions, [*unscored, *sizes], slopes)
         expected = rates.expected(population)
         differences = [
             IndicatorDifference.of(key, posterior, expected, sizes) for key in (*regressions, *unscored)
@@ -145,14 +148,18 @@ def final_estimates(
     regressions: Mapping[str, Mapping[int, Regression]],
     cov: float,
     rng: np.random.Generator,
+    slopes: Mapping[str, Array] | None = None,
 ) -> Integrated:
-    """Pf and every derivative, sampled until the sampling adds little to an error of `cov`."""
+    """Pf and every derivative, sampled until the sampling adds little to an error of `cov`.
+
+    `slopes` has the design keys whose rates the surrogate itself gives, each with the errors of those rates.
+    """
     population = posterior.population
     if not population.probability > 0:
         pf = interim_estimates(posterior, rng)[0]["pf"]
         bound = Estimate.bounded_by(min(2 * pf.stderr + 1e-15, 1.0), pf.estimator)
         return Integrated({"pf": bound if population.side > 0 else pf}, {})
-    integrals = Integrals.of_all_keys(posterior, regressions)
+    integrals = Integrals.of_all_keys(posterior, regressions, slopes or {})
     # A derivative near zero cannot have a small CoV: it is judged against the most that its step could give.
     tolerances = cov * np.array([0.25, *(0.06 / item.step for item in integrals.differences)])
     judged = [0, *range(-len(integrals.differences), 0)]

@@ -9,7 +9,7 @@ from relsens.arrays import Array
 from relsens.errors import ModelError
 from relsens.model.model import Model
 from relsens.result import Estimate
-from relsens.surrogates.calls import Calls, cut_sets_of, mode_values
+from relsens.surrogates.calls import Calls
 from relsens.surrogates.coordinates import Coordinates
 from relsens.surrogates.estimates import Errors, interim_estimates
 from relsens.surrogates.fitting import fit
@@ -89,12 +89,32 @@ class _Mode:
         return self._losses >= 2
 
 
+def _left_out_errors(surrogate: Surrogate) -> list[float]:
+    """For runs that nothing has predicted beforehand: the error at each one near the surface, from all the others.
+
+    The nearest come last, as the latest calls would.
+    """
+    found = []
+    for process, slope in zip(surrogate.processes, surrogate.slopes[:, 0], strict=True):
+        distances = np.abs(process.g) / slope
+        is_near = (distances < 1) & (process.slack == 0) & (not process.verdict)
+        found += zip(distances[is_near].tolist(), process.left_out_errors()[is_near].tolist(), strict=True)
+    return [error for _, error in sorted(found, reverse=True)]
+
+
 class Learner:
     """Calls the model at the points that it is given, and refits after each batch."""
 
-    def __init__(self, model: Model, first: Array, rng: np.random.Generator) -> None:
-        self.model, self.rng, self.coordinates = model, rng, Coordinates(model)
-        self.calls = self._call(first, "start")
+    def __init__(
+        self,
+        model: Model,
+        first: Array | Calls,
+        rng: np.random.Generator,
+        coordinates: Coordinates | None = None,
+    ) -> None:
+        """`first` holds the points to call first, or calls that are made already."""
+        self.model, self.rng, self.coordinates = model, rng, coordinates or Coordinates(model)
+        self.calls = first if isinstance(first, Calls) else Calls.made(model, first, "start")
         if (usable := int(np.isfinite(self.calls.values).sum(axis=1).min())) < 3:
             raise ModelError(
                 f"Only {usable} of the first {len(first)} calls gave a finite value of g, too few for a surrogate. "
@@ -110,6 +130,14 @@ class Learner:
     @property
     def stage(self) -> Stage:
         return self.stages[-1]
+
+    @property
+    def x(self) -> Array:
+        """The surrogate's inputs at the calls."""
+        x = self.coordinates.at(self.calls.u)
+        if (exact := self.calls.table_x) is not None:
+            x[: len(exact)] = exact
+        return x
 
     @property
     def ordinary(self) -> Array:
@@ -146,7 +174,7 @@ class Learner:
 
     def learn(self, u: Array, purpose: str) -> None:
         """Call the model at `u`, check the predictions against it, and refit."""
-        new = self._call(u, purpose)
+        new = Calls.made(self.model, u, purpose)
         residuals, distances = self._check(new)
         if purpose == "refine":
             self.residuals += residuals[np.isfinite(residuals)].tolist()
@@ -157,9 +185,6 @@ class Learner:
         is_wrong |= ((margins <= 0) != (new.g <= 0)) & (np.abs(margins) > 0.3) & ~np.isnan(new.g)
         self.calls = self.calls.joined(new)
         self._refit(was_surprised=bool(is_wrong.any()))
-
-    def _call(self, u: Array, purpose: str) -> Calls:
-        return Calls(u, mode_values(self.model, u), cut_sets_of(self.model), (purpose,) * len(u))
 
     def _check(self, new: Calls) -> tuple[Array, Array]:
         """The prediction errors of the deciding mode, in the surrogate's standard deviations and in those of g."""
@@ -181,13 +206,14 @@ class Learner:
         return residuals, distances
 
     def _refit(self, *, was_surprised: bool) -> None:
-        x = self.coordinates.at(self.calls.u)
-        modes, readings = [], self.calls.readings
+        modes, x, readings = [], self.x, self.calls.readings
         for index, values in enumerate(readings):
             if not self._modes[index].continues(values):
                 self._modes[index] = _Mode(self.coordinates)
             modes.append(self._modes[index].update(x, values, was_surprised))
         surrogate = with_verdicts(Surrogate(self.coordinates, modes, self.calls.cut_sets), x, readings)
+        if not self.stages and self.calls.table_x is not None:
+            self.residuals = _left_out_errors(surrogate)
         recent = np.minimum(np.square(self.residuals[-_REMEMBERED:]), 36)
         inflation = min(
             max(math.sqrt((recent.sum() + 8) / (len(recent) + 2)), _LEAST_INFLATION), _MOST_INFLATION

@@ -32,6 +32,12 @@ class Posterior:
         slopes = self.population.surrogate.slopes
         return slopes * difference_step(self.population, slopes, _BAND)
 
+    def on_surface(self, count: int) -> Array:
+        """Points near g = 0 that each stand for the same probability; none if no point is near."""
+        population = self.population
+        rows = np.flatnonzero(crossings(population, population.pieces, self.band))
+        return population.bounded[rows[resample(population.log_weight[rows], count)] if len(rows) else rows]
+
     def step_for(self, rates: Array) -> float:
         """`difference_step`, but capped: if only a minor piece depends on the key, it would be moved too far."""
         population = self.population

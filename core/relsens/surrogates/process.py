@@ -192,6 +192,10 @@ class Process:
         slack = np.concatenate([np.broadcast_to(self.slack, len(self.g)), slack])
         return replace(self, x=np.vstack([self.x, x]), g=np.concatenate([self.g, g]), slack=slack)
 
+    def left_out_errors(self) -> Array:
+        """The error of each y when it is predicted from all the others, in standard deviations of that prediction."""
+        return self._weights / np.sqrt(np.sum(self._whitener**2, axis=0))
+
     def left_out_densities(self) -> Array:
         """The log density of each g when it is predicted from all the others."""
         precisions = np.sum(self._whitener**2, axis=0)

@@ -156,6 +156,9 @@ class Rates:
     regressions: Mapping[str, Mapping[int, Regression]]
     """By design parameter and piece. A piece that is left out does not touch the surface."""
     distribution_keys: Sequence[str]
+    """The keys whose rates follow from the surrogate's gradient, as do those of parameters among its inputs."""
+    errors: Mapping[str, Array] = field(default_factory=dict)
+    """For some of those, the standard deviation of each piece's rate."""
     _last: dict[Population, tuple[dict[str, Array], dict[int, Terms]]] = field(
         default_factory=dict, init=False
     )
@@ -168,6 +171,8 @@ class Rates:
         """Draws of a key's rates, which broadcast to (pieces, count, points)."""
         expected, terms = self._at(population)
         rates = expected[key][:, None]
+        if key in self.errors:
+            return rates + self.errors[key][:, None, None] * rng.standard_normal((len(rates), count, 1))
         if key in self.regressions:
             rates = rates.repeat(count, axis=1)
             for index, regression in self.regressions[key].items():
@@ -185,16 +190,17 @@ class Rates:
         rates: dict[str, Array] = {
             key: np.zeros(population.pieces.shape) for key in (*self.regressions, *self.distribution_keys)
         }
-        mapped = (
-            coordinates.model.problem.transform.at(population.bounded) if self.distribution_keys else None
-        )
+        transform = coordinates.model.problem.transform
+        of_variables = [key for key in self.distribution_keys if transform.has(key)]
+        mapped = transform.at(population.bounded) if of_variables else None
         for index, process in enumerate(population.surrogate.processes if rates else ()):
             gradient = process.gradient(population.x)
+            slopes = coordinates.by_name(gradient)
             if mapped is not None:
-                for key, own in mapped.derivatives(
-                    self.distribution_keys, coordinates.by_name(gradient)
-                ).items():
+                for key, own in mapped.derivatives(of_variables, slopes).items():
                     rates[key][index] = np.nan_to_num(own, posinf=0, neginf=0)
+            for key in coordinates.fixed.keys() & self.distribution_keys:
+                rates[key][index] += slopes[key]
             for key, regressions in self.regressions.items():
                 if index in regressions:
                     if index not in terms:

@@ -30,7 +30,10 @@ class LearningRecord(Record):
     @classmethod
     def of(cls, learner: Learner, population: Population) -> "LearningRecord":
         surrogate = population.surrogate
-        model, g = Model(learner.model.problem, surrogate), surrogate.combined(population.pieces)
+        model, g = (
+            Model(surrogate.coordinates.model.problem, surrogate),
+            surrogate.combined(population.pieces),
+        )
         return cls(
             learner.calls, learner.stages, DomainSample(model, population.u, g, population.log_weight, len(g))
         )

@@ -79,7 +79,7 @@ class Surrogate(LimitState):
     def _slope(self, process: Process) -> float:
         x = process.x[np.argsort(np.abs(process.g), kind="stable")[:9]]
         scaling = self.coordinates.logarithmic or self.coordinates.plain
-        slopes = np.linalg.norm(process.gradient(x) / scaling.slopes(x), axis=1)
+        slopes = np.linalg.norm(self.coordinates.is_random * process.gradient(x) / scaling.slopes(x), axis=1)
         near = np.sort(np.abs(process.g))[:9] < 0.2 * slopes
         slope = np.median(slopes[near] if near.any() else slopes[:3])
         return max(float(slope), 1e-9 * process.unit)

@@ -56,6 +56,7 @@ class Survey:
         """Where a call shows each piece, and will still do so after a step; shape (pieces, calls)."""
         surrogate = self.surrogate
         usable = surrogate.is_active(pieces) & np.isfinite(self.calls.readings[surrogate.mode_of])
+        usable &= ~self.calls.made_to("table")  # its digits, and the point itself, may differ from a call's
         for index in self.shares:
             steady = usable[index].copy()
             for sign in (-1, 1):
