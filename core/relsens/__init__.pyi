@@ -59,9 +59,15 @@ from .result import Estimate as Estimate, Result as Result
 from .running import estimate as estimate
 from .runs.proposing import next_runs as next_runs
 from .store.store import forget_failed_calls as forget_failed_calls
-from .studies.calibration import calibrate as calibrate
-from .studies.convergence import convergence as convergence
+from .studies.calibration import Calibration as Calibration, calibrate as calibrate
+from .studies.convergence import Convergence as Convergence, convergence as convergence
+from .studies.design import Design as Design
 from .studies.optimization import optimize as optimize
 from .studies.parameter_sweep import SweepStudy as SweepStudy, sweep as sweep
+from .studies.partial_factors import (
+    FactorCalibration as FactorCalibration,
+    calibrate_factors as calibrate_factors,
+)
 from .studies.sobol import SobolIndices as SobolIndices, sobol_indices as sobol_indices
+from .studies.solving import Solution as Solution, solve as solve
 from .version import __version__ as __version__

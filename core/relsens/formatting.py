@@ -4,6 +4,7 @@ import html
 import math
 import re
 import sys
+import textwrap
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from typing import NamedTuple
 NUMBER = re.compile(r"((?:< )?\(?-?[\d.]+(?: ± [\d.]+\)?)?)(?:e([-+]?\d+))?")
 """A number or an estimate as this module writes it: the digits, and any power of ten."""
 
+_COLUMNS = 100
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLAIN_SIGNS = {
     "±": "+/-", "−": "-", "–": "-", "—": "-", "×": "x", "·": "*", "≈": "~", "≤": "<=", "≥": ">=", "≠": "!=",
@@ -77,6 +79,14 @@ def spelled_out(letter: str) -> str:
         return word.capitalize() if letter.isupper() else word.lower()
     without_accent = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore")
     return (without_accent or letter.encode("ascii", "backslashreplace")).decode()
+
+
+def wrapped(text: str) -> str:
+    """A paragraph within the width of a terminal, with its further lines indented."""
+    return "\n".join(
+        textwrap.fill(line, _COLUMNS, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+        for line in for_console(text).split("\n")
+    )
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:

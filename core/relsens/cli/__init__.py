@@ -17,6 +17,7 @@ _COMMANDS = {
     "run": "Estimate Pf and its derivatives for a problem file or an example.",
     "sweep": "Estimate Pf at several values of a parameter, or a fragility curve.",
     "next-runs": "Propose the runs to make next, for a model that is a table of finished runs.",
+    "solve": "Find the value of a parameter that meets a target β or Pf.",
     "examples": "List the examples, or print one as a problem file.",
     "serve": "Start the dashboard.",
     "export": "Write the lessons, or your own course, as a site that needs no server.",

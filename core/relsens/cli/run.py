@@ -1,4 +1,4 @@
-"""`relsens run`, and what `relsens sweep` shares with it."""
+"""`relsens run`, and what `sweep` and `solve` share with it."""
 
 import argparse
 import contextlib
@@ -25,11 +25,11 @@ def declare(parser: argparse.ArgumentParser) -> None:
     declare_run(parser)
 
 
-def declare_run(parser: argparse.ArgumentParser) -> None:
+def declare_run(parser: argparse.ArgumentParser, usual_method: str = "auto") -> None:
     """The problem, the method and the form of the output."""
     declare_problem(parser)
     parser.add_argument(
-        "--method", default="auto", metavar="NAME", help=f"One of {', '.join(METHODS)}; by default auto."
+        "--method", metavar="NAME", help=f"One of {', '.join(METHODS)}; by default {usual_method}."
     )
     parser.add_argument("--seed", type=int, metavar="S", help="Without it, one is drawn and reported.")
     parser.add_argument(
@@ -95,7 +95,7 @@ def show(answer: Any, options: argparse.Namespace) -> None:
         for remark in (*drawn, *(f"Warning: {text}" for text in answer.warnings)):
             print(printable(remark), file=sys.stderr)
     else:
-        print(printable(str(answer)))
+        print(printable(repr(answer)))
 
 
 def _assignment(text: str) -> tuple[str, float]:

@@ -56,11 +56,14 @@ def _help(by_method: dict[str, param.Parameter]) -> str:
     )
 
 
-def chosen_method(options: argparse.Namespace) -> Method:
-    method = as_method(options.method.lower())
-    given = {
+def given_settings(options: argparse.Namespace) -> dict[str, Any]:
+    return {
         name.removeprefix(_PREFIX): text for name, text in vars(options).items() if name.startswith(_PREFIX)
     }
+
+
+def chosen_method(options: argparse.Namespace) -> Method:
+    method, given = as_method(options.method and options.method.lower()), given_settings(options)
     for name in given:
         if name not in method.declared():
             raise SettingsError(

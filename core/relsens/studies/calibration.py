@@ -3,17 +3,25 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relsens.base import Method
+from relsens import export
+from relsens.base import Method, Seed, seeded
 from relsens.errors import SettingsError, suggestion
 from relsens.formatting import percent, text_table
 from relsens.problem.problem import Problem, Reference
 from relsens.result import Estimate, Result
 from relsens.running import as_method, estimate
 from relsens.studies.progress import OnProgress, within
+from relsens.text import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+_OTHER_KIND = " It tests error bars; for partial factors, use calibrate_factors."
 
 
 def covers(item: Estimate, truth: Reference, level: float = 0.95) -> bool:
@@ -26,7 +34,22 @@ def covers(item: Estimate, truth: Reference, level: float = 0.95) -> bool:
 
 @dataclass(frozen=True, repr=False)
 class Calibration:
-    """Repeated runs of one method beside the truth. Keys are "pf" and those of the derivatives."""
+    """Repeated runs of one method beside the truth. `calibrate` returns one.
+
+    Parameters
+    ----------
+    results : sequence of Result
+        One for each seed, without its `details`.
+    truth : dict
+        The true value and its standard error by key, which is "pf" or that of a derivative.
+
+    Examples
+    --------
+    >>> import relsens as rs
+    >>> study = rs.calibrate(rs.example("linear"), rs.ImportanceSampling(samples=1000), seeds=range(3))
+    >>> list(study.to_dataframe().columns)
+    ['truth', 'coverage', 'honesty', 'rmse']
+    """
 
     results: Sequence[Result]
     truth: Mapping[str, Reference]
@@ -61,6 +84,28 @@ class Calibration:
         size = abs(self.truth[key].value)
         return math.sqrt(np.mean(np.square(self.errors(key)))) / size if size else math.nan
 
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "quantity": key,
+                "truth": truth.value,
+                "coverage": self.coverage(key),
+                "honesty": self.honesty(key),
+                "rmse": self.rmse(key),
+            }
+            for key, truth in self.truth.items()
+        ]
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """The rows of `to_csv`, indexed by quantity."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows()).set_index("quantity")
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """A row for each quantity, which are also written to `path` if one is given."""
+        return export.written(export.records_csv(self._rows()), path)
+
     def __repr__(self) -> str:
         rows = [
             [key, percent(self.coverage(key)), percent(self.honesty(key)), percent(self.rmse(key))]
@@ -78,8 +123,13 @@ def calibrate(
     truth: Mapping[str, Sequence[float]] | None = None,
     progress: OnProgress = None,
     partial: Callable[[Calibration], Any] | None = None,
+    rng: Seed = None,
+    executor: Any = None,
+    store: PathLike | None = None,
 ) -> Calibration:
     """Run a method once for each seed, and hold its 95% intervals against the true values.
+
+    This tests a method's error bars. To calibrate the partial factors of a design code, use `calibrate_factors`.
 
     Parameters
     ----------
@@ -93,6 +143,10 @@ def calibrate(
         As for `estimate`.
     partial : callable, optional
         Receives the study so far after every run.
+    rng : int or Generator, optional
+        Draws as many other seeds in place of `seeds`.
+    executor, store : optional
+        As for `estimate`.
 
     Returns
     -------
@@ -107,17 +161,20 @@ def calibrate(
     (True, True)
     """
     if not isinstance(problem, Problem):
-        raise SettingsError(f"calibrate needs a Problem, not a {type(problem).__name__}.")
+        raise SettingsError(f"calibrate needs a Problem, not a {type(problem).__name__}.{_OTHER_KIND}")
     known = problem.reference if truth is None else problem.replace(reference=truth).reference
     if not known:
         raise SettingsError("Calibration needs true values: pass truth=, or give the problem a reference.")
     seeds = list(seeds) if isinstance(seeds, Iterable) else []
     if not seeds:
         raise SettingsError("seeds must hold at least one seed, as range(100) does.", "seeds")
+    if rng is not None:
+        seeds = seeded(rng)[1].integers(2**31, size=len(seeds)).tolist()
     method, results = as_method(method), list[Result]()
     for done, seed in enumerate(seeds):
         report = within(progress, f"Run {done + 1} of {len(seeds)}", done / len(seeds))
-        results.append(replace(estimate(problem, method, rng=seed, progress=report), details=None))
+        result = estimate(problem, method, rng=seed, progress=report, executor=executor, store=store)
+        results.append(replace(result, details=None))
         if partial is not None:
             partial(Calibration(tuple(results), known))
     return Calibration(tuple(results), known)

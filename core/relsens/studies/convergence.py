@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import polygamma
 
+from relsens import export
 from relsens.arrays import Array
 from relsens.base import Method, Seed, seeded
 from relsens.caveats import Caveat
@@ -21,6 +22,7 @@ from relsens.result import Estimate, Result
 from relsens.running import as_method, estimate
 from relsens.studies.progress import OnProgress, within
 from relsens.studies.true_values import true_values
+from relsens.text import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +77,27 @@ class ErrorCurve:
 
 @dataclass(frozen=True, repr=False)
 class Convergence:
-    """The runs of a study, and the truth that they are judged by."""
+    """The runs of a study, and the truth that they are judged by. `convergence` returns one.
+
+    Parameters
+    ----------
+    problem : Problem
+    methods : dict of Method
+        By label.
+    truth : dict of Estimate
+        For "pf" and each derivative.
+    seed : int or None
+    warnings : sequence of Caveat
+    runs : sequence
+        The `method`, `samples`, `calls` and `estimates` of each run, and whether it `warned`.
+
+    Examples
+    --------
+    >>> import relsens as rs
+    >>> study = rs.convergence(rs.example("linear"), "random", samples=[100, 400], repeats=2, rng=0)
+    >>> study.curve("random").samples.tolist()
+    [100.0, 400.0]
+    """
 
     problem: Problem
     methods: Mapping[str, Method]
@@ -118,6 +140,10 @@ class Convergence:
                 frames.append(pd.DataFrame(columns).astype({"samples": int, "repeats": int}))
         return pd.concat(frames).set_index(["quantity", "method", "samples"])
 
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """The rows of `to_dataframe`, which are also written to `path` if one is given."""
+        return export.written(export.records_csv(self.to_dataframe().reset_index().to_dict("records")), path)
+
     def table(self, key: str = "pf") -> str:
         """The study of one quantity as text."""
         lines = [["method", "N", "calls", "RMSE", "observed CoV", "reported CoV", "warned", "rate"]]
@@ -146,6 +172,8 @@ def convergence(
     rng: Seed = None,
     progress: OnProgress = None,
     partial: Callable[[Convergence], Any] | None = None,
+    executor: Any = None,
+    store: PathLike | None = None,
 ) -> Convergence:
     """Measure how fast the error falls: run each method at each sample size many times, against the truth.
 
@@ -169,6 +197,8 @@ def convergence(
         Called with a `Progress` after every batch. It may raise `Cancelled` to stop the study.
     partial : callable, optional
         Called with the study so far after every run. Each repeat covers all sizes before the next begins.
+    executor, store : optional
+        As for `estimate`. They serve the repeats, and not the run that finds a missing reference.
 
     Returns
     -------
@@ -194,14 +224,14 @@ def convergence(
     plan = [(label, method.replace(samples=size)) for size in sizes for label, method in labelled.items()]
     if not plan or None in sizes:
         raise SettingsError("A study needs at least one method and one sample size.")
-    seed, generator = seeded(rng)
+    seed, generator = seeded(0 if rng is None and store is not None else rng)
     truth, warnings = true_values(problem, reference, progress=within(progress, "Computing the reference", 0))
     study, runs = Convergence(problem, labelled, truth, seed, warnings), []
     done, total = 0, repeats * sum(method.samples for _, method in plan)
     for repeat in range(repeats):
         for label, method in plan:
             report = within(progress, f"Repeat {repeat + 1} of {repeats}", done / total)
-            result = estimate(problem, method, rng=generator, progress=report)
+            result = estimate(problem, method, rng=generator, progress=report, executor=executor, store=store)
             runs.append(Run(label, method.samples, result.calls, result.quantities, bool(result.warnings)))
             done += method.samples
             if partial is not None:

@@ -1,15 +1,18 @@
 """The result of an optimisation."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from scipy.special import ndtr
 
+from relsens import export
 from relsens.caveats import Caveat
 from relsens.formatting import Summary
 from relsens.result import Estimate, Result
+from relsens.studies.design_formulas import Constraint, Cost
+from relsens.text import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,11 +48,11 @@ class Design:
         The design. `problem.with_values(design.parameters)` applies it.
     cost : float
     cost_of : callable
-        Gives the cost of any other design, from a mapping of its parameters.
+        Gives the cost of any other design, from a mapping of its parameters, and of `pf` if the cost holds it.
     bounds : dict
         The lower and upper bound of each parameter.
     targets : sequence of float
-        The least β allowed.
+        The least β allowed, which is −∞ without a target.
     checks : sequence of Result
         Runs at this design, on samples that the search never saw.
     prices : sequence of float
@@ -61,13 +64,24 @@ class Design:
     calls, gradient_calls : int
         The calls of g and of its exact gradient in the search. Each check counts its own.
     seed : int or None
-    warnings : list of str
+    warnings : list of Caveat
+    constraints : sequence
+        Each comparison of the constraints, with its `text`.
+    active : list of str
+        The constraints and bounds on which the design lies, such as "h <= b" and "w >= 3".
+
+    Examples
+    --------
+    >>> import relsens as rs
+    >>> beam, bounds = rs.example("cantilever-yield"), {"w": (1, 5), "t": (1, 5)}
+    >>> rs.optimize(beam, "w*t", bounds, beta=3, constraints=["t <= w"], rng=0).active
+    ['t <= w']
     """
 
     status: Status
     parameters: Mapping[str, float]
     cost: float
-    cost_of: Callable[[Mapping[str, float]], float] = field(compare=False)
+    cost_of: Cost = field(compare=False)
     bounds: Mapping[str, tuple[float, float]]
     targets: Sequence[float]
     checks: Sequence[Result]
@@ -78,25 +92,34 @@ class Design:
     gradient_calls: int
     seed: int | None
     warnings: list[Caveat]
+    constraints: Sequence[Constraint] = field(default=(), compare=False)
+    active: Sequence[str] = ()
 
     @property
     def success(self) -> bool:
         """Whether the design is a local optimum that fresh samples confirm."""
         return self.status == "optimal"
 
+    def _table(self) -> tuple[list[str], list[list[Any]]]:
+        several = len(self.targets) > 1
+        labels = [f"β{number}" if several else "β" for number in range(1, len(self.targets) + 1)]
+        rows = [
+            [*step.parameters.values(), step.cost, *map(float, step.betas), step.calls] for step in self.path
+        ]
+        return [*self.parameters, "cost", *labels, "calls"], rows
+
     def to_dataframe(self) -> "pd.DataFrame":
         """The path, a row for each step."""
         import pandas as pd
 
-        several = len(self.targets) > 1
-        labels = [f"β{number}" if several else "β" for number in range(1, len(self.targets) + 1)]
-        return pd.DataFrame(
-            [
-                [*step.parameters.values(), step.cost, *map(float, step.betas), step.calls]
-                for step in self.path
-            ],
-            columns=[*self.parameters, "cost", *labels, "calls"],
-        ).rename_axis("step")
+        header, rows = self._table()
+        return pd.DataFrame(rows, columns=header).rename_axis("step")
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """The rows of `to_dataframe`, which are also written to `path` if one is given."""
+        header, rows = self._table()
+        numbered = ([step, *row] for step, row in enumerate(rows))
+        return export.written(export.csv_text(["step", *header], numbered), path)
 
     def _summary(self) -> Summary:
         values = ", ".join(
@@ -107,15 +130,16 @@ class Design:
         entries = zip(self.targets, self.checks, self.prices, strict=True)
         for number, (target, check, price) in enumerate(entries, 1):
             title = check.problem.title or f"problem {number}"
-            shown = "–" if math.isnan(price) else f"{price:.3g}"
-            table.append(
-                [title, f"{ndtr(-target):.3g}", str(check.pf), f"{target:.4g}", str(check.beta), shown]
-            )
+            shown = [f"{ndtr(-target):.3g}", f"{target:.4g}", "–" if math.isnan(price) else f"{price:.3g}"]
+            least_pf, least_beta, price_text = shown if math.isfinite(target) else "–––"
+            table.append([title, least_pf, str(check.pf), least_beta, str(check.beta), price_text])
         checked = sum(check.calls for check in self.checks)
         effort = f"The search took {self.runs} runs with {self.calls:,} calls, and the check {checked:,}."
         effort += "" if self.seed is None else f" Seed {self.seed}."
-        remarks = [effort, *(f"Warning: {text}" for text in self.warnings)]
-        return Summary([f"{_HEADINGS[self.status]}: {values}, cost {self.cost:.4g}"], table, remarks)
+        heading = [f"{_HEADINGS[self.status]}: {values}, cost {self.cost:.4g}"]
+        if self.active:
+            heading.append(f"Active constraints and bounds: {', '.join(self.active)}")
+        return Summary(heading, table, [*(f"Warning: {text}" for text in self.warnings), effort])
 
     def __repr__(self) -> str:
         return self._summary().as_text()

@@ -2,28 +2,25 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from relsens.arrays import Array
-from relsens.base import Method
 from relsens.errors import UndefinedError
 from relsens.methods.active_learning import ActiveLearning
-from relsens.problem.problem import Problem
-from relsens.result import Estimate, Result
+from relsens.result import Estimate
 from relsens.studies.design import Status, Trial
-from relsens.studies.design_space import FAR, Cost, DesignSpace, Runner, Safety
-
-BETA_ERROR = 0.01
-"""The standard error of β that the default method is held to."""
+from relsens.studies.design_formulas import Cost
+from relsens.studies.design_runs import DesignRuns
+from relsens.studies.design_space import FAR, DesignSpace, Safety
 
 _RESTARTS = 4
 _SMALL = 3e-4  # a change of x or of β below this is not worth another run
 _WALL = 1e3  # added to the objective at a dead end, so that the line search steps back
 _STATIONARY = 0.02  # share of the cost's gradient that may stay unexplained at an optimum
+_TAIL = 2.0  # the β from which Pf falls steeply enough to steer a cost that holds it
 
 
 class _Settled(Exception):
@@ -31,33 +28,45 @@ class _Settled(Exception):
 
 
 @dataclass
-class Effort:
-    runs: int = 0
-    calls: int = 0
-    gradient_calls: int = 0
-
-
-@dataclass
 class DesignSearch:
-    """Minimises `cost` subject to β ≥ `targets`. `run` must use the same random numbers every time."""
+    """Minimises `cost` within `space`, subject to β ≥ `targets`, which are −∞ for problems that have none."""
 
     space: DesignSpace
     cost: Cost
     targets: Array
-    methods: Sequence[Method]
-    run: Runner
+    runs: DesignRuns
     difference_step: float | None
     max_steps: int
 
     def __post_init__(self) -> None:
-        self.effort, self.path = Effort(), list[Trial]()
-        self._known: dict[bytes, list[Safety]] = {}
-        self._accepted: list[Array] = []
+        self.path, self._accepted = list[Trial](), list[Array]()
+        self._undefined: set[bytes] = set()
         # A surrogate's β scatters by its error from design to design, and a smaller step would chase that noise.
-        self._is_rough = [isinstance(method, ActiveLearning) for method in self.methods]
+        self._is_rough = [isinstance(method, ActiveLearning) for method in self.runs.methods]
+        self.is_priced = np.isin(np.arange(len(self.targets)), list(self.cost.risks.values()))
+        """For each problem, whether the cost holds its Pf."""
 
     def solve(self, start: Array) -> tuple[Status, Array]:
-        x = self._accept(start)
+        allowed = self.space.nearest_allowed(start)
+        self._accept(start)
+        start = self._accept(allowed)
+        status, x = self._descend(self._in_tail(start))
+        if self.is_priced.any() and self.is_feasible(start) and self._cost(start) < self._cost(x):
+            status, x = self._descend(self._accept(start))
+        if status != "unreachable" and self._sharpen(x):
+            status, x = self._descend(self._accept(x))
+        return status, x
+
+    def _in_tail(self, x: Array) -> Array:
+        """Where failure is nearly certain, Pf is flat, and the cheapest design nearby is to build nothing."""
+        if np.all(self.betas(x)[self.is_priced] >= _TAIL):
+            return x
+        targets = self.targets
+        self.targets = np.where(self.is_priced, np.maximum(targets, _TAIL), targets)
+        x, self.targets = self._safest(x), targets
+        return x
+
+    def _descend(self, x: Array) -> tuple[Status, Array]:
         if self._is_dead_end(x):
             x = self._safest(x)
         for _ in range(_RESTARTS):
@@ -74,61 +83,58 @@ class DesignSearch:
             return "unconverged", self._accept(min(feasible, key=self._cost))
         return "unconverged", x
 
-    def sharpen(self, x: Array) -> bool:
-        """Give more samples to each method whose β is too noisy at x. Returns whether there was one."""
-        errors = np.nan_to_num([item.beta.stderr for item in self.safety(x)])
-        is_noisy = (errors > BETA_ERROR) & (self.margins(x) < 4 * errors)
-        # The error falls as 1/√N. Take twice what that asks for, as a power of two for Sobol's points.
-        wanted = 2 * (errors / BETA_ERROR).clip(1, 4) ** 2
-        factors = np.where(is_noisy, 2 ** np.ceil(np.log2(wanted)), 1)
-        if is_noisy.any():
-            pairs = zip(self.methods, factors, strict=True)
-            self.methods = [method.replace(samples=method.samples * factor) for method, factor in pairs]
-            self._known, self._accepted = {}, []
-        return bool(is_noisy.any())
+    def _sharpen(self, x: Array) -> bool:
+        design = self.space.design(x)
+        if x.tobytes() in self._undefined:
+            return False
+        matters = self.is_priced | (self.margins(x) < 4 * self.runs.errors(design))
+        if is_sharper := self.runs.sharpen(design, matters):
+            self._accepted = []
+        return is_sharper
 
     # β and the cost, as functions of x.
 
     def safety(self, x: Array) -> list[Safety]:
-        if (key := x.tobytes()) not in self._known:
-            problems = zip(self.space.problems_at(self.space.design(x)), self.methods, strict=True)
+        if x.tobytes() not in self._undefined:
             try:
-                self._known[key] = [
-                    Safety.of(problem, self.space.keys, method, self._counted) for problem, method in problems
-                ]
+                return self.runs.at(self.space.design(x))
             except UndefinedError:  # such as at a width of zero
-                if not self._known:
+                if not self.path:
                     raise
-                flat = np.zeros(len(x))
-                self._known[key] = [Safety(Estimate(-FAR, math.nan), flat, flat)] * len(self.targets)
-        return self._known[key]
+                self._undefined.add(x.tobytes())
+        flat = np.zeros(len(x))
+        return [Safety(Estimate(-FAR, math.nan), flat, flat)] * len(self.targets)
 
-    def _counted(self, problem: Problem, method: Method) -> Result:
-        result = self.run(problem, method)
-        self.effort.runs += 1
-        self.effort.calls += result.calls
-        self.effort.gradient_calls += result.gradient_calls
-        return result
+    def betas(self, x: Array) -> Array:
+        return np.array([item.beta.value for item in self.safety(x)])
 
     def margins(self, x: Array) -> Array:
-        return np.array([item.beta.value for item in self.safety(x)]) - self.targets
+        return self.betas(x) - self.targets
 
     def slopes(self, x: Array) -> Array:
         """dβ/dx, shape (problems, keys)."""
         if self.difference_step is not None:
-            return self._differences(self.margins, x, self.difference_step).T
+            return self.space.differences(self.betas, x, self.difference_step).T
         return np.array([item.slopes for item in self.safety(x)]) * self.space.stretch(x)
 
     def _cost(self, x: Array) -> float:
-        return self.cost(self.space.design(x))
+        return self.cost.given(self.space.design(x), self.betas(x) if self.cost.risks else ())
+
+    def _direct_slopes(self, x: Array, betas: Array) -> Array:
+        """∂cost/∂x, with Pf held."""
+        return self.space.differences(lambda z: self.cost.given(self.space.design(z), betas), x)
+
+    def _savings(self, x: Array) -> Array:
+        """−∂cost/∂β for each problem, with x held."""
+        design, betas, step = self.space.design(x), self.betas(x), 1e-4
+        changes = [
+            self.cost.given(design, betas - row) - self.cost.given(design, betas + row)
+            for row in step * np.eye(len(betas))
+        ]
+        return np.array(changes) / (2 * step)
 
     def _cost_slopes(self, x: Array) -> Array:
-        return self._differences(self._cost, x, 1e-7)
-
-    def _differences(self, function: Callable[[Array], Any], x: Array, step: float) -> Array:
-        """Forward differences, or backward ones at an upper bound."""
-        steps = np.diag(np.where(x + step <= self.space.end, step, -step))
-        return np.array([(function(x + row) - function(x)) / row.sum() for row in steps])
+        return self._direct_slopes(x, self.betas(x)) - self._savings(x) @ self.slopes(x)
 
     # What holds at a solution.
 
@@ -141,46 +147,68 @@ class DesignSearch:
         return float(self._slack(x).min()) if all(self._is_rough) else _SMALL
 
     def is_feasible(self, x: Array) -> bool:
-        return bool(np.all(self.margins(x) >= -self._slack(x)))
+        return bool(np.all(self.margins(x) >= -self._slack(x))) and not self.space.broken(x)
 
     def _is_dead_end(self, x: Array) -> bool:
         """Whether a target is missed with no gradient to say which way to go."""
         pairs = zip(self.safety(x), self.margins(x), strict=True)
         return any(margin < 0 and not item.slopes.any() for item, margin in pairs)
 
+    def _walls(self, x: Array) -> dict[str, Array]:
+        """The constraints and bounds on which x lies, each with the directions in which it can push."""
+        space = self.space
+        walls = {
+            item.text: np.array([normal, -normal] if item.is_equality else [normal])
+            for item, distance, normal in zip(space.constraints, *space.distances(x), strict=True)
+            if distance < _SMALL
+        }
+        for place, (key, axis) in enumerate(zip(space.keys, np.eye(len(x)), strict=True)):
+            if x[place] < _SMALL:
+                walls[f"{key} >= {space.lower[place]:g}"] = axis
+            elif x[place] > space.end[place] - _SMALL:
+                walls[f"{key} <= {space.upper[place]:g}"] = -axis
+        return walls
+
+    def active(self, x: Array) -> list[str]:
+        return list(self._walls(x))
+
     def prices(self, x: Array) -> Array | None:
-        """The Lagrange multipliers; None unless ∇cost is a positive mix of the binding targets and bounds."""
+        """The targets' Lagrange multipliers; None unless ∇cost is a positive mix of the normals of all that binds."""
         from scipy.optimize import nnls
 
-        binds = self.margins(x) < 3 * self._slack(x)
-        axes, wanted = np.eye(len(x)), self._cost_slopes(x)
-        at_lower, at_upper = axes[x < _SMALL], -axes[x > self.space.end - _SMALL]
+        binds, betas, savings = self.margins(x) < 3 * self._slack(x), self.betas(x), self._savings(x)
         # The row of zeros is there because nnls needs a column even when nothing binds.
-        normals = np.vstack([self.slopes(x)[binds], at_lower, at_upper, np.zeros(len(x))])
-        weights, residual = nnls(normals.T, wanted)
+        normals = np.vstack([self.slopes(x)[binds], *self._walls(x).values(), np.zeros(len(x))])
+        weights, residual = nnls(normals.T, self._cost_slopes(x))
         prices = np.zeros(len(binds))
         prices[binds] = weights[: binds.sum()]
         # Sampling noise may explain some of the residual, and so may stopping a little short.
-        slope_errors = [item.slope_errors for item in self.safety(x)]
-        noise = np.linalg.norm(prices @ slope_errors * self.space.stretch(x))
-        nearby = np.linalg.norm(self._cost_slopes((x + 10 * _SMALL).clip(0, self.space.end)) - wanted)
-        return prices if residual <= _STATIONARY * np.linalg.norm(wanted) + 3 * noise + nearby else None
+        slope_errors = np.array([item.slope_errors for item in self.safety(x)]) * self.space.stretch(x)
+        noise = np.linalg.norm((prices + np.abs(savings)) @ slope_errors)
+        noise += np.linalg.norm((savings * betas * self._slack(x)) @ self.slopes(x))  # d ln φ(β)/dβ = −β
+        direct = self._direct_slopes(x, betas)
+        nearby = np.linalg.norm(
+            self._direct_slopes((x + 10 * _SMALL).clip(0, self.space.end), betas) - direct
+        )
+        return prices if residual <= _STATIONARY * np.linalg.norm(direct) + 3 * noise + nearby else None
 
     # The two searches.
 
     @property
     def _is_spent(self) -> bool:
-        return len(self.path) > self.max_steps
+        return self.runs.steps > self.max_steps
 
     def _accept(self, x: Array) -> Array:
         if not (self._accepted and np.array_equal(x, self._accepted[-1])):
             betas = tuple(item.beta for item in self.safety(x))
             self._accepted.append(x.copy())
-            self.path.append(Trial(self.space.design(x), self._cost(x), betas, self.effort.calls))
+            self.path.append(Trial(self.space.design(x), self._cost(x), betas, self.runs.effort.calls))
+            self.runs.steps += 1
         return self._accepted[-1]
 
     def _cheapest(self, x: Array) -> Array:
-        scale = 2 * float(np.linalg.norm(self._cost_slopes(x))) or 1.0
+        parts = self._direct_slopes(x, self.betas(x)), self._savings(x) @ self.slopes(x)
+        scale = 2 * float(np.linalg.norm(parts, axis=1).sum()) or 1.0
         return self._slsqp(lambda z: self._cost(z) / scale, lambda z: self._cost_slopes(z) / scale, x)
 
     def _restored(self, x: Array) -> Array:
@@ -193,11 +221,15 @@ class DesignSearch:
                 break
             near = margins < 3 * self._slack(x)
             slopes = self.slopes(x)[near]
+            distances, normals = self.space.distances(x)
+            size = np.linalg.norm(slopes)
+            along = 10 * size * normals[distances < _SMALL]  # the step follows the active constraints
             # These rows regularise the least squares, so that the shortest step to the targets is chosen.
-            shortest = 1e-3 * np.linalg.norm(slopes) * np.eye(len(x))
-            wanted = np.append(-margins[near], np.zeros(len(x)))
-            step = lsq_linear(np.vstack([slopes, shortest]), wanted, (-x, self.space.end - x), "bvls").x
-            moved = (x + step).clip(0, self.space.end)
+            shortest = 1e-3 * size * np.eye(len(x))
+            rows = np.vstack([slopes, along, shortest])
+            wanted = np.pad(-margins[near], (0, len(rows) - len(slopes)))
+            step = lsq_linear(rows, wanted, (-x, self.space.end - x), "bvls").x
+            moved = self.space.nearest_allowed((x + step).clip(0, self.space.end))
             if np.abs(step).max() > 0.2 or self.margins(moved).min() <= margins.min():
                 break
             x = self._accept(moved)
@@ -205,16 +237,24 @@ class DesignSearch:
 
     def _safest(self, x: Array) -> Array:
         """Raise the smallest margin to zero. A local search, so it is also started from across the bounds."""
-        end, found = self.space.end, list[Array]()
         lift = np.append(np.zeros(len(x)), 1.0)  # the gradient of the unknown that `is_lifted` adds
-        for start in (x, end / 2, end, 0 * end):
-            if found and self.margins(start).min() <= self.margins(found[-1]).min() - 3:
-                continue
-            found.append(self._slsqp(lambda z: -z[-1], lambda z: -lift, start, is_lifted=True))
-            found.sort(key=lambda point: self.margins(point).min())
-            if self.is_feasible(found[-1]) or self._is_spent:
+
+        def climbed(start: Array) -> Array:
+            return self._slsqp(lambda z: -z[-1], lambda z: -lift, start, is_lifted=True)
+
+        best, end = climbed(x), self.space.end
+        for start in map(self.space.nearest_allowed, (end / 2, end, 0 * end)):
+            if self.is_feasible(best) or self._is_spent:
                 break
-        return self._accept(found[-1])
+            if self.margins(start).min() <= self.margins(best).min() - 3:
+                continue
+            path, accepted = list(self.path), list(self._accepted)
+            found = climbed(start)
+            if self.is_feasible(found) or self.margins(found).min() > self.margins(best).min() + _SMALL:
+                best = found
+            else:  # a start that led nowhere is no part of the way to the result
+                self.path, self._accepted = path, accepted
+        return best
 
     def _slsqp(
         self,
@@ -232,6 +272,7 @@ class DesignSearch:
         from scipy.optimize import minimize
 
         count, end = len(start), self.space.end
+        has_target = np.isfinite(self.targets)
         self._accept(start)
 
         def visit(z: Array) -> Array:
@@ -247,23 +288,30 @@ class DesignSearch:
             return objective(z) + _WALL * self._is_dead_end(visit(z))
 
         def margins(z: Array) -> Array:
-            return self.margins(visit(z)) - z[count:].sum()
+            return self.margins(visit(z))[has_target] - z[count:].sum()
 
         def slopes(z: Array) -> Array:
-            x = self._accept(z[:count].clip(0, end))  # SLSQP asks for gradients at accepted points alone
+            rows = self.slopes(z[:count].clip(0, end))[has_target]
+            return np.column_stack([rows, -np.ones((len(rows), int(is_lifted)))])
+
+        def accepted_gradient(z: Array) -> Array:
+            self._accept(z[:count].clip(0, end))  # SLSQP asks for gradients at accepted points alone
             if self._is_spent:
                 raise _Settled
-            return np.column_stack([self.slopes(x), -np.ones((len(self.targets), int(is_lifted)))])
+            return gradient(z)
 
+        constraints = self.space.for_slsqp(start)
+        if has_target.any():
+            constraints.append({"type": "ineq", "fun": margins, "jac": slopes})
         with contextlib.suppress(_Settled):
             found = minimize(
                 value,
                 np.append(start, [min(self.margins(start).min(), 0)] * is_lifted),
-                jac=gradient,
+                jac=accepted_gradient,
                 method="SLSQP",
                 bounds=[(0, high) for high in end] + [(None, 0)] * is_lifted,
-                constraints={"type": "ineq", "fun": margins, "jac": slopes},
+                constraints=constraints,
                 options={"maxiter": self.max_steps, "ftol": 1e-8},
             )
             self._accept(found.x[:count].clip(0, end))
-        return self._accepted[-1]
+        return self._accept(self.space.nearest_allowed(self._accepted[-1]))

@@ -1,9 +1,8 @@
-"""What an optimisation may vary, what that costs, and how safe each choice is."""
+"""What an optimisation may vary, and how safe each choice is."""
 
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,15 @@ from relsens.arrays import Array
 from relsens.base import Method
 from relsens.distributions.base import finite_number
 from relsens.errors import ProblemError, SearchError, SettingsError, suggestion
-from relsens.limit_states.calling import described
-from relsens.limit_states.formula import Formula
-from relsens.limit_states.function import Function
+from relsens.formatting import listed
+from relsens.methods.auto import Auto
 from relsens.methods.first_excursion import FirstExcursion
 from relsens.methods.form import FORM
 from relsens.methods.line import LineSampling
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
+from relsens.studies.design_formulas import read_constraints
 
 Bounds = Mapping[str, tuple[float, float]]
 Runner = Callable[[Problem, Method], Result]
@@ -28,12 +27,21 @@ Runner = Callable[[Problem, Method], Result]
 FAR = 40.0
 """Stands for |β| where no method finds the surface; Φ(−40) is zero in floating point."""
 
+_ON_CONSTRAINT = 1e-8  # how far beyond a constraint x may lie
+
 
 def smooth_method(problem: Problem, samples: int = 512) -> Method:
     """A method whose β, for a fixed seed, is a smooth function of the design."""
     if FirstExcursion.objection(problem) is None:
         return FirstExcursion(samples=samples)
-    return LineSampling(samples=samples, points="sobol")
+    lines = LineSampling(samples=samples, points="sobol")
+    return Auto() if lines.objection(problem) else lines
+
+
+def moved(problem: Problem, design: Mapping[str, float]) -> Problem:
+    """The problem with those values of the design that it has."""
+    own = {key: value for key, value in design.items() if key in problem.values}
+    return problem.with_values(own, warn=False)
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,7 @@ class Safety:
     beta: Estimate
     slopes: Array
     slope_errors: Array
+    result: Result | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(cls, problem: Problem, keys: Sequence[str], method: Method, run: Runner) -> "Safety":
@@ -53,66 +62,32 @@ class Safety:
             slopes = [result.beta_sensitivities.get(key, none) for key in keys]
             if 1e-300 < result.pf.value < 1 - 1e-10 and all(math.isfinite(item.value) for item in slopes):
                 values, errors = np.array([(item.value, item.stderr) for item in slopes]).T
-                return cls(result.beta, values, np.nan_to_num(errors))
+                return cls(result.beta, values, np.nan_to_num(errors), result)
             is_safe = result.pf.value < 0.5
         except SearchError:
             is_safe = _median_is_safe(problem)
         flat = np.zeros(len(keys))
+        far = cls(Estimate(FAR if is_safe else -FAR, math.nan), flat, flat)
+        if FORM().objection(problem):
+            return far
         try:
-            nearest = run(problem, FORM()).details[0]
+            result = run(problem, FORM())
         except SearchError:
-            return cls(Estimate(FAR if is_safe else -FAR, math.nan), flat, flat)
+            return far
+        nearest = result.details[0]
         by_key = dict(zip(nearest.region.models[0].keys, nearest.beta_slopes(), strict=True))
-        return cls(Estimate(nearest.beta, math.nan), np.array([by_key.get(key, 0.0) for key in keys]), flat)
+        values = np.array([by_key.get(key, 0.0) for key in keys])
+        return cls(Estimate(nearest.beta, math.nan), values, flat, result)
 
 
 def _median_is_safe(problem: Problem) -> bool:
     return bool(Model.of(problem).values(np.zeros((1, problem.dimension)))[0] > 0)
 
 
-class _CostFunction(Function):
-    subject = "The cost function"
-
-
-class Cost:
-    """A formula or a function of the problems' values. A function gets `As.mean` as `As_mean`."""
-
-    def __init__(self, cost: str | Callable[..., float], values: Mapping[str, float]) -> None:
-        names = {key: re.sub(r"\W+", "_", key).removesuffix("_") for key in values if not key.isidentifier()}
-        self._names = {key: name for key, name in names.items() if name not in values}
-        self._values = dict(values)
-        if not (isinstance(cost, str) or callable(cost)):
-            raise SettingsError(
-                f'The cost must be a formula such as "w*t" or a function, not {cost!r}.', "cost"
-            )
-        try:
-            self._model = (
-                Formula(self._plain(cost)) if isinstance(cost, str) else _CostFunction(cost, vectorized=False)
-            )
-            used = self._model.bind({}, self._inputs({}))
-        except ProblemError as error:
-            raise SettingsError(f"In the cost: {error}".replace("variable or ", ""), "cost") from None
-        self.used = {key for key in values if self._names.get(key, key) in used}
-
-    def _plain(self, formula: str) -> str:
-        for key, name in self._names.items():
-            formula = re.sub(rf"(?<![\w.]){re.escape(key)}(?!\w)", name, formula)
-        return formula
-
-    def _inputs(self, design: Mapping[str, float]) -> dict[str, float]:
-        return {self._names.get(key, key): value for key, value in {**self._values, **design}.items()}
-
-    def __call__(self, design: Mapping[str, float]) -> float:
-        cost = float(np.asarray(self._model.value(self._inputs(design))).item())
-        if not math.isfinite(cost):
-            raise SettingsError(f"The cost is {cost} at {described(design)}. Narrow the bounds.", "cost")
-        return cost
-
-
 class DesignSpace:
-    """The bounds in coordinates x of about unit scale: logarithmic for a parameter that stays positive."""
+    """Bounds and constraints in coordinates x of about unit scale, logarithmic for a positive parameter."""
 
-    def __init__(self, problems: Sequence[Problem], bounds: Bounds) -> None:
+    def __init__(self, problems: Sequence[Problem], bounds: Bounds, constraints: Any = ()) -> None:
         self.problems = problems
         self.values = {key: value for item in reversed(problems) for key, value in item.values.items()}
         """The parameter values of all the problems. Where several have a key, the first gives its value."""
@@ -125,6 +100,8 @@ class DesignSpace:
         self._unit = np.where(self._is_log, np.minimum(span, 1), span)
         self.end = span / self._unit
         """x runs from 0 to this."""
+        self.constraints = read_constraints(constraints, self.values, self.keys)
+        self.is_equality = np.array([item.is_equality for item in self.constraints], dtype=bool)
 
     def _checked(self, key: str, ends: Any) -> tuple[float, float]:
         if key not in self.values:
@@ -165,9 +142,74 @@ class DesignSpace:
         return self._unit * np.where(self._is_log, list(self.design(x).values()), 1.0)
 
     def problems_at(self, design: Mapping[str, float]) -> list[Problem]:
-        return [
-            problem.with_values(
-                {key: value for key, value in design.items() if key in problem.values}, warn=False
-            )
-            for problem in self.problems
-        ]
+        return [moved(problem, design) for problem in self.problems]
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return dict(zip(self.keys, zip(self.lower.tolist(), self.upper.tolist(), strict=True), strict=True))
+
+    def differences(self, function: Callable[[Array], Any], x: Array, step: float = 1e-7) -> Array:
+        """Forward differences, or backward ones at an upper bound, with a row for each key."""
+        steps, here = np.diag(np.where(x + step <= self.end, step, -step)), function(x)
+        return np.array([(function(x + row) - here) / row.sum() for row in steps])
+
+    # The constraints.
+
+    def _room(self, x: Array) -> Array:
+        design = self.design(x.clip(0, self.end))
+        return np.array([constraint(design) for constraint in self.constraints])
+
+    def _normals(self, x: Array) -> tuple[Array, Array]:
+        """The gradient of each constraint, and its length."""
+        slopes = self.differences(self._room, x.clip(0, self.end)).T
+        lengths = np.linalg.norm(slopes, axis=1)
+        return slopes, np.where(lengths > 0, lengths, 1.0)
+
+    def distances(self, x: Array) -> tuple[Array, Array]:
+        """How far x lies inside each constraint, to first order, and the unit normals that point inwards."""
+        slopes, lengths = self._normals(x)
+        return self._room(x) / lengths, slopes / lengths[:, None]
+
+    def broken(self, x: Array) -> list[str]:
+        distances = self.distances(x)[0]
+        excess = np.where(self.is_equality, np.abs(distances), -distances)
+        return [item.text for item, by in zip(self.constraints, excess, strict=True) if by > _ON_CONSTRAINT]
+
+    def for_slsqp(self, start: Array) -> list[dict[str, Any]]:
+        """The constraints as SciPy takes them, scaled at `start`. Further unknowns may follow x."""
+        lengths, count = self._normals(start)[1], len(start)
+
+        def of(kind: str, rows: Array) -> dict[str, Any]:
+            def slopes(z: Array) -> Array:
+                scaled = self._normals(z[:count])[0] / lengths[:, None]
+                return np.pad(scaled[rows], ((0, 0), (0, len(z) - count)))
+
+            return {"type": kind, "fun": lambda z: (self._room(z[:count]) / lengths)[rows], "jac": slopes}
+
+        kinds = {"eq": self.is_equality, "ineq": ~self.is_equality}
+        return [of(kind, rows) for kind, rows in kinds.items() if rows.any()]
+
+    def nearest_allowed(self, x: Array) -> Array:
+        """The point nearest to x that meets the constraints. It takes no call of g."""
+        from scipy.optimize import minimize
+
+        if not self.broken(x):
+            return x
+        for start in (x, self.end / 2, self.end, 0 * self.end):
+            for _ in range(2):  # the second pass scales the constraints where they bind
+                start = minimize(
+                    lambda z: ((z - x) @ (z - x) / 2, z - x),
+                    start,
+                    jac=True,
+                    method="SLSQP",
+                    bounds=[(0, high) for high in self.end],
+                    constraints=self.for_slsqp(start),
+                    options={"ftol": 1e-13, "maxiter": 25},
+                ).x.clip(0, self.end)
+                if not self.broken(start):
+                    return start
+        texts = listed([repr(item.text[:80]) for item in self.constraints])
+        raise SettingsError(
+            f"No design was found within the bounds that meets {texts}. Widen the bounds, or relax a constraint.",
+            "constraints",
+        )

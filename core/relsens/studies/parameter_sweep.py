@@ -22,6 +22,7 @@ from relsens.problem.problem import Problem
 from relsens.problem.traps import held_std_warnings
 from relsens.result import Estimate, Result
 from relsens.running import as_method, estimate
+from relsens.studies.design_runs import target_betas
 from relsens.studies.interpolation import BetaCurve
 from relsens.studies.progress import OnProgress, within
 from relsens.text import PathLike
@@ -156,10 +157,13 @@ class SweepStudy:
         stderr = float(normal_pdf(beta)) * math.hypot(noise, error)
         return Estimate(float(ndtr(-beta)), stderr, "interpolated", self._beta.dof, limits=(0.0, 1.0))
 
-    def value_at(self, pf: float) -> float:
-        """The lowest value at which the curve reaches `pf`, such as 0.5 for the median of a fragility curve."""
-        if not (isinstance(pf, numbers.Real) and 0 < pf < 1):
-            raise SettingsError(f"pf must lie between 0 and 1, not {pf!r}.", "pf")
+    def value_at(self, pf: float | None = None, *, beta: float | None = None) -> float:
+        """The lowest value at which the curve reaches `pf` or `beta`. `solve` finds it with its error.
+
+        For example, `pf=0.5` gives the median of a fragility curve.
+        """
+        target = float(target_betas(pf, beta, 1)[0])
+        pf = float(ndtr(-target)) if pf is None else float(pf)
         if not len(found := self._beta.solve(pf)):
             raise SettingsError(
                 f"The curve does not reach Pf = {pf:g}. Sweep a wider range of {self.key}.", "pf"

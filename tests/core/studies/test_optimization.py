@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 import relsens as rs
 from relsens.teaching.design_map import design_map
-from truth import assert_close
+from truth import assert_close, codes
 
 YIELDING = rs.example("cantilever-yield")
 BOUNDS = {"w": (1, 5), "t": (1, 5)}
@@ -119,6 +119,8 @@ def test_an_unreachable_target_is_reported_with_the_safest_design():
     assert (design.status, design.success, design.parameters) == ("unreachable", False, {"w": 2.2, "t": 3.8})
     assert_close(design.checks[0].beta, yield_beta(2.2, 3.8), max_cov=0.02)
     assert "out of reach" in repr(design) and design.warnings[0].code == "target-missed"
+    betas = [step.betas[0].value for step in design.path]
+    assert betas == sorted(betas)  # no detour to the other starts that were tried
 
 
 def test_targets_that_exclude_each_other_are_unreachable():
@@ -194,6 +196,17 @@ def test_progress_rises_and_can_cancel():
         ({"gradient": "exact"}, "'sampled' or 'differences'"),
         ({"step": 0}, "step must"),
         ({"max_steps": 0}, "max_steps must"),
+        ({"constraints": ["t - w"]}, "must compare two formulas"),
+        ({"constraints": ["t != w"]}, "must compare two formulas"),
+        ({"constraints": [lambda w: w]}, "list of formulas"),
+        ({"constraints": ["T <= w"]}, "constraint 'T <= w'.*Did you mean 't'"),
+        ({"constraints": ["t <= "]}, "empty"),
+        ({"constraints": ["X.std <= 3"]}, "depends on none"),
+        ({"constraints": ["pf <= 1e-3"]}, "is the target"),
+        ({"constraints": ["w + t >= 11"]}, "No design was found within the bounds"),
+        ({"constraints": ["w >= t + 1", "t >= w"]}, "No design was found within the bounds"),
+        ({"problem": [YIELDING] * 2, "cost": "w + pf"}, "pf1 and pf2"),
+        ({"problem": [YIELDING] * 2, "cost": "w + pf1", "beta": None}, "Pf of every problem"),
         ({"check": "first-excursion"}, "first-excursion|dynamic"),
     ],
 )
@@ -224,3 +237,94 @@ def test_active_learning_searches_and_checks_with_few_calls():
     design = rs.optimize(problem, "m", {"m": (5, 30)}, beta=3, method=rs.ActiveLearning(max_calls=40), rng=0)
     assert design.success and design.parameters["m"] == pytest.approx(10.431, rel=0.005)
     assert design.checks[0].method == "active-learning" and design.calls + design.checks[0].calls < 200
+
+
+COLUMN = rs.Problem(
+    variables={
+        "k": rs.Lognormal(mean=0.6, cov=0.1),
+        "E": rs.Lognormal(mean=1e4, cov=0.05),
+        "L": rs.Lognormal(mean=3e3, cov=0.01),
+    },
+    parameters={"b": 300, "h": 280},
+    limit_state="k*pi^2*E*b*h^3/(12*L^2) - 1.5e6",
+)
+SIDES = {"b": (100, 500), "h": (100, 500)}
+LOG_VARIANCES = np.log1p(np.square([0.1, 0.05, 0.01]))
+LOG_STD = math.sqrt(LOG_VARIANCES @ [1, 1, 4])
+
+
+def column_beta(b, h):
+    """The buckling load is lognormal."""
+    at_means = 0.6 * math.pi**2 * 1e4 * b * h**3 / (12 * 3e3**2)
+    return (math.log(at_means / 1.5e6) - LOG_VARIANCES @ [1, 1, -2] / 2) / LOG_STD
+
+
+@pytest.mark.parametrize(
+    ("constraints", "start", "ratio", "active"),
+    [
+        (["h <= b"], None, 1, ["h <= b"]),
+        ("b ≥ h", {"b": 100, "h": 500}, 1, ["b ≥ h"]),
+        (["0.5 <= h/b <= 2", "max(b, h) < 450"], {"b": 100, "h": 100}, 2, ["h/b <= 2"]),
+        (["b^2 == 4*h^2"], None, 0.5, ["b^2 == 4*h^2"]),
+    ],
+)
+def test_constraints_shape_the_column(constraints, start, ratio, active):
+    b = brentq(lambda b: column_beta(b, ratio * b) - 3, 100, 500)
+    assert ratio != 1 or round(b, 2) == 249.37
+    design = rs.optimize(COLUMN, "b*h", SIDES, beta=3, constraints=constraints, start=start, rng=0)
+    assert design.success and not design.warnings and design.active == active
+    assert design.parameters == pytest.approx({"b": b, "h": ratio * b}, rel=1e-4)
+    assert design.prices == pytest.approx([design.cost * LOG_STD / 2], rel=1e-3)
+    assert active[0] in repr(design)
+
+
+@pytest.mark.parametrize("start", [None, {"b": 100, "h": 100}, {"b": 500, "h": 500}])
+def test_the_least_expected_cost_needs_no_target(start):
+    best = minimize_scalar(lambda b: b * b + 1e7 * ndtr(-column_beta(b, b)), bounds=(240, 270))
+    assert round(best.x, 2) == 254.65
+    design = rs.optimize(COLUMN, "b*h + 1e7*pf", SIDES, constraints=["h <= b"], start=start, rng=0)
+    assert design.success and not design.warnings
+    assert design.parameters == pytest.approx({"b": best.x, "h": best.x}, rel=1e-4)
+    assert design.cost == pytest.approx(best.fun, rel=1e-5)
+    assert design.cost_of({"b": 2, "h": 3, "pf": 1e-7}) == pytest.approx(7)
+
+
+def test_a_target_binds_beside_the_cost_of_failure_only_if_it_is_stricter():
+    def cost(b, h, pf):
+        return b * h + 1e7 * pf
+
+    lax, strict = (
+        rs.optimize(COLUMN, cost, SIDES, beta=beta, constraints="h <= b", rng=0) for beta in (3, 4)
+    )
+    assert lax.parameters["b"] == pytest.approx(254.65, rel=1e-4) and lax.prices == [0]
+    assert column_beta(**strict.parameters) == pytest.approx(4, abs=1e-3)
+    saving = 1e7 * math.exp(-8) / math.sqrt(2 * math.pi)
+    assert strict.prices == pytest.approx(
+        [math.prod(strict.parameters.values()) * LOG_STD / 2 - saving], rel=0.01
+    )
+
+
+def test_each_problem_has_its_own_cost_of_failure():
+    above = rs.example("linear")
+    below = above.replace(limit_state="6 - beta - u")
+    design = rs.optimize([above, below], "10*pf1 + pf2", {"beta": (0, 6)}, rng=0)
+    assert design.success and design.parameters["beta"] == pytest.approx(3 + math.log(10) / 6, abs=2e-3)
+
+
+def test_a_design_that_is_cheapest_by_failing_is_flagged():
+    design = rs.optimize(COLUMN, "b*h + 1e3*pf", SIDES, rng=0)
+    assert design.parameters == {"b": 100, "h": 100} and "suspect-input" in codes(design)
+    assert design.active == ["b >= 100", "h >= 100"]
+
+
+def test_a_constraint_can_put_the_target_out_of_reach():
+    design = rs.optimize(COLUMN, "b*h", SIDES, beta=3, constraints=["b + h <= 400"], rng=0)
+    assert design.status == "unreachable"
+    assert design.parameters == pytest.approx({"b": 100, "h": 300}, rel=1e-3)
+
+
+def test_a_cost_function_gets_pf_only_by_name():
+    design = rs.optimize(
+        rs.example("linear"), lambda **values: len(values) + values["beta"], {"beta": (1, 5)}, beta=3, rng=0
+    )
+    assert design.cost == pytest.approx(len(rs.example("linear").values) + 3, abs=2e-3)
