@@ -100,6 +100,14 @@ CHARTS = {
     },
     "design_plane": lambda: charts.design_plane(design()),
     "design_search": lambda: charts.design_search(design()),
+    "factor_calibration": lambda: charts.factor_calibration(
+        rs.calibrate_factors(
+            [rs.example("linear").with_values({"u.std": std}) for std in (1, 1.2)],
+            {"beta": (1, 6)},
+            beta=3,
+            rng=0,
+        )
+    ),
     "responses": lambda: charts.responses(rs.dynamics.failing_history(rs.example("shear-frame"), rng=0)),
     "indices": lambda: charts.indices(fit()),
     "exponential_fit": lambda: charts.exponential_fit(fit()),

@@ -27,7 +27,8 @@ def with_error(value: float, stderr: float, digits: int = 5) -> str:
     if not (math.isfinite(stderr) and stderr > 1e-9 * abs(value)):
         return f"{value + 0.0:.{digits}g}"
     exponent = math.floor(math.log10(max(abs(value), stderr)))
-    last = max(math.floor(math.log10(stderr)) - 1, exponent - 6)
+    first = math.floor(math.log10(stderr))
+    last = min(max(first - 1, exponent - 6), first)  # seven digits of the value, or more to reach the error
     if -3 < exponent < 4 and last <= 0:
         return f"{value:.{-last}f} ± {stderr:.{-last}f}"
     places, scale = exponent - last, 10.0**exponent

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeVar
 from scipy.special import ndtri, stdtrit
 
 from relsens import export
+from relsens.arithmetic import LikeItsValue
 from relsens.arrays import normal_pdf
 from relsens.caveats import Caveat
 from relsens.distributions.base import POSITIONS
@@ -30,8 +31,11 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(LikeItsValue):
     """A number with its standard error.
+
+    It formats, orders and calculates as its `value` does, and the outcome is a plain number without an error.
+    But == compares all members, and an estimate is always true.
 
     Parameters
     ----------
@@ -58,6 +62,8 @@ class Estimate:
     0.0305 ± 0.0012
     >>> [round(end, 4) for end in estimate.interval()]
     [0.0281, 0.0329]
+    >>> f"{estimate:.1e}", estimate < 0.05, round(1 / estimate)
+    ('3.0e-02', True, 33)
     """
 
     value: float

@@ -16,6 +16,8 @@ POINTS = {
     "Start unsafe": "too risky",
     "A stricter target": "cost of **10.8**",
     "Depth is dear": "**w = 3.",
+    "A constraint": "is active",
+    "The cost of failure": "The cost of failure sets this β",
     "Both modes": "Both modes matter",
     "Out of reach": "out of reach",
     "Finite differences": "Finite differences needed",
@@ -44,6 +46,17 @@ def test_each_preset_runs_and_its_code_repeats_it(design, preset):
     assert all(question.judge(design)[0] in (None, *question.choices) for question in design.questions)
     assert POINTS[preset] in design.finding()
     assert ("bound" in design.finding()) == (preset == "Out of reach")
+
+
+def test_the_target_is_optional_only_beside_a_cost_of_failure(design):
+    design.choose("The cost of failure")
+    assert design.shows("has_target") and not design.shows("target") and "designs" in reading.drawn(design)
+    design.set({"has_target": True, "target": 4.5, "constraints": "t <= 1.2*w; w <= 3"})
+    assert "The target asks for more" in design.finding() and "designs" in reading.drawn(design)
+    design.set({"constraints": "t <"})
+    assert design.failure.field == "constraints"
+    design.set({"has_target": False, "cost": "w*t", "constraints": ""})
+    assert not design.shows("has_target") and design.outcome.design.targets == [4.5]
 
 
 def test_at_the_optimum_both_ways_buy_the_same(design):

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from relsens import limits
+from relsens.arithmetic import LikeItsValue
 from relsens.arrays import Array
 from relsens.distributions.laws import Law, ScipyLaw, Value, slope_from_density
 from relsens.errors import ProblemError
@@ -30,7 +31,7 @@ POSITIONS = ("mean", "loc", "lower", "upper", "shift", "mode", "characteristic",
 
 def finite_number(value: Any, name: str) -> float:
     """`value` as a float, or an error that names it."""
-    is_number: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    is_number: bool = isinstance(value, numbers.Real | LikeItsValue) and not isinstance(value, bool)
     if is_number and abs(value) < 1e300:
         return float(value)
     raise ProblemError(f"{name} must be a finite number, not {repr(value)[:60]}.")

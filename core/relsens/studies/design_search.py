@@ -72,7 +72,7 @@ class DesignSearch:
         for _ in range(_RESTARTS):
             x = self._restored(self._cheapest(x))
             if self.is_feasible(x) and self.prices(x) is not None:
-                return "optimal", x
+                return "optimal", self._on_constraints(x)
             if self._is_spent:
                 break
             if not any(map(self.is_feasible, self._accepted)):
@@ -213,27 +213,37 @@ class DesignSearch:
 
     def _restored(self, x: Array) -> Array:
         """Take Newton steps back to the targets of β, which SLSQP's line search refuses on a noisy gradient."""
-        from scipy.optimize import lsq_linear
-
         for _ in range(_RESTARTS):
             margins = self.margins(x)
             if self._is_spent or not -1 < margins.min() < -max(1e-3, self._least_step(x)):
                 break
-            near = margins < 3 * self._slack(x)
-            slopes = self.slopes(x)[near]
-            distances, normals = self.space.distances(x)
-            size = np.linalg.norm(slopes)
-            along = 10 * size * normals[distances < _SMALL]  # the step follows the active constraints
-            # These rows regularise the least squares, so that the shortest step to the targets is chosen.
-            shortest = 1e-3 * size * np.eye(len(x))
-            rows = np.vstack([slopes, along, shortest])
-            wanted = np.pad(-margins[near], (0, len(rows) - len(slopes)))
-            step = lsq_linear(rows, wanted, (-x, self.space.end - x), "bvls").x
-            moved = self.space.nearest_allowed((x + step).clip(0, self.space.end))
-            if np.abs(step).max() > 0.2 or self.margins(moved).min() <= margins.min():
+            moved = self._newton(x)
+            if np.abs(moved - x).max() > 0.2 or self.margins(moved).min() <= margins.min():
                 break
             x = self._accept(moved)
         return x
+
+    def _on_constraints(self, x: Array) -> Array:
+        """The search stops just short of a constraint that binds, though that is exact. Step onto it."""
+        distances = self.space.distances(x)[0]
+        if not np.any((distances > 1e-8) & (distances < _SMALL)):
+            return x
+        moved = self._newton(x)
+        return self._accept(moved) if self.is_feasible(moved) and self.prices(moved) is not None else x
+
+    def _newton(self, x: Array) -> Array:
+        """The end of the shortest step onto the targets and the constraints that bind."""
+        from scipy.optimize import lsq_linear
+
+        margins, (distances, normals) = self.margins(x), self.space.distances(x)
+        near, touched = margins < 3 * self._slack(x), distances < _SMALL
+        slopes = self.slopes(x)[near]
+        size = float(np.linalg.norm(slopes)) or 1.0
+        # The last rows regularise the least squares, so that the shortest step is chosen.
+        rows = np.vstack([slopes, 10 * size * normals[touched], 1e-3 * size * np.eye(len(x))])
+        wanted = np.concatenate([-margins[near], -10 * size * distances[touched], np.zeros(len(x))])
+        step = lsq_linear(rows, wanted, (-x, self.space.end - x), "bvls").x
+        return self.space.nearest_allowed((x + step).clip(0, self.space.end))
 
     def _safest(self, x: Array) -> Array:
         """Raise the smallest margin to zero. A local search, so it is also started from across the bounds."""

@@ -31,7 +31,7 @@ class Solution(Estimate):
     Parameters
     ----------
     key : str
-        The parameter. `problem.with_values({key: solution.value})` applies the solution.
+        The parameter. `problem.with_values({key: solution})` applies the solution.
     target : float
         The target, as β.
     result : Result
@@ -150,7 +150,7 @@ def solve(
     >>> import relsens as rs
     >>> width = rs.solve(rs.example("cantilever-yield"), "w", beta=3.8, rng=0)
     >>> f"{width:.3f}"
-    '2.571'
+    '2.572'
     """
     if not isinstance(problem, Problem):
         raise SettingsError(f"solve needs a Problem, not a {type(problem).__name__}.", "problem")

@@ -16,6 +16,7 @@ from relsens_dashboard.charts import (
     even_points,
     kernel_width,
     notebook,
+    partial_factors,
     rankings,
     space,
     splitting,
@@ -35,6 +36,7 @@ __all__ = [
     "design_search",
     "error_map",
     "exponential_fit",
+    "factor_calibration",
     "forest",
     "importance",
     "indices",
@@ -80,6 +82,7 @@ moves = for_both_backends(splitting.moves)
 levels = for_both_backends(splitting.levels)
 design_plane = for_both_backends(designs.design_plane)
 design_search = for_both_backends(designs.design_search)
+factor_calibration = for_both_backends(partial_factors.factor_calibration)
 responses = for_both_backends(dynamics.responses)
 indices = for_both_backends(dynamics.indices)
 exponential_fit = for_both_backends(dynamics.exponential_fit)

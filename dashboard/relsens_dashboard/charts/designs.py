@@ -1,7 +1,7 @@
 """An optimisation: the plane of two design parameters, the search step by step, and a rectangular section."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import contourpy
 import holoviews as hv
@@ -18,6 +18,26 @@ _PATH, _BEST = colours.KERNEL, colours.CORRECTED
 _ARROW, _BARB = 0.055, 0.018  # shares of the plane's side
 _SPACING = 10  # cells of the map from one arrow to the next
 _TIPS = {"cost": "@cost{%.4g}", "β": "@shown"}
+
+
+class Terms(NamedTuple):
+    """The cost and the constraints on the grid of a map. A constraint is negative where it is broken."""
+
+    costs: Array
+    constraints: Sequence[Array]
+
+    @classmethod
+    def of(cls, design: Design, maps: Sequence[DesignMap]) -> "Terms":
+        grid = maps[0]
+        betas = np.stack([item.beta for item in maps], axis=-1)
+        costs = [
+            [
+                design.cost_of.given(dict(zip(grid.keys, (x, y), strict=True)), betas[row, column])
+                for column, x in enumerate(grid.x)
+            ]
+            for row, y in enumerate(grid.y)
+        ]
+        return cls(np.array(costs), [grid.over(item) for item in design.constraints])
 
 
 def design_plane(design: Design) -> hv.Overlay:
@@ -44,12 +64,19 @@ def design_plane(design: Design) -> hv.Overlay:
     """
     check_kind(design, Design, "the outcome of relsens.optimize", "design")
     maps = [design_map(check.problem, design.bounds) for check in design.checks]
-    return design_plane_on(maps, maps[0].over(design.cost_of), design, "Designs")
+    return design_plane_on(maps, Terms.of(design, maps), design, "Designs")
 
 
-def design_plane_on(maps: Sequence[DesignMap], costs: Array, design: Design, title: str) -> hv.Overlay:
-    """`maps` has an entry for each problem, and `costs` lies on their grid."""
-    grid, chart = maps[0], _plane(maps, design.targets, title, costs)
+def design_plane_on(maps: Sequence[DesignMap], terms: Terms, design: Design, title: str) -> hv.Overlay:
+    """`maps` has an entry for each problem."""
+    grid, costs = maps[0], terms.costs
+    # The expected cost of failure rises so steeply that contours over its whole range would miss the optimum.
+    is_safer = np.all(
+        [item.beta >= beta.value for item, beta in zip(maps, design.path[-1].betas, strict=True)], axis=0
+    )
+    highest = costs[is_safer].max() if design.cost_of.risks and is_safer.mean() > 0.05 else np.inf
+    chart = _plane(maps, design.targets, title, costs, highest)
+    _constraints(chart, grid, design, terms.constraints)
     path = {
         axis: [step.parameters[key] for step in design.path]
         for axis, key in zip("xy", grid.keys, strict=True)
@@ -73,7 +100,11 @@ def safe_designs(grid: DesignMap, target: float, start: Mapping[str, float]) -> 
 
 
 def _plane(
-    maps: Sequence[DesignMap], targets: Sequence[float], title: str, costs: Array | None = None
+    maps: Sequence[DesignMap],
+    targets: Sequence[float],
+    title: str,
+    costs: Array | None = None,
+    highest: float = np.inf,
 ) -> Chart:
     """The frame is square, so that the arrows stand at right angles to the contours of β as they are drawn."""
     grid = maps[0]
@@ -82,16 +113,30 @@ def _plane(
     aspect = float(f"{np.ptp(xlim) / np.ptp(ylim):.6g}")
     frame: dict[str, Any] = {"xlim": xlim, "ylim": ylim, "data_aspect": aspect}
     chart = Chart(title, grid.keys[0], grid.keys[1], width=460, height=460, show_grid=False, **frame)
-    margins = np.array([item.beta - target for item, target in zip(maps, targets, strict=True)])
-    filled = zip(*_contours(grid, margins.min(axis=0)).filled(-1e9, 0), strict=True)
-    risky = [np.split(points, offsets[1:-1]) for points, offsets in filled]
-    chart.region(risky, colours.FAILED, alpha=0.12, label="too risky")
+    pairs = zip(maps, targets, strict=True)
+    margins = [item.beta - target for item, target in pairs if np.isfinite(target)]
+    least = np.min(margins or [item.beta for item in maps], axis=0)
+    if margins:
+        chart.region(_below_zero(grid, least), colours.FAILED, alpha=0.12, label="too risky")
     if costs is not None:
-        _costs(chart, grid, costs)
+        _costs(chart, grid, costs, min(highest, costs.max()))
     boundary = [line for margin in margins for line in _contours(grid, margin).lines(0)]
     chart.paths(boundary, colours.SURFACE, width=2.5, label="β = target")
-    _arrows(chart, grid, margins.min(axis=0))
+    _arrows(chart, grid, least, "β less its target" if margins else "β")
     return chart
+
+
+def _below_zero(grid: DesignMap, values: Array) -> list[list[Array]]:
+    filled = zip(*_contours(grid, values).filled(min(values.min(), 0) - 1, 0), strict=True)
+    return [np.split(points, offsets[1:-1]) for points, offsets in filled]
+
+
+def _constraints(chart: Chart, grid: DesignMap, design: Design, rooms: Sequence[Array]) -> None:
+    pairs = zip(rooms, design.constraints, strict=True)
+    if sided := [room / (np.ptp(room) or 1.0) for room, item in pairs if not item.is_equality]:
+        chart.region(_below_zero(grid, np.min(sided, axis=0)), colours.TRUTH, alpha=0.2, label="not allowed")
+    edges = [line for room in rooms for line in _contours(grid, room).lines(0)]
+    chart.paths(edges, colours.TRUTH, width=2, line_dash="dotdash", label="constraint")
 
 
 def _start(chart: Chart, place: Mapping[str, Any]) -> None:
@@ -102,11 +147,11 @@ def _contours(grid: DesignMap, values: Array) -> Any:
     return contourpy.contour_generator(grid.x, grid.y, values, line_type="Separate", fill_type="OuterOffset")
 
 
-def _costs(chart: Chart, grid: DesignMap, costs: Array) -> None:
-    contours, span = _contours(grid, costs), np.ptp(costs) or 1.0
+def _costs(chart: Chart, grid: DesignMap, costs: Array, highest: float) -> None:
+    contours, span = _contours(grid, costs), highest - costs.min() or 1.0
     steps = 10 ** np.floor(np.log10(span / 12)) * np.array([1, 2, 5, 10])
     step = steps[span < 12.5 * steps].min()
-    levels = step * np.arange(np.ceil(costs.min() / step), costs.max() / step)
+    levels = step * np.arange(np.ceil(costs.min() / step), highest / step)
     found = [(level, line) for level in levels for line in contours.lines(level)]
     chart.paths([line for _, line in found], colours.MUTED, width=1, alpha=0.6, label="equal cost")
     x, y = np.reshape([_clear_of_arrows(grid, line) for _, line in found], (-1, 2)).T
@@ -126,7 +171,7 @@ def _clear_of_arrows(grid: DesignMap, line: Array) -> Array:
     return line[distances.argmin()] if distances.min() < _SPACING / 2 else np.full(2, np.nan)
 
 
-def _arrows(chart: Chart, grid: DesignMap, margin: Array) -> None:
+def _arrows(chart: Chart, grid: DesignMap, margin: Array, name: str) -> None:
     """Places are complex numbers here, as shares of the plane's sides."""
     some = (slice(_SPACING // 2, None, _SPACING),) * 2
     up, across = (slope[some].ravel() for slope in np.asarray(np.gradient(margin)))
@@ -142,15 +187,14 @@ def _arrows(chart: Chart, grid: DesignMap, margin: Array) -> None:
         table[f"x{end}"] = grid.x[0] + place.real * np.ptp(grid.x)
         table[f"y{end}"] = grid.y[0] + place.imag * np.ptp(grid.y)
     table["margin"] = np.tile(margin[some].ravel()[has_slope], 3)
-    tips = {"β less its target": "@margin{+0.00}"}
+    tips = {name: "@margin{+0.00}"}
     chart.segments(table, colours.SAFE, width=1.5, label="∇β: safer", tips=tips)
 
 
 def _steps(design: Design) -> dict[str, Any]:
     """The path, with β of the problem that is furthest from meeting its target."""
-    worst = [
-        int(np.argmin(np.subtract(list(map(float, step.betas)), design.targets))) for step in design.path
-    ]
+    targets = np.nan_to_num(design.targets, neginf=0)
+    worst = [int(np.argmin(np.array(step.betas, dtype=float) - targets)) for step in design.path]
     return {
         "cost": [step.cost for step in design.path],
         **columns_of((step.betas[place] for step, place in zip(design.path, worst, strict=True)), "beta"),
@@ -180,15 +224,17 @@ def design_search(design: Design) -> hv.Overlay:
     3.0
     """
     check_kind(design, Design, "the outcome of relsens.optimize", "design")
-    chart, steps = (
-        Chart("The search: cheaper, but safe enough", "cost", "reliability index β"),
-        _steps(design),
+    steps = _steps(design)
+    low, high, target = min(steps["cost"]), max(steps["cost"]), steps["target"][-1]
+    is_log = bool(design.cost_of.risks) and 0 < 10 * low < high
+    title = (
+        "The search: cheaper, but safe enough"
+        if np.isfinite(target)
+        else "The search: the least expected cost"
     )
-    low, high = min(steps["cost"]), max(steps["cost"])
-    pad = 0.05 * (high - low or abs(high) or 1)
-    chart.line(
-        {"cost": [low - pad, high + pad], "beta": steps["target"][-1]}, colours.SURFACE, label="target"
-    )
+    chart = Chart(title, "cost", "reliability index β", logx=is_log)
+    pad = 0.05 * (low if is_log else high - low or abs(high) or 1)
+    chart.line({"cost": [low - pad, high + pad], "beta": target}, colours.SURFACE, label="target")
     chart.line(steps, _PATH, label="steps", name=SCENERY)
     check = min(
         zip(design.checks, design.targets, strict=True), key=lambda pair: pair[0].beta.value - pair[1]

@@ -274,6 +274,7 @@ def test_constraints_shape_the_column(constraints, start, ratio, active):
     design = rs.optimize(COLUMN, "b*h", SIDES, beta=3, constraints=constraints, start=start, rng=0)
     assert design.success and not design.warnings and design.active == active
     assert design.parameters == pytest.approx({"b": b, "h": ratio * b}, rel=1e-4)
+    assert design.parameters["h"] / design.parameters["b"] == pytest.approx(ratio, rel=1e-6)
     assert design.prices == pytest.approx([design.cost * LOG_STD / 2], rel=1e-3)
     assert active[0] in repr(design)
 

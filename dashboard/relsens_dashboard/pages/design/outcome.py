@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from relsens.arrays import Array
 from relsens.formatting import percent
 from relsens.problem.problem import Problem
 from relsens.result import Estimate
@@ -15,6 +14,7 @@ from relsens.studies import design as designs
 from relsens.studies.design_space import Bounds, Safety
 from relsens.teaching.design_map import DesignMap
 from relsens_dashboard import text
+from relsens_dashboard.charts.designs import Terms
 from relsens_dashboard.layout import Question
 
 _FIRST_TRY = (0.95, 0.42)  # shares of the plane's sides
@@ -60,6 +60,7 @@ def cost_of_safety(bounds: Bounds, found: DesignMap) -> str:
 class Outcome:
     map: DesignMap
     target: float
+    """−∞ if the cost of failure alone decides."""
     start: Mapping[str, float]
     tried: Safety
     """At the start."""
@@ -67,7 +68,7 @@ class Outcome:
     design: designs.Design | None = None
     """None until there is a cost."""
     formula: str = ""
-    costs: Array | None = None
+    terms: Terms | None = None
     modes: Mapping[str, Estimate] = field(default_factory=dict)
     """Pf of each failure mode at the result, for a system of two."""
     sampled_runs: int | None = None
@@ -81,7 +82,8 @@ def _cheaper_key(page: Any) -> tuple[str | None, str]:
     start, gains = design.path[0], []
     for (key, (low, high)), slope in zip(design.bounds.items(), slopes, strict=True):
         step = 1e-6 * (high - low) * (1 if start.parameters[key] < high else -1)
-        dearer = design.cost_of({**start.parameters, key: start.parameters[key] + step}) - start.cost
+        moved = {**start.parameters, key: start.parameters[key] + step}
+        dearer = design.cost_of.given(moved, [start.betas[0].value]) - start.cost
         gains.append(slope * step / dearer if dearer else math.nan)
     if not (np.isfinite(gains).all() and any(gains)):
         return None, "Here the cost or β does not depend on both. Try another design or another cost."
@@ -89,7 +91,7 @@ def _cheaper_key(page: Any) -> tuple[str | None, str]:
     is_tie = math.isclose(*gains, rel_tol=0.03)
     return "The same" if is_tie else "Across" if gains[0] > gains[1] else "Up", (
         f"One unit of cost buys {text.number(gains[0])} of β through {x} and {text.number(gains[1])} "
-        f"through {y}. Click the star and ask again: away from the bounds, an optimum makes them equal."
+        f"through {y}. Click the star and ask again: away from bounds and constraints, an optimum makes them equal."
     )
 
 
@@ -98,6 +100,8 @@ def _price(page: Any) -> tuple[str | None, str]:
         return _NO_COST
     if not (design.success and design.cost > 0):
         return None, "This needs an optimum with a positive cost. Lower the target, or widen the plane."
+    if math.isinf(design.targets[0]):
+        return None, "This needs a target. Require it, and ask again."
     share = design.prices[0] / design.cost
     return "Under 10%" if share < 0.1 else "10 to 50%" if share < 0.5 else "More", (
         f"To first order {percent(share)}: the Lagrange multiplier λ is {text.number(design.prices[0])}, "

@@ -1,6 +1,7 @@
 """The controls and the words of the design page."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,7 @@ from relsens.result import Result
 from relsens.studies.design_space import Safety, smooth_method
 from relsens.teaching.design_map import design_map
 from relsens_dashboard.blocks import Block, Caption, Grid
+from relsens_dashboard.charts.designs import Terms
 from relsens_dashboard.entries import stated_beside
 from relsens_dashboard.fields import Choice, effective_keys
 from relsens_dashboard.lesson import Lesson
@@ -53,7 +55,10 @@ class Design(Lesson):
 
         **The optimum.** While the boundary crosses a cost contour, sliding along it lowers the cost. That ends
         where the two touch: $\nabla c = \lambda \nabla\beta$. The Lagrange multiplier $\lambda$ is the price of
-        safety, the cost of one more unit of $\beta$.
+        safety, the cost of one more unit of $\beta$. An active constraint or bound adds its own normal to that balance.
+
+        **The cost of failure.** If failure costs $H$, the expected cost $c + H P_f$ is least where
+        $\nabla c = H \varphi(\beta) \nabla\beta$. So it is the consequences that set $\beta$, and no target is needed.
 
         **Common random numbers.** Every design is judged by the same lines, so $\beta(\theta)$ is a smooth
         function and sequential quadratic programming applies. The search could exploit the luck of those
@@ -63,7 +68,7 @@ class Design(Lesson):
         show direction only.
     """
     example = "cantilever-yield"
-    controls = ("problem", "target", "cost", "x", "y")
+    controls = ("problem", "target", "has_target", "cost", "constraints", "x", "y")
     more = ("try_x", "try_y", "reach", "gradient", "seed", "parameters", "distributions")
     questions = QUESTIONS
     charts = CHARTS
@@ -71,8 +76,11 @@ class Design(Lesson):
     x = Choice(lambda page: _axes(page.problem), label="Across")
     y = Choice(lambda page: _axes(page.problem, taken=page.x), label="Up")
     cost = param.String(
-        _AREA, doc="A formula of the two parameters, or “auto” for a stand-in that rises with safety."
+        _AREA,
+        doc="A formula of the two parameters and of pf, or “auto” for a stand-in that rises with safety.",
     )
+    constraints = param.String("", doc="Comparisons such as t <= 1.5*w, with semicolons between them.")
+    has_target = param.Boolean(True, label="Require the target", doc="A cost that holds pf needs none.")
     target = param.Number(
         3.0, bounds=(-3, 12), softbounds=(1, 6), step=0.1, label="Target β", doc="Pf may be Φ(−β) at most."
     )
@@ -112,6 +120,8 @@ class Design(Lesson):
         gradient: Any,
         seed: int,
         is_beam: bool = False,
+        comparisons: tuple[str, ...] = (),
+        is_free: bool = False,
     ) -> Outcome:
         bounds = bounds_of(problem, (x, y), reach)
         start = start_in(problem, bounds, (try_x, try_y), is_beam=is_beam)
@@ -126,12 +136,20 @@ class Design(Lesson):
             return result
 
         tried = Safety.of(problem.with_values(start, warn=False), (x, y), smooth_method(problem), at_start)
-        outcome = Outcome(found, target, start, tried, doubts)
+        outcome = Outcome(found, -math.inf if is_free else target, start, tried, doubts)
         if not cost.strip():
             return outcome
         formula = cost_of_safety(bounds, found) if cost.strip() == _AUTOMATIC else cost
         search = partial(
-            rs.optimize, problem, formula, bounds, beta=target, start=start, rng=seed, progress=run.progress
+            rs.optimize,
+            problem,
+            formula,
+            bounds,
+            beta=None if is_free else target,
+            constraints=comparisons,
+            start=start,
+            rng=seed,
+            progress=run.progress,
         )
         design = search(gradient=gradient)
         check = design.checks[0]
@@ -140,10 +158,28 @@ class Design(Lesson):
             warnings=[*design.warnings, *doubts],
             design=design,
             formula=formula,
-            costs=run.recall(("costs", problem, x, y, reach, formula), lambda: found.over(design.cost_of)),
+            terms=run.recall(
+                ("terms", problem, x, y, reach, formula, comparisons), lambda: Terms.of(design, [found])
+            ),
             modes=dict(check.modes) if check.reader.mode_count() == 2 else {},
             sampled_runs=None if gradient == "sampled" else search(gradient="sampled").runs,
         )
+
+    @property
+    def comparisons(self) -> tuple[str, ...]:
+        return tuple(filter(None, map(str.strip, self.constraints.split(";"))))
+
+    @property
+    def _prices_failure(self) -> bool:
+        return bool(re.search(r"\bpf\b", self.cost)) and "pf" not in self.problem.values
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the cost of failure alone decides how safe the design is."""
+        return self._prices_failure and not self.has_target
+
+    def shows(self, control: str) -> bool:
+        return {"has_target": self._prices_failure, "target": not self.is_free}.get(control, True)
 
     @property
     def is_example(self) -> bool:
@@ -167,7 +203,7 @@ class Design(Lesson):
         if getattr(self, "_plane", None) != plane:
             self._plane = plane
             cost = _AREA if self.is_beam else _AUTOMATIC if self.is_example else self._own_cost
-            self.param.update(cost=cost, try_x=None, try_y=None)
+            self.param.update(cost=cost, constraints="", try_x=None, try_y=None)
 
     @property
     def _own_cost(self) -> str:
@@ -185,11 +221,11 @@ class Design(Lesson):
         super()._refresh(at_once=at_once)
 
     def adapt(self, preset: Mapping[str, Any]) -> Mapping[str, Any] | None:
-        """The visitor's plane and cost stay. What is unsafe or out of reach is read from their map."""
+        """The visitor's plane, cost and constraints stay. What is unsafe or out of reach is read from their map."""
         values = super().adapt(preset)
-        if values is None or "cost" in values:
+        if values is None or {"cost", "constraints"} & set(values):
             return None
-        values = {**values, "x": self.x, "y": self.y, "cost": self.cost}
+        values = {**values, "x": self.x, "y": self.y, "cost": self.cost, "constraints": self.constraints}
         if not {"try_x", "reach"} & set(preset):
             return values
         if self.outcome is None or self.outcome.map.keys != (self.x, self.y):
@@ -230,7 +266,8 @@ class Design(Lesson):
         arguments = {
             "cost": self.outcome.formula if is_automatic else self.cost,
             "bounds": bounds_of(self.problem, (self.x, self.y), self.reach),
-            "beta": self.target,
+            **({} if self.is_free else {"beta": self.target}),
+            **({"constraints": list(self.comparisons)} if self.comparisons else {}),
             "start": self._start(self.try_x, self.try_y),
             "gradient": self.gradient,
             "rng": self.seed,

@@ -8,17 +8,17 @@ from relsens_dashboard.pages.design.outcome import Outcome
 
 ABOUT_PLANE = "**The designs:** the ring marks the start, and each arrow points where β rises fastest."
 ABOUT_SEARCH = (
-    "Grey lines join designs of equal cost, and carry that cost as their label. **The search:** its steps go to the "
-    "target, and then slide along it to a lower cost. The star is the result, checked on fresh samples that the search "
+    "Grey lines join designs of equal cost, and carry that cost as their label. **The search:** its steps lower the "
+    "cost as far as any target and constraints allow. The star is the result, checked on fresh samples that the search "
     "has not seen."
 )
 
 
 def _designs(outcome: Outcome) -> hv.Overlay:
-    if outcome.design is None or outcome.costs is None:
+    if outcome.design is None or outcome.terms is None:
         return designs.safe_designs(outcome.map, outcome.target, outcome.start)
     title = f"Designs, at a cost of {outcome.formula[:50]}"
-    return designs.design_plane_on([outcome.map], outcome.costs, outcome.design, title)
+    return designs.design_plane_on([outcome.map], outcome.terms, outcome.design, title)
 
 
 def _search(outcome: Outcome) -> hv.Overlay | None:

@@ -15,18 +15,18 @@ _VERDICTS = {True: "safe enough", False: "too risky", None: "too close to the ta
 def finding(outcome: Outcome, whose: str, *, is_stand_in: bool) -> str:
     """Markdown. `whose` names the design at the start."""
     beta, design = outcome.tried.beta, outcome.design
-    if math.isnan(beta.stderr):
-        verdict = f"{_VERDICTS[beta.value >= outcome.target]}, by an approximation"
+    if math.isinf(outcome.target):
+        verdict = ""
+    elif math.isnan(beta.stderr):
+        verdict = f": {_VERDICTS[beta.value >= outcome.target]}, by an approximation"
     else:
-        verdict = _VERDICTS[reaches(beta.interval(), outcome.target)]
+        verdict = f": {_VERDICTS[reaches(beta.interval(), outcome.target)]}"
     costs = f"costs {text.number(design.path[0].cost)} and " if design else ""
-    start = (
-        f"[{whose}](kernel), {_named(outcome.start)}, {costs}has β = {text.number(beta.value)}: {verdict}."
-    )
+    start = f"[{whose}](kernel), {_named(outcome.start)}, {costs}has β = {text.number(beta.value)}{verdict}."
     if design is None:
         x, y = map(text.escape, outcome.start)
         return f"{start}\\\n**What does a design cost?** Type a formula of {x} and {y} under Cost to start the search."
-    sentences = [_result(design), *_bounds(design)]
+    sentences = [_result(design), *_failure_cost(design), *_constraints(design), *_bounds(design)]
     least = _NOTABLE_SHARE * design.checks[0].pf.value
     if outcome.modes and all(item.value > least for item in outcome.modes.values()):
         parts = (
@@ -51,6 +51,19 @@ def _result(design: Design) -> str:
         f"**{text.number(design.cost)}**, found with {design.calls:,} calls of g. Fresh samples give "
         f"β = {text.rounded(design.checks[0].beta)}."
     )
+
+
+def _failure_cost(design: Design) -> list[str]:
+    if not (design.cost_of.risks and design.success):
+        return []
+    if design.prices[0] > 0:
+        return ["The target asks for more safety than the cost of failure would."]
+    return ["**The cost of failure sets this β:** more safety would cost more than it saves."]
+
+
+def _constraints(design: Design) -> list[str]:
+    active = [text.escape(item.text) for item in design.constraints if item.text in design.active]
+    return [f"**The constraint {words} is active.**" for words in active]
 
 
 def _bounds(design: Design) -> list[str]:

@@ -13,10 +13,10 @@ from relsens.problem.problem import Problem
 from relsens_dashboard import runtime
 from relsens_dashboard.blocks import Block, Caption, Download, Grid, Markup, Slot
 from relsens_dashboard.entries import stated_beside
-from relsens_dashboard.fields import Choice, MethodChoice
+from relsens_dashboard.fields import VALUE, Choice, MethodChoice
 from relsens_dashboard.layout import buttons
 from relsens_dashboard.lesson import Lesson
-from relsens_dashboard.pages.workbench import outcome, pins, report, results
+from relsens_dashboard.pages.workbench import outcome, pins, report, results, solver
 from relsens_dashboard.pages.workbench.editing import Editing
 from relsens_dashboard.pages.workbench.editor import file_name
 from relsens_dashboard.pages.workbench.form import form
@@ -41,7 +41,7 @@ class Workbench(Lesson):
     symbols = r"It is the change of Pf in per cent, for 1% more of a parameter $\theta$."
     example = "cantilever-yield"
     controls = (
-        *("problem", "target", "method", "method.target_cov", "method.samples"),
+        *("problem", "target", "solving", "method", "method.target_cov", "method.samples"),
         *("along", "sweep_from", "sweep_to", "pinning", "downloads"),
     )
     main_controls = ("method",)
@@ -115,11 +115,13 @@ class Workbench(Lesson):
         # An earlier result may fade while the next is computed, but must not stand in for one that never comes.
         if self.failure is not None and not (self.has_result and self.outcome.result.problem == self.problem):
             self.outcome, self.drawings, self.is_stale = None, {}, False
+        self._solver.follow(self._question)
         super()._announce(is_new=is_new)
 
     def close(self) -> None:
         if "editing" in vars(self):
             self.editing.close()
+        self._solver.forget()
         super().close()
 
     # The controls.
@@ -140,6 +142,20 @@ class Workbench(Lesson):
     def has_result(self) -> bool:
         return self.outcome is not None and not self.is_unfinished
 
+    @cached_property
+    def _solver(self) -> solver.Solver:
+        return solver.Solver(self.visitor.limits, lambda: self._announce(is_new=False))
+
+    @property
+    def _question(self) -> solver.Question:
+        return solver.Question(self.problem, self.target, self.method, self.seed)
+
+    def solving(self) -> str:
+        if self.target is None or not self.has_result:
+            return ""
+        found = self.outcome
+        return self._solver.html(solver.offered(found.result.problem, list(found.pin.values), found.key))
+
     def pinning(self) -> str:
         return buttons({"pin": "Pin this result"} | ({"unpin": "Unpin"} if self.pinned else {}))
 
@@ -152,6 +168,11 @@ class Workbench(Lesson):
             self.set({"along": name})
         elif verb == "sort":
             self._order, self._is_reversed = name, name == self._order and not self._is_reversed
+        elif verb == "solve" and self.target is not None and not self.is_unfinished:
+            self._solver.start(self._question, name)
+        elif verb == "use" and self._solver.found and not self.is_unfinished:
+            key, value = self._solver.found
+            self.set({f"{VALUE}{key}": value})
         elif verb == "unpin":
             self.set({"pinned": ""})
         elif verb == "pin" or verb in _FILES:
