@@ -66,6 +66,7 @@ CHARTS = {
     "tornado": lambda: charts.tornado(run("exponential", "importance", samples=500), truth=True),
     "importance": lambda: charts.importance(beam(), rs.sobol_indices(beam(), rng=0)),
     "design_point": lambda: charts.design_point(run("cantilever-system", "form")),
+    "probability_paper": lambda: charts.probability_paper(rs.fit([24.1, 27.9, 22.6, 31.4, 25.3, 26.8, 34.0])),
     "forest": forest,
     "repeats": lambda: charts.repeats(
         rs.calibrate(rs.example("linear"), rs.MonteCarlo(samples=30_000), seeds=range(30))

@@ -62,6 +62,7 @@ from .store.store import forget_failed_calls as forget_failed_calls
 from .studies.calibration import Calibration as Calibration, calibrate as calibrate
 from .studies.convergence import Convergence as Convergence, convergence as convergence
 from .studies.design import Design as Design
+from .studies.fitting import Fits as Fits, fit as fit
 from .studies.optimization import optimize as optimize
 from .studies.parameter_sweep import SweepStudy as SweepStudy, sweep as sweep
 from .studies.partial_factors import (

@@ -16,7 +16,7 @@ from relsens.tex import tex_text
 from relsens.text import PathLike
 
 if TYPE_CHECKING:
-    from relsens.result import Estimate, Result
+    from relsens.result import Estimate, Fitted, Result
 
 FORMAT = 1
 """Of a saved result. Files without a number are those of version 0.1.0."""
@@ -66,6 +66,7 @@ def as_dict(result: "Result", path: PathLike | None = None) -> dict[str, Any]:
             "mode_warnings": result.modes.warnings,
             "effect_steps": {key: step._asdict() for key, step in result.effect_steps.items()},
             "design_points": [point.to_dict() for point in result.design_points],
+            **({"fitted": _fitted_fields(result.fitted)} if result.fitted else {}),
             "calls": result.calls,
             "gradient_calls": result.gradient_calls,
             "failed_calls": result.failed_calls,
@@ -81,6 +82,27 @@ def as_dict(result: "Result", path: PathLike | None = None) -> dict[str, Any]:
             "problem": result.reader.problem_file(result, None if path is None else destination(path)),
         }
     )
+
+
+def _fitted_fields(fitted: "Fitted") -> dict[str, Any]:
+    records = [warning.to_dict() for warning in fitted.warnings]
+    return {"pf": fields(fitted.pf), "warnings": fitted.warnings, "warning_records": records}
+
+
+def small_sample_notes(result: "Result") -> list[str]:
+    """How much Pf the uncertainty of test results adds; nothing for a problem without them."""
+    tested, fitted, pf = getattr(result.problem, "tested", ()), result.fitted, result.pf
+    subject = f"the few tests of {listed(tested)}" if tested else "the few tests"
+    if fitted is None:
+        remedy = "To see how much that adds, also estimate problem.as_fitted()."
+        return [f"Pf includes the uncertainty that {subject} leave. {remedy}"] if tested else []
+    words = f"With the fitted distributions taken as known, Pf would be {fitted.pf}."
+    if pf.value > 0 and fitted.pf.value > 0:
+        factor = pf.value / fitted.pf.value
+        stderr = factor * math.hypot(pf.cov, fitted.pf.cov)
+        shown = with_error(factor, stderr) if stderr > 0.005 * factor else f"{factor:.3g}"
+        words += f" The uncertainty that {subject} leave multiplies it by {shown}."
+    return [words, *(f"Warning: {text}" for text in fitted.warnings)]
 
 
 def json_text(data: Mapping[str, Any]) -> str:
@@ -163,7 +185,11 @@ def summary(result: "Result") -> Summary:
     for key, item in result.sensitivities.items():
         derived = (result.beta_sensitivities[key], result.elasticities[key], result.per_std.get(key, "–"))
         table.append([key, str(item), percent(item.cov), *map(str, derived), item.estimator])
-    points, notes, warnings = result.design_points, list(result.notes), list(result.warnings)
+    points, notes, warnings = (
+        result.design_points,
+        [*small_sample_notes(result), *result.notes],
+        list(result.warnings),
+    )
     before = [point.table() for point in points[:_SHOWN_POINTS]]
     if others := [f"{point.beta:.3f}" for point in points[_SHOWN_POINTS:]]:
         notes.append(f"design_points holds {len(others)} more, at β = {listed(others)}.")

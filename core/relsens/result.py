@@ -156,6 +156,13 @@ class Modes(dict[str, Estimate]):
     warnings: Sequence[Caveat] = ()
 
 
+class Fitted(NamedTuple):
+    """Pf with the distributions that are fitted to test results taken as known, and the warnings of that run."""
+
+    pf: Estimate
+    warnings: Sequence[Caveat] = ()
+
+
 class Reader:
     """Works out the parts of a result that few callers need, when they are first asked for.
 
@@ -230,6 +237,8 @@ class Result:
         Works out `design_points`, `modes` and `sample`.
     saved : dict
         Values of the properties that are known already, as in a loaded result.
+    compare_fitted : callable, optional
+        Works out `fitted`.
 
     Examples
     --------
@@ -257,6 +266,7 @@ class Result:
     version: str = field(default=__version__, compare=False)
     reader: Reader = field(default=Reader(), compare=False)
     saved: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    compare_fitted: Callable[["Result"], Fitted | None] | None = field(default=None, compare=False)
 
     @_unless_saved
     def title(self) -> str:
@@ -276,6 +286,14 @@ class Result:
         function or a program is never called again, so there such a mode is a bound, or NaN.
         """
         return self.reader.modes(self)
+
+    @_unless_saved
+    def fitted(self) -> Fitted | None:
+        """With test data: `fitted.pf` is Pf without the uncertainty of the small sample, from a run of its own.
+
+        It is None for a Python function or a program, which is never called again. Estimate `problem.as_fitted()`.
+        """
+        return None if self.compare_fitted is None else self.compare_fitted(self)
 
     @cached_property
     def sample(self) -> Sample | None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from relsens.answers.assembly import assemble
+from relsens.answers.fitted import with_fitted
 from relsens.arrays import reuse_freed_memory
 from relsens.base import Method, Progress, Seed, drive, seeded
 from relsens.checks.review import reviewed
@@ -77,7 +78,7 @@ def estimate(
                 findings = drive(chosen.steps(model, generator), dispatch.report)
             findings = reviewed(findings, model, dispatch.first_error)
         findings = replace(findings, notes=(*findings.notes, *dispatch.notes()))
-        return assemble(problem, chosen, seed, model, findings, started)
+        return with_fitted(assemble(problem, chosen, seed, model, findings, started), estimate)
 
 
 def as_method(method: Any) -> Method:

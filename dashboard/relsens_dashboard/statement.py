@@ -28,6 +28,8 @@ _WORDS = {
     "upper": "upper bound",
     "characteristic": "characteristic value",
     "maximum_of": "largest of",
+    "data": "test results",
+    "tests": "number of tests",
     "size": "components",
     "rho": "correlation",
     "unit": "in",

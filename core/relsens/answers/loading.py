@@ -18,7 +18,7 @@ from relsens.export import FORMAT
 from relsens.files.problem_file import loads
 from relsens.physical.design_points import DesignPoint
 from relsens.problem.problem import Problem
-from relsens.result import Estimate, Modes, Reader, Result, Step
+from relsens.result import Estimate, Fitted, Modes, Reader, Result, Step
 from relsens.text import PathLike, decode, read_bytes
 
 _MOST_BYTES = 500_000_000
@@ -206,6 +206,9 @@ def _result(data: Any, folder: Path, allow_code: bool) -> Result:
         ],
         "effect_steps": {key: _step(part) for key, part in file.parts("effect_steps", {}).items()},
     }
+    if "fitted" in data:
+        part = file.part("fitted")
+        saved["fitted"] = Fitted(_estimate(part.part("pf"), number, (0.0, 1.0)), _warnings(part, "warnings"))
     by_key = ["beta_sensitivities", "elasticities"]
     if number:  # files without a format number have no steps
         by_key.append("effect_steps")

@@ -34,6 +34,8 @@ NUMBERS = {
     "mode": "mode mostlikely",
     "values": "values",
     "probabilities": "probabilities",
+    "data": "data testdata testresults",
+    "tests": "tests numberoftests",
     **{key: key for key in ("shape", "scale", "rate", "alpha", "beta", "size", "rho")},
 }
 _HEADINGS = {word: key for key, words in (_TEXTS | NUMBERS).items() for word in words.split()}
@@ -48,6 +50,7 @@ _SYMBOLS = {
     "mean": "[μme]x?", "std": "[σsd]x?", "cov": "[vδ]x?|ratio", "variance": "varx?", "lower": "a", "upper": "b",
     "shape": "[kαξ]", "scale": "[λθβσ]", "loc": "[uμ]", "rate": "λ", "log_mean": "λ", "log_std": "[ζξ]",
     "alpha": "α", "beta": "β", "rho": "ρ", "fractile": "[pq]", "probabilities": "p", "size": "n", "maximum_of": "n",
+    "tests": "n",
 }  # fmt: skip
 _OF_LOGARITHM = re.compile(r"(of)?lnx?")
 _IN_THE_VARIABLES_UNIT = ("mean", "std", "lower", "upper", "loc", "characteristic", "shift", "mode", "values")
@@ -159,10 +162,10 @@ def places(header: Sequence[str], columns: Sequence[Sequence[str]]) -> dict[str,
             found[key] = at
         elif key != "name" and cells:
             raise ProblemError(f"The columns {header[found[key]]!r} and {heading!r} mean the same.")
-    # "Mode" and "Values" may also stand above mere text.
+    # "Mode", "Values" and the like may also stand above mere text.
     is_text = {
         key
-        for key in ("mode", "values")
+        for key in ("mode", "values", "data", "tests")
         if key in found and not re.search(r"\d", "".join(columns[found[key]]))
     }
     _check_units({key: header[at] for key, at in found.items() if columns[at] and key not in is_text})

@@ -17,10 +17,10 @@ from relsens.files.workbook import Doubtful, Suffixed
 from relsens.formula.parser import Graph
 from relsens.text import PathLike, read_bytes
 
-_BLANK = ("", "-", "--", "–", "—", "−", "n/a", "na", "n.a.", "nan", "null", "none")
+BLANK = ("", "-", "--", "–", "—", "−", "n/a", "na", "n.a.", "nan", "null", "none")
 _FIXED = ("constant", "const", "deterministic", "det", "fixed", "parameter")
 _UNBOUNDED = {"lower": ("-inf", "−inf", "-∞", "−∞"), "upper": ("inf", "+inf", "∞", "+∞")}
-_LISTS = ("values", "probabilities")
+_LISTS = ("values", "probabilities", "data")
 _SHARES = ("cov", "rho", "fractile", "probabilities")
 _NUMBERS_ONLY = ("size", "rho", "fractile", "variance")
 _TITLE_ROWS = 50
@@ -140,7 +140,7 @@ class _Layout:
         for line, row in lines:
             if not _is_remark(row, of_numbers) and row != header:
                 cells = [
-                    "" if at not in names and cell and cell.casefold() in _BLANK else cell
+                    "" if at not in names and cell and cell.casefold() in BLANK else cell
                     for at, cell in enumerate(row)
                 ]
                 self.records.append((line, cells))
@@ -262,6 +262,8 @@ def _parameter_cells(family: str, cells: dict[str, str]) -> dict[str, str]:
         "mode": family == "triangular",
         "characteristic": "fractile" in cells,
         **dict.fromkeys(_LISTS, family == "discrete"),
+        "data": bool(re.fullmatch(r"[-+−\d.,;eE()\[\] ]+", cells.get("data", ""))),
+        "tests": False,
     }
     found = {
         key: cell

@@ -183,7 +183,11 @@ class Problem:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """Which convention relsens followed, where the field has more than one. Every result carries these."""
-        return *traps.truncation_notes(self._variables), *traps.dependence_notes(self._correlations)
+        return (
+            *traps.truncation_notes(self._variables),
+            *traps.summary_notes(self._variables),
+            *traps.dependence_notes(self._correlations),
+        )
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed. The reference values are dropped.
@@ -291,6 +295,15 @@ class Problem:
             raise ProblemError(f"The problem has no parameter {key!r}.{suggestion(key, self.keys)}")
         if f"{name}.std" in values:
             raise ProblemError(f"Give either {name}.std or {name}.cov, not both.")
+
+    @property
+    def tested(self) -> list[str]:
+        """The variables behind g that are stated by test results."""
+        return [name for name, item in self.transform.marginals.items() if item.is_tested]
+
+    def as_fitted(self) -> "Problem":
+        """A copy in which each variable with test results has its fitted distribution, taken as known."""
+        return self.replace(variables={name: item.as_fitted() for name, item in self._variables.items()})
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the problem file; `relsens.load` reads it back."""

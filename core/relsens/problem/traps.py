@@ -114,6 +114,23 @@ def truncation_notes(variables: Mapping[str, Distribution]) -> list[str]:
     return notes
 
 
+def summary_notes(variables: Mapping[str, Distribution]) -> list[str]:
+    """What was assumed where a summary of tests leaves something open."""
+    found = []
+    for name, item in variables.items():
+        if "tests" in item.given and item.is_tested:
+            if "data" in item.given and item.arguments.get("tests") != len(item.given["data"]):
+                found.append(
+                    f"The {len(item.given['data'])} values of {name} count as {item.given['tests']} tests."
+                )
+            if item.family == "lognormal" and "mean" in item.given:
+                found.append(
+                    f"The logarithms of the tests of {name} are taken to have the variance ln(1 + CoV²). If you know "
+                    "their own mean and standard deviation, give these as log_mean and log_std."
+                )
+    return found
+
+
 def dependence_notes(correlations: Mapping[tuple[str, str], Correlation]) -> list[str]:
     """What was assumed where a correlation leaves something open."""
     found = []

@@ -235,6 +235,8 @@ def _groups(problem: Problem, components: bool | None) -> dict[str, Indices]:
         groups[name] = columns = np.arange(problem.dimension)[problem.transform.columns.get(name, slice(0))]
         if variable.size and (len(columns) <= _SHORT_VECTOR if components is None else components):
             groups |= {f"{name}[{index + 1}]": columns[index : index + 1] for index in range(len(columns))}
+        for hidden in problem.transform.hidden.get(name, ()):  # the uncertain parameters that its draws share
+            groups[name] = np.append(groups[name], problem.transform.columns[hidden].start)
     return groups
 
 

@@ -14,6 +14,7 @@ from relsens_dashboard.charts import (
     dynamics,
     error_rates,
     even_points,
+    inputs,
     kernel_width,
     notebook,
     partial_factors,
@@ -47,6 +48,7 @@ __all__ = [
     "moves",
     "point_sets",
     "points",
+    "probability_paper",
     "repeats",
     "responses",
     "samples",
@@ -59,6 +61,7 @@ __all__ = [
     "turning",
 ]
 
+probability_paper = for_both_backends(inputs.probability_paper)
 tornado = for_both_backends(rankings.tornado)
 importance = for_both_backends(rankings.importance)
 design_point = for_both_backends(rankings.design_point)

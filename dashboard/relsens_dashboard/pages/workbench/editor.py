@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 import relsens as rs
 from relsens import limits
 from relsens.errors import ProblemError, RelsensError
-from relsens.files.table import read_table
+from relsens.files.numbers import is_numbers, read_column
+from relsens.files.table import VariableTable, read_table
 from relsens.problem.problem import Problem
 from relsens_dashboard import runs
 from relsens_dashboard.layout import button
@@ -28,7 +29,14 @@ from relsens_dashboard.pages.workbench.draft import (
     blank_cells,
     cells_of,
 )
-from relsens_dashboard.pages.workbench.variables import cell_text, further_keys, new_row, restated, row_of
+from relsens_dashboard.pages.workbench.variables import (
+    cell_text,
+    further_keys,
+    new_row,
+    restated,
+    row_of,
+    with_column,
+)
 from relsens_dashboard.visitor import OWN, Visitor, pack
 
 _UNDO_STEPS = 30
@@ -59,6 +67,8 @@ class Editor:
         self._last_cell = self._file_error = self._remedies = self._focus = self._answered = ""
         self._is_importing = self._is_edited = False
         self._table: str | bytes = b""
+        self._pasted_into = ""
+        """The cell into which `_table` was pasted, if any."""
         self._files: list[tuple[str, str]] = []
         self._words: Mapping[str, Any] = {}
 
@@ -165,6 +175,7 @@ class Editor:
         elif "file" in message:
             self._open(_text(message["file"]), message["content"])
         elif "table" in message:
+            self._pasted_into = _text(message.get("into", ""))
             self._import(_text(message["table"]) + "\n")
 
     def _remember(self, cell: str = "") -> None:
@@ -252,6 +263,7 @@ class Editor:
         if re.search(r"\.(csv|tsv|xls.?|ods)$", name.lower()) or (
             self._is_importing and name.lower().endswith(".txt")
         ):
+            self._pasted_into = ""
             self._import(content)
             return
         try:
@@ -265,12 +277,24 @@ class Editor:
     def _import(self, content: str | bytes, decimal: str | None = None) -> None:
         self._table = content
         try:
-            table = read_table(content, decimal=decimal)
+            if self._pasted_into and is_numbers(content):
+                self._take_column(read_column(content, decimal=decimal))
+            else:
+                self._take_variables(read_table(content, decimal=decimal))
         except RelsensError as error:
             if error.field == "decimal":
                 choices = button("Decimal point", "decimal/.") + button("Decimal comma", "decimal/,")
                 self._remedies = f'<div class="buttons">{choices}</div>'
             raise
+        self._is_importing, self._table = False, b""
+
+    def _take_column(self, numbers: Sequence[float]) -> None:
+        _, index, key = _parts(self._pasted_into)
+        row = with_column(self.draft.cells["variables"][index], key, numbers)
+        self._remember()
+        self.draft.cells["variables"][index] = row
+
+    def _take_variables(self, table: VariableTable) -> None:
         self._remember()
         cells, names = self.draft.cells, {*table.variables, *table.parameters}
         cells["variables"] = [row_of(name, marginal) for name, marginal in table.variables.items()]
@@ -281,7 +305,6 @@ class Editor:
         cells["correlation"] = [
             row for row in cells["correlation"] if {row.get("a"), row.get("b")} <= set(table.variables)
         ]
-        self._is_importing, self._table = False, b""
 
 
 def file_name(title: str, suffix: str) -> str:

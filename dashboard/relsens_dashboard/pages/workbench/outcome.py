@@ -49,7 +49,7 @@ def compute(
         raise SettingsError("The two ends of the range must differ.", "sweep_to")
     result = run.estimate(problem, method, seed)
     # The modes come from the sample, which is too large to keep for every visitor.
-    result = replace(result, details=None, saved={"modes": result.modes})
+    result = replace(result, details=None, saved={"modes": result.modes, "fitted": result.fitted})
     reason = _against_sobol(result)
     outcome = Outcome(
         result,

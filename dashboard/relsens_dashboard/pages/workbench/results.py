@@ -7,6 +7,7 @@ from html import escape
 from typing import Any
 
 from relsens.caveats import as_caveat
+from relsens.export import small_sample_notes
 from relsens.formatting import percent
 from relsens.limits import checkpoint
 from relsens.methods.registry import METHODS
@@ -36,7 +37,7 @@ def finding(result: Result) -> str:
             else f"has the largest effect: ln Pf changes by {_value(effect, 3)} per {_STEPS[kind]}"
         )
         words += f" **{text.escape(leader)}** {what}."
-    return f"{words} {cost}"
+    return " ".join([words, *map(text.escape, small_sample_notes(result)), cost])
 
 
 def doubts_pf(result: Result) -> bool:

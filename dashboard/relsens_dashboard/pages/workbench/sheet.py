@@ -13,6 +13,7 @@ from relsens_dashboard.pages.workbench import densities
 from relsens_dashboard.pages.workbench.correlations import KINDS, has_df
 from relsens_dashboard.pages.workbench.draft import MOST_ROWS, NAMED, SECTIONS, Draft, Reading
 from relsens_dashboard.pages.workbench.variables import (
+    LISTS,
     Row,
     forms,
     further_keys,
@@ -32,6 +33,8 @@ _HINTS = {
     "lower": "the least value",
     "upper": "the largest value",
     "maximum_of": "the largest of so many independent values, such as 50 years",
+    "data": "test results, such as 25.8; 27.8; 30.0. A column can be pasted",
+    "tests": "how many tests the mean and the spread come from",
     "values": "such as 0; 1",
     "probabilities": "such as 0.98; 0.02",
 }
@@ -189,8 +192,7 @@ class Sheet:
         values = [self._value(place, row, key) for key in main_keys(row)]
         # Formulas and lists need a line of their own. The cells stay in place, so that typing goes on.
         is_long = len(values) > 2 or any(
-            len(row.get(key, "")) > 6 and (is_formula(row, key) or key == "probabilities")
-            for key in main_keys(row)
+            len(row.get(key, "")) > 6 and (is_formula(row, key) or key in LISTS[1:]) for key in main_keys(row)
         )
         return (
             self._name(place, row)
@@ -200,7 +202,7 @@ class Sheet:
             + self._input(place, row, "unit", f"Unit of {name}", placeholder="unit")
             + self.reading.pictures.get(index, densities.BLANK)
             + f'<button class="icon" data-action="open/{place}" aria-label="More about {escape(name)}" '
-            'title="Cut it, shift it, take the largest of n, or make it a vector">⋯</button>'
+            'title="Give the number of tests, cut it, shift it, take the largest of n, or make it a vector">⋯</button>'
         )
 
     def _further(self, place: str, row: Row) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -12,15 +13,17 @@ from relsens.distributions.base import Distribution
 from relsens.distributions.families import FAMILIES, Deterministic
 from relsens.distributions.family import Family
 from relsens.distributions.stated import MODIFIERS
+from relsens.distributions.tested import TestedFamily
 from relsens.errors import ProblemError
 from relsens.files.cells import list_entries, meanings
 from relsens.files.naming import from_entry, to_entry
+from relsens.formatting import listed
 
 Row = dict[str, str]
 
 _OPTIONS = ("size", "rho")
 _NUMBERS_ONLY = (*_OPTIONS, "fractile")
-_LISTS = ("values", "probabilities")
+LISTS = ("values", "probabilities", "data")
 _CHARACTERISTIC = "characteristic,fractile"
 
 
@@ -32,7 +35,11 @@ def forms(row: Row) -> list[str]:
         return ["value"]
     spelt = [",".join(form) for form in family.forms]
     found = [item for form in spelt for item in (form, form.replace(",std", ",cov"))]
-    return list(dict.fromkeys(found + [f"{_CHARACTERISTIC},cov"] * ("mean,std" in spelt)))
+    if "mean,std" in spelt:
+        found.append(f"{_CHARACTERISTIC},cov")
+    if issubclass(family, TestedFamily):
+        found.append("data")
+    return list(dict.fromkeys(found))
 
 
 def main_keys(row: Row) -> list[str]:
@@ -51,7 +58,10 @@ def further_keys(row: Row) -> list[str]:
         return [*MODIFIERS, *_OPTIONS]
     if family is Deterministic or not issubclass(family, Family):
         return ["size"]
-    return [*family.modifiers(main_keys(row)), *_OPTIONS]
+    keys = main_keys(row)
+    has_summary = getattr(family, "kind", "") == "normal" and "characteristic" not in keys
+    tests = ["tests"] if has_summary or "data" in keys else []
+    return [*tests, *family.modifiers(keys), *_OPTIONS]
 
 
 def new_row(name: str) -> Row:
@@ -104,13 +114,15 @@ def is_formula(row: Row, key: str) -> bool:
     """Whether a variable's cell holds a formula. A slip in a number, such as 1.2.3 or 2e, is none."""
     cell = row.get(key, "").strip()
     is_numeric = meanings(cell) or re.fullmatch(r"[-+−]?([\d.,'][\d.,' %]*([eE][-+]?\d*)?|inf)?", cell)
-    return not is_numeric and key not in (*_NUMBERS_ONLY, *_LISTS)
+    return not is_numeric and key not in (*_NUMBERS_ONLY, *LISTS)
 
 
 def _read_parameter(row: Row, key: str) -> Any:
     cell = row.get(key, "").strip()
-    if key in _LISTS:
-        return tuple(read_cell({key: entry}, key) for entry in list_entries(cell))
+    if key in LISTS:
+        if not cell:
+            raise ProblemError(f"Enter the {key}, separated by semicolons, or paste a column.", key)
+        return tuple(read_cell({key: entry}, key) for entry in list_entries(cell, None))
     if cell in ("inf", "-inf"):
         return float(cell)
     return cell if is_formula(row, key) else read_cell(row, key)
@@ -140,10 +152,13 @@ def restated(row: Row, changes: Row) -> Row:
         new |= {"lower": "", "upper": ""}
     with suppress(ProblemError, KeyError):
         old = marginal_of(row | dict.fromkeys({"maximum_of", *_cuts(row)}, ""))
+        if "data" in main_keys(row) and "data" not in main_keys(new):  # the summary keeps their uncertainty
+            new["tests"] = row.get("tests") or cell_text(len(old.given["data"]))
+        old = old.as_fitted()
         values = {"mean": old.mean, "value": old.mean, "std": old.std}
         values |= {"cov": old.std / abs(old.mean)} if old.mean else {}
         moments = new | {"form": "mean,std", "mean": repr(old.mean), "std": repr(old.std)}
-        moments |= dict.fromkeys({"maximum_of", *_cuts(moments)}, "")
+        moments |= dict.fromkeys({"maximum_of", "tests", *_cuts(moments)}, "")
         with suppress(ProblemError):
             if "mean" in forms(new) and not {"std", "cov"} & {
                 *main_keys(new)
@@ -157,11 +172,23 @@ def restated(row: Row, changes: Row) -> Row:
                 "characteristic": float(alike.ppf(fractile)),
             }
         stale = [
-            key for key in main_keys(new) if key not in main_keys(row) or key not in ("mean", "std", "cov")
+            key
+            for key in main_keys(new)
+            if key != "data" and (key not in main_keys(row) or key not in ("mean", "std", "cov"))
         ]
         known = {key: value for key, value in values.items() if math.isfinite(value)}
         new |= {key: cell_text(float(f"{known[key]:.6g}")) if key in known else "" for key in stale}
     return new
+
+
+def with_column(row: Row, key: str, numbers: Sequence[float]) -> Row:
+    """The row with a pasted column in the list `key`. In any other cell, a column is test results."""
+    if key not in LISTS:
+        if "data" not in forms(row):
+            families = [name for name, family in FAMILIES.items() if issubclass(family, TestedFamily)]
+            raise ProblemError(f"Test results need one of the distributions {listed(families)}.")
+        key, row = "data", row | {"form": "data"}
+    return row | {key: _text_of(tuple(numbers))} | ({"tests": ""} if key == "data" else {})
 
 
 def _cuts(row: Row) -> list[str]:
