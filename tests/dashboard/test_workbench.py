@@ -112,6 +112,17 @@ def test_results_without_derivatives_or_errors_are_shown_and_reported(beta, meth
     assert "Derivatives" in report(page)
 
 
+def test_a_pasted_column_becomes_test_data_and_stays_so_in_another_family(page):
+    send(page, action="remove/correlation/0")
+    send(page, table="Strength\n9,5\n10,2\n11\n8,9", into="variables/0/mean")
+    assert page.problem.variables["R"] == rs.Lognormal(data=[9.5, 10.2, 11, 8.9])
+    assert "few tests of R" in page.finding()
+    send(page, cells={"variables/0/distribution": "normal"})
+    assert page.problem.variables["R"] == rs.Normal(data=[9.5, 10.2, 11, 8.9])
+    send(page, cells={"variables/0/form": "mean,std"})
+    assert page.problem.values["R.tests"] == 4 and page.problem.values["R.mean"] == 9.9
+
+
 def test_correlations_follow_their_variables(page):
     send(page, cells={"variables/2/name": "W", "problem/0/limit_state": "k*R - S - W"})
     assert list(page.problem.correlations) == [("S", "W"), ("R", "S")]

@@ -43,7 +43,7 @@ def test_rows_and_links_hold_the_problem(problem):
 @pytest.mark.parametrize("family", [name for name in FAMILIES if name not in ("gev", "discrete")])
 def test_every_form_of_every_family_keeps_the_mean(family):
     start = restated(row_of("x", rs.Beta(mean=0.4, cov=0.2, lower=0)), {"distribution": family})
-    for form in forms(start):
+    for form in set(forms(start)) - {"data"}:
         assert marginal_of(restated(start, {"form": form})).mean == pytest.approx(0.4, rel=1e-4), form
 
 
