@@ -113,7 +113,7 @@ def test_results_without_derivatives_or_errors_are_shown_and_reported(beta, meth
 
 
 def test_a_pasted_column_becomes_test_data_and_stays_so_in_another_family(page):
-    send(page, action="remove/correlation/0")
+    send(page, action="remove/correlation/1")
     send(page, table="Strength\n9,5\n10,2\n11\n8,9", into="variables/0/mean")
     assert page.problem.variables["R"] == rs.Lognormal(data=[9.5, 10.2, 11, 8.9])
     assert "few tests of R" in page.finding()
