@@ -1,6 +1,7 @@
 """One of every chart, from small runs."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -51,6 +52,11 @@ def forest():
     return charts.forest([*others, beam(), run("cantilever-displacement", "monte-carlo", samples=100)])
 
 
+def over_time():
+    problem = rs.load(Path(__file__).parent / "problems" / "existing" / "proven-service.toml")
+    return charts.over_time(rs.estimate(problem, rs.Auto(samples=128), rng=0), target=3.1)
+
+
 def tangents():
     problems = [rs.example("linear").with_values({"beta": beta}) for beta in (2, 3, 4)]
     return charts.tangents([rs.estimate(problem, "form") for problem in problems], "beta")
@@ -80,6 +86,7 @@ CHARTS = {
     "point_sets": lambda: charts.point_sets(compare_sets(rs.example("exponential"), 64, replicates=2)),
     "sweep": sweep,
     "tangents": tangents,
+    "over_time": over_time,
     "turning": lambda: charts.turning(
         turning(rs.example("hyperplane"), np.array([[1, 1], [-1, 1]]) / 2**0.5, [5, 20, 45]), "beta"
     ),

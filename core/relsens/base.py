@@ -48,6 +48,9 @@ class Progress:
     pf: Estimate | None = None
 
 
+UPDATING_METHODS = ("auto", "importance", "monte-carlo")
+"""The keys of the methods that `relsens.updating` can carry out for a problem with evidence or time."""
+
 Steps = Generator[Progress, None, Findings]
 T = TypeVar("T")
 
@@ -162,7 +165,7 @@ class Method(param.Parameterized, metaclass=_WithSignature):
     @classmethod
     def objection(cls, problem: "Problem") -> str | None:
         """Why the method cannot run on `problem`, as a sentence; None if it can."""
-        return problem.limit_state.objection(cls.key)
+        return objection_to_extras(cls, problem) or problem.limit_state.objection(cls.key)
 
     def settings(self) -> dict[str, Any]:
         """The value of every setting."""
@@ -201,6 +204,16 @@ class Method(param.Parameterized, metaclass=_WithSignature):
     def steps(self, model: "Model", rng: np.random.Generator) -> Steps:
         """Yield after each batch, and return what was found."""
         raise NotImplementedError
+
+
+def objection_to_extras(method: type[Method], problem: "Problem") -> str | None:
+    """Why the method cannot take the problem's evidence or time. No subclass can waive this."""
+    if not problem.extras or (method.key in UPDATING_METHODS and method.__module__.startswith("relsens.")):
+        return None
+    return (
+        f"{method.title} cannot take a problem with {problem.extras}. Use the method 'auto', importance sampling "
+        "or Monte Carlo."
+    )
 
 
 def _plain(value: Any, declared: param.Parameter) -> Any:

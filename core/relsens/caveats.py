@@ -32,6 +32,7 @@ Code = Literal[
     # The input is probably not what was meant.
     "coarse-grid",
     "suspect-input",
+    "unlikely-evidence",
     "unused-setting",
     "other",
 ]

@@ -80,6 +80,10 @@ def _in_full(problem: Problem) -> str:
     arguments.append(f"variables={_block(variables)}")
     groups = {"parameters": dict(problem.parameters), "correlations": dict(problem.correlations)}
     arguments += [f"{name}={_literal(group)}" for name, group in groups.items() if group or model]
+    if problem.time:
+        arguments.append(f"time={_literal(problem.time)}")
+    if problem.given:
+        arguments.append(f"given={_block(map(_literal, problem.given), '[]')}")
     if problem.on_error != "stop":
         arguments.append(f"on_error={_literal(problem.on_error)}")
     if problem.expressions:
@@ -93,14 +97,16 @@ def _in_full(problem: Problem) -> str:
     return f"{maker}(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
 
 
-def _block(entries: Iterable[str]) -> str:
-    return "{\n" + "".join(f"        {entry},\n" for entry in entries) + "    }"
+def _block(entries: Iterable[str], brackets: str = "{}") -> str:
+    return f"{brackets[0]}\n" + "".join(f"        {entry},\n" for entry in entries) + f"    {brackets[1]}"
 
 
 def _literal(value: object) -> str:
     """`repr`, with the double quotes that the manual uses."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_literal(key)}: {_literal(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, Correlation):
         return _literal(value.given)
     if isinstance(value, tuple) and len(value) > 1:

@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 FORMAT = 1
 """Of a saved result. Files without a number are those of version 0.1.0."""
 
-_SHOWN_POINTS, _SHOWN_MODES = 3, 12
+PERIODS = ("cumulative", "annual", "prior_cumulative", "prior_annual")
+"""The members of a result that hold Pf by period. A file has a list for each that is not empty."""
+
+_SHOWN_POINTS, _SHOWN_MODES, _SHOWN_PERIODS = 3, 12, 5
 
 
 def fields(estimate: "Estimate") -> dict[str, Any]:
@@ -63,6 +66,8 @@ def as_dict(result: "Result", path: PathLike | None = None) -> dict[str, Any]:
             "pf": fields(result.pf),
             "beta": fields(result.beta),
             **{name: {key: fields(item) for key, item in getattr(result, name).items()} for name in groups},
+            **({"prior": fields(result.prior)} if result.before_evidence else {}),
+            **{name: [*map(fields, own.values())] for name in PERIODS if (own := getattr(result, name))},
             "mode_warnings": result.modes.warnings,
             "effect_steps": {key: step._asdict() for key, step in result.effect_steps.items()},
             "design_points": [point.to_dict() for point in result.design_points],
@@ -111,12 +116,15 @@ def json_text(data: Mapping[str, Any]) -> str:
 
 
 def rows(result: "Result") -> list[dict[str, Any]]:
-    """One record for Pf and one for each derivative; `beta` holds β and dβ/dθ."""
+    """Records for Pf, each derivative, and then any prior Pf and Pf by period; `beta` holds β and dβ/dθ."""
     entries: list[tuple[str, Estimate, Estimate, Estimate | None]] = [("pf", result.pf, result.beta, None)]
     entries += [
         (key, item, result.beta_sensitivities[key], result.elasticities[key])
         for key, item in result.sensitivities.items()
     ]
+    further = {"prior pf": result.prior} if result.before_evidence else {}
+    further |= {f"{name}[{t}]": item for name in PERIODS for t, item in getattr(result, name).items()}
+    entries += [(key, item, item.as_beta(), None) for key, item in further.items()]
     return [
         {
             "quantity": key,
@@ -170,6 +178,23 @@ def modes_table(result: "Result") -> Table:
     return Table("Failure modes", [["mode", "probability", "CoV", "estimator"], *cells])
 
 
+def periods_table(result: "Result") -> Table:
+    """Pf in a few periods, from the first that is still to come."""
+    first = next(period for period, item in result.cumulative.items() if item.stderr != 0 or item.value)
+    shown = np.unique(np.linspace(first, len(result.cumulative), _SHOWN_PERIODS).round()).astype(int).tolist()
+    columns = {"cumulative": result.cumulative, "annual": result.annual}
+    header = ["period", *(f"{name} {quantity}" for name in columns for quantity in ("Pf", "β"))]
+    cells = [
+        [str(period), *(text for own in columns.values() for text in _with_beta(own[period]))]
+        for period in shown
+    ]
+    return Table("Over time", [header, *cells])
+
+
+def _with_beta(pf: "Estimate") -> tuple[str, str]:
+    return str(pf), str(pf.as_beta()) if 0 < pf.value < 1 else "–"
+
+
 def summary(result: "Result") -> Summary:
     seed = "" if result.seed is None else f", seed {result.seed}"
     failed = f" ({result.failed_calls:,} without a value)" if result.failed_calls else ""
@@ -181,6 +206,7 @@ def summary(result: "Result") -> Summary:
         headline = f"Pf = {pf}   β = {result.beta}   (an approximation: its error is unknown)"
     else:
         headline = f"Pf = {pf}   CoV {percent(pf.cov)}   β = {result.beta}"
+    prior = ["Before the evidence: Pf = {}   β = {}".format(*_with_beta(result.prior)).replace("= <", "<")]
     table = [["θ", "dPf/dθ", "CoV", "dβ/dθ", "elasticity", "ln Pf per std", "estimator"]]
     for key, item in result.sensitivities.items():
         derived = (result.beta_sensitivities[key], result.elasticities[key], result.per_std.get(key, "–"))
@@ -191,6 +217,7 @@ def summary(result: "Result") -> Summary:
         list(result.warnings),
     )
     before = [point.table() for point in points[:_SHOWN_POINTS]]
+    before += [periods_table(result)] if result.cumulative else []
     if others := [f"{point.beta:.3f}" for point in points[_SHOWN_POINTS:]]:
         notes.append(f"design_points holds {len(others)} more, at β = {listed(others)}.")
     if (count := result.reader.mode_count()) > _SHOWN_MODES:
@@ -198,7 +225,8 @@ def summary(result: "Result") -> Summary:
     elif result.modes:
         before.append(modes_table(result))
         warnings += result.modes.warnings
-    return Summary([heading, headline], table, [*notes, *(f"Warning: {text}" for text in warnings)], before)
+    lines = [heading, headline, *(prior if result.before_evidence else ())]
+    return Summary(lines, table, [*notes, *(f"Warning: {text}" for text in warnings)], before)
 
 
 def _tex_cell(text: str) -> str:
@@ -238,8 +266,11 @@ def as_latex(result: "Result") -> str:
         ["method", "Pf", "β", "calls"],
         [result.method, shown(result.pf), shown(result.beta), str(result.calls)],
     ]
+    if result.before_evidence:
+        totals.append(["before the evidence", shown(result.prior), _with_beta(result.prior)[1], "–"])
     tables = [Table("Value ± standard error", totals), Table("Derivatives", derivatives)]
     tables += [point.table() for point in result.design_points[:_SHOWN_POINTS]]
+    tables += [periods_table(result)] if result.cumulative else []
     tables += [modes_table(result)] if result.modes else []
     blocks = [f"% {tex_text(caption)}\n{latex_table(cells)}" for caption, cells in tables]
     warnings = [f"Warning: {tex_text(text)}\n" for text in (*result.warnings, *result.modes.warnings)]

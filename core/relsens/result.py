@@ -8,13 +8,13 @@ from functools import cached_property, wraps
 from itertools import chain, pairwise
 from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeVar
 
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from relsens import export
 from relsens.arithmetic import LikeItsValue
 from relsens.arrays import normal_pdf
 from relsens.caveats import Caveat
-from relsens.distributions.base import POSITIONS
+from relsens.distributions.base import POSITIONS, finite_number
 from relsens.errors import RelsensError, suggestion
 from relsens.formatting import for_console, with_error
 from relsens.physical.design_points import DesignPoint
@@ -114,6 +114,13 @@ class Estimate(LikeItsValue):
             return math.nan, math.nan
         return max(self.value - half, self.limits[0]), min(self.value + half, self.limits[1])
 
+    def as_beta(self) -> "Estimate":
+        """The reliability index −Φ⁻¹(Pf) of an estimate of Pf, with its error."""
+        beta = -float(ndtri(min(self.value, 1.0)))
+        density = float(normal_pdf(beta))
+        stderr = self.stderr / density if density > 0 else math.nan
+        return Estimate(beta, stderr, self.estimator, self.dof, -1.0)
+
     def __float__(self) -> float:
         return float(self.value)
 
@@ -161,6 +168,14 @@ class Fitted(NamedTuple):
 
     pf: Estimate
     warnings: Sequence[Caveat] = ()
+
+
+class Periods(dict[int, Estimate]):
+    """Pf by period, counted from 1. It is empty for a problem without time."""
+
+    def __missing__(self, period: object) -> Estimate:
+        known = f"The periods run from 1 to {len(self)}." if self else "The problem has no time."
+        raise KeyError(f"There is no period {period!r}. {known}")
 
 
 class Reader:
@@ -214,7 +229,7 @@ class Result:
     seed : int or None
         None if the run was given a generator.
     pf : Estimate
-        The failure probability.
+        The failure probability, given any evidence. With time, it is that of failing in any period.
     sensitivities : dict of Estimate
         dPf/dθ for each of `problem.keys`.
     calls : int
@@ -239,6 +254,13 @@ class Result:
         Values of the properties that are known already, as in a loaded result.
     compare_fitted : callable, optional
         Works out `fitted`.
+    before_evidence : Estimate or None
+        Pf without the evidence, for a problem that has some; see `prior`.
+    cumulative, annual : dict of Estimate
+        For a problem with time, by period from 1: the probability of having failed by its end, and that of
+        failing in it given survival until then. Both are 0 for periods that are known to have been survived.
+    prior_cumulative, prior_annual : dict of Estimate
+        The same before the evidence, for a problem that has both.
 
     Examples
     --------
@@ -267,6 +289,16 @@ class Result:
     reader: Reader = field(default=Reader(), compare=False)
     saved: Mapping[str, Any] = field(default_factory=dict, compare=False)
     compare_fitted: Callable[["Result"], Fitted | None] | None = field(default=None, compare=False)
+    before_evidence: Estimate | None = None
+    cumulative: Periods = field(default_factory=Periods)
+    annual: Periods = field(default_factory=Periods)
+    prior_cumulative: Periods = field(default_factory=Periods)
+    prior_annual: Periods = field(default_factory=Periods)
+
+    @property
+    def prior(self) -> Estimate:
+        """Pf before the evidence. It is `pf` itself for a problem that has none."""
+        return self.before_evidence or self.pf
 
     @_unless_saved
     def title(self) -> str:
@@ -308,10 +340,7 @@ class Result:
     @_unless_saved
     def beta(self) -> Estimate:
         """The generalised reliability index −Φ⁻¹(Pf)."""
-        beta = -float(ndtri(min(self.pf.value, 1.0)))
-        density = float(normal_pdf(beta))
-        stderr = self.pf.stderr / density if density > 0 else math.nan
-        return Estimate(beta, stderr, self.pf.estimator, self.pf.dof, -1.0)
+        return self.pf.as_beta()
 
     @_unless_saved
     def beta_sensitivities(self) -> dict[str, Estimate]:
@@ -465,6 +494,54 @@ class Result:
                 )
             )
         return Verdict(order, warnings)
+
+    def target_reached(
+        self, *, beta: float | None = None, pf: float | None = None, annual: bool = False
+    ) -> "Verdict[int | None]":
+        """The first period in which Pf has risen to a target, or β has fallen to it.
+
+        Parameters
+        ----------
+        beta, pf : float
+            The target. Give either.
+        annual : bool
+            Whether it is a target for the annual Pf, and not for the cumulative one.
+
+        Returns
+        -------
+        Verdict
+            Its `value` is None if no period reaches the target. Its `warnings` give the range of periods
+            that the error of sampling leaves open, if that holds more than two.
+
+        Examples
+        --------
+        >>> import relsens as rs
+        >>> problem = rs.Problem(
+        ...     variables={"S": rs.Normal(mean=0, std=1)},
+        ...     limit_state="5 - t/4 - S",
+        ...     time={"periods": 10, "renewed": ["S"]},
+        ... )
+        >>> rs.estimate(problem, rng=0).target_reached(beta=3.6, annual=True).value
+        6
+        """
+        if not (periods := self.annual if annual else self.cumulative):
+            raise RelsensError("The problem has no time, so there are no periods in which to reach a target.")
+        if (beta is None) == (pf is None):
+            raise RelsensError("Give the target either as beta=, such as 3.8, or as pf=, such as 1e-4.")
+        target = float(ndtr(-finite_number(beta, "beta"))) if pf is None else finite_number(pf, "pf")
+        if not 0 < target < 1:
+            raise RelsensError(f"The target must be a probability between 0 and 1, not {target:g}.")
+        ends = {period: (*item.interval(), item.value) for period, item in periods.items()}
+        latest, earliest, found = (
+            next((period for period, own in ends.items() if own[place] >= target), None) for place in range(3)
+        )
+        if earliest is None or (latest is not None and latest - earliest <= 1):
+            return Verdict(found, [])
+        until = f"as late as {latest}" if latest else f"not within the {len(periods)} periods"
+        finding = (
+            f"Within the error of sampling, the target is reached as early as period {earliest}, or {until}."
+        )
+        return Verdict(found, [Caveat("undecided", finding, "More samples narrow that.", ())])
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with None for what is not a finite number."""

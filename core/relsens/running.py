@@ -8,7 +8,7 @@ from typing import Any
 from relsens.answers.assembly import assemble
 from relsens.answers.fitted import with_fitted
 from relsens.arrays import reuse_freed_memory
-from relsens.base import Method, Progress, Seed, drive, seeded
+from relsens.base import Method, Progress, Seed, drive, objection_to_extras, seeded
 from relsens.checks.review import reviewed
 from relsens.errors import SettingsError, suggestion
 from relsens.external.dispatch import Dispatch
@@ -64,12 +64,16 @@ def estimate(
             f"estimate needs a Problem, not a {type(problem).__name__}; see relsens.load and relsens.example."
         )
     chosen = as_method(method)
-    if objection := chosen.objection(problem):
+    if objection := chosen.objection(problem) or objection_to_extras(type(chosen), problem):
         raise SettingsError(objection, "method")
     seed, generator = seeded(0 if rng is None and store is not None else rng)
     reuse_freed_memory()
     started = time.perf_counter()
     with Dispatch(executor, store, progress) as dispatch:
+        if problem.extras:
+            from relsens.updating.run import updated  # most runs need not load it
+
+            return with_fitted(updated(problem, chosen, seed, generator, dispatch, started), estimate)
         model = dispatch.model_of(problem)
         with model.budget(chosen.call_limit - model.calls):
             findings = drive(chosen.steps(model, generator), dispatch.report)

@@ -44,6 +44,8 @@ class PageState(param.Parameterized):
     """What the page opens on until the visitor picks a problem; None for a page with a model of its own."""
     dimensions: ClassVar[tuple[int, float]] = (1, math.inf)
     """The fewest and the most variables that the page can draw."""
+    takes_evidence: ClassVar[bool] = False
+    """Whether the page can show a problem with evidence or time."""
     controls: ClassVar[Sequence[str]] = ("problem",)
     main_controls: ClassVar[Sequence[str]] = ()
     """Those of `controls` that stay in view on a phone. The default is the first slider or component."""
@@ -160,6 +162,8 @@ class PageState(param.Parameterized):
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
         """Why the page cannot show `problem`, as a sentence; None if it can."""
+        if problem.extras and not cls.takes_evidence:
+            return f"This lesson cannot take a problem with {problem.extras}; the workbench can."
         fewest, most = cls.dimensions
         if fewest <= problem.dimension <= most:
             return None

@@ -55,6 +55,8 @@ def of(problem: Problem, structure: Structure | None = None) -> str:
         _table("Random variables", ("Distribution", "Given by"), variables, meanings)
         + _note("Correlations: " + _some(pairs, _MOST_ROWS) if pairs else "")
         + _table("Design parameters", ("Value",), parameters, meanings)
+        + _note(_time(problem))
+        + _note(f"Evidence: {_some([*map(_evidence, problem.given)], _MOST_ROWS)}." if problem.given else "")
     )
     return (
         f'<section class="statement" aria-label="The problem"><div class="model">'
@@ -79,6 +81,23 @@ def _limit_state(problem: Problem, structure: Structure) -> str:
     if isinstance(state, Formula):
         return words + text.tex(to_latex(state))
     return words if structure.failure else words + _note("Here g is computed by a model, and has no formula.")
+
+
+def _time(problem: Problem) -> str:
+    if (timeline := problem.timeline) is None:
+        return ""
+    renewed = (
+        f", each with a new draw of {', '.join(timeline.renewed[:_MOST_ROWS])}" if timeline.renewed else ""
+    )
+    return f"g is checked in the periods t = 1 to {timeline.periods:,}{renewed}."
+
+
+def _evidence(entry: Mapping[str, Any]) -> str:
+    cells = {key: _value(item) for key, item in entry.items()}
+    if "survived" in cells:
+        return f"no failure in the first {cells['survived']} periods"
+    words = cells.get("event") or "{measured} was measured as {value} ± {std}".format(**cells)
+    return f"{words} at t = {cells['at']}" if "at" in cells else words
 
 
 def _stated(variable: Distribution) -> str:

@@ -85,6 +85,7 @@ CASES = {
         lambda: PLANE.replace(variables={**gallery.AB, "a": rs.Normal(mean=1, cov=10)}),
         ("pf",),
     ),
+    "unlikely-evidence": (lambda: run(PLANE.replace(given=[{"event": "b > 4"}]), "auto"), ("pf",)),
     "unused-setting": (lambda: run(PLANE, rs.MonteCarlo(target_cov=0.001)), ()),
     "other": (lambda: run(PLANE, Wordy()), ("pf",)),
 }

@@ -50,9 +50,19 @@ class RunReader(Reader):
 
 
 def assemble(
-    problem: Problem, method: Method, seed: int | None, model: Model, findings: Findings, started: float
+    problem: Problem,
+    method: Method,
+    seed: int | None,
+    model: Model,
+    findings: Findings,
+    started: float,
+    *,
+    has_modes: bool = True,
 ) -> Result:
-    """The result of a run that began at the time `started`, by `time.perf_counter`."""
+    """The result of a run that began at the time `started`, by `time.perf_counter`.
+
+    Without `has_modes`, it offers no probabilities of a system's failure modes.
+    """
     unused, missing = (
         Estimate(0.0, 0.0 * findings.pf.stderr, "not in g"),
         Estimate(math.nan, math.nan, "none"),
@@ -78,5 +88,5 @@ def assemble(
         seconds=time.perf_counter() - started,
         details=findings.details,
         failed_calls=model.counter.failed_calls,
-        reader=RunReader(found, mode_names),
+        reader=RunReader(found, mode_names if has_modes else ()),
     )

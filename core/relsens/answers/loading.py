@@ -14,11 +14,11 @@ from scipy.special import ndtri, stdtrit
 
 from relsens.caveats import Caveat, as_caveat
 from relsens.errors import ProblemError, RelsensError
-from relsens.export import FORMAT
+from relsens.export import FORMAT, PERIODS
 from relsens.files.problem_file import loads
 from relsens.physical.design_points import DesignPoint
 from relsens.problem.problem import Problem
-from relsens.result import Estimate, Fitted, Modes, Reader, Result, Step
+from relsens.result import Estimate, Fitted, Modes, Periods, Reader, Result, Step
 from relsens.text import PathLike, decode, read_bytes
 
 _MOST_BYTES = 500_000_000
@@ -242,7 +242,33 @@ def _result(data: Any, folder: Path, allow_code: bool) -> Result:
         version=file.get("version", str, ""),
         reader=_FileReader(text),
         saved=saved,
+        before_evidence=_estimate(file.part("prior"), number) if data.get("prior") is not None else None,
+        **_periods(file, number, problem),
     )
+
+
+def _periods(file: _Object, file_format: int, problem: Problem | None) -> dict[str, Any]:
+    found = {
+        name: Periods(
+            (
+                period,
+                _estimate(_Object(file.checked(item, dict, name), f"{name}[{period - 1}]."), file_format),
+            )
+            for period, item in enumerate(file.get(name, list, []), 1)
+        )
+        for name in PERIODS
+    }
+    if problem is not None and problem.given and file.data.get("prior") is None:
+        raise RelsensError("The result lacks prior, although its problem has evidence.")
+    stated = (
+        problem.timeline.periods if problem is not None and problem.timeline else len(found["cumulative"])
+    )
+    for name, own in found.items():
+        if len(own) != stated and (own or not name.startswith("prior")):
+            raise RelsensError(
+                f"{name} must have an entry for each of the {stated} periods; it has {len(own)}."
+            )
+    return found
 
 
 def _in_order(point: DesignPoint, problem: Problem) -> DesignPoint:

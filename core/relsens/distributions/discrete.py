@@ -35,7 +35,7 @@ class Discrete(Distribution):
     """
 
     family, forms, optional = "discrete", (("values", "probabilities"),), ()
-    law: "_DiscreteLaw"
+    law: "DiscreteLaw"
     __signature__ = keyword_signature(("values", "probabilities", "unit", "size"))
 
     def __init__(
@@ -69,7 +69,7 @@ class Discrete(Distribution):
                 f"probabilities must not be negative, and must add up to 1; their sum is {math.fsum(shares):.8g}."
             )
         self.given = {"values": places, "probabilities": shares}
-        self.law = _DiscreteLaw(np.array(places), np.array(shares))
+        self.law = DiscreteLaw(np.array(places), np.array(shares))
         self.steps, self.is_constant = self.law.steps, len(self.law.values) == 1
 
     @classmethod
@@ -96,7 +96,7 @@ class Discrete(Distribution):
         return 0.0
 
 
-class _DiscreteLaw(Law):
+class DiscreteLaw(Law):
     def __init__(self, values: Array, probabilities: Array) -> None:
         possible = probabilities > 0
         self.values, places = np.unique(values[possible], return_inverse=True)

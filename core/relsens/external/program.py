@@ -144,6 +144,14 @@ class Program(Function):
                 raise ProblemError(f"The placeholder {slot[0]} is not valid: {error}.", "model") from None
         return used
 
+    def bare(self) -> "Program":
+        """The same program, with its output in place of g."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), formula=Formula("output"), function=copy._run)
+        if self.identity is not None:  # a store must not take the outputs for values of g
+            copy.identity = f"{self.identity}, its output"
+        return copy
+
     def _run(self, /, **point: Any) -> float:
         if self.work is not None:
             self.work.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 from relsens.errors import ProblemError, suggestion
 from relsens.external.program import Program
@@ -33,7 +33,9 @@ class FileModel(Function):
 
 
 class _FileProgram(Program, FileModel):
-    pass
+    def bare(self) -> Program:
+        stated = {"identity": f"{self.identity}, its output"} if self.identity is not None else {}
+        return cast(Program, from_table(self.table | stated | {"formula": "output"}, self.folder))
 
 
 def from_table(table: Any, folder: Path) -> Function:

@@ -24,7 +24,7 @@ FORMAT = 1
 
 _KEYS = (
     "format", "title", "source", "limit_state", "model", "dynamics", "on_error", "expressions",
-    "parameters", "variables", "correlation", "level", "reference",
+    "parameters", "variables", "correlation", "level", "time", "given", "reference",
 )  # fmt: skip
 
 
@@ -182,6 +182,8 @@ def _problem(text: str, folder: Path | None, allow_code: bool) -> Problem:
         "variables": variables,
         "correlations": correlations,
         "levels": levels_of(document),
+        "given": document.get("given", []),
+        "time": document.get("time"),
         "reference": _reference(toml.table(document.get("reference", {}), "reference")),
     }
     return Problem(**(arguments | _limit_state(document, folder, allow_code)))
@@ -274,7 +276,11 @@ def _limit_state(document: Mapping[str, Any], folder: Path | None, allow_code: b
                 "model",
             )
         return {"limit_state": from_table(document["model"], folder)}
-    if surplus := [key for key in ("variables", "expressions", "correlation", "level") if key in document]:
+    if surplus := [
+        key
+        for key in ("variables", "expressions", "correlation", "level", "time", "given")
+        if key in document
+    ]:
         raise ProblemError(f"A file with [dynamics] has no [{surplus[0]}].", surplus[0])
     from relsens.files.dynamics import problem_arguments
 
@@ -306,6 +312,8 @@ def _document(problem: Problem, folder: Path) -> dict[str, Any]:
             for pair, item in problem.correlations.items()
         ],
         "level": [_level_entry(level, problem.expressions) for level in problem.levels],
+        "time": problem.time or {},
+        "given": problem.given,
         "reference": reference,
     }
 
@@ -320,6 +328,8 @@ def _dynamics(problem: Problem) -> dict[str, Any]:
             "in the file's [model] table.",
             "limit_state",
         )
+    if problem.extras:
+        raise ProblemError(f"A file with [dynamics] cannot hold {problem.extras}.", "dynamics")
     return dynamics.to_table(problem)
 
 

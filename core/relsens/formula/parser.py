@@ -48,7 +48,14 @@ class Graph:
     graph holds all expressions, so that each is checked; that of any other `field` only those that it uses.
     """
 
-    def __init__(self, text: str, expressions: Mapping[str, str], field: str = "limit_state") -> None:
+    def __init__(
+        self,
+        text: str,
+        expressions: Mapping[str, str],
+        field: str = "limit_state",
+        *,
+        is_condition: bool = False,
+    ) -> None:
         is_limit_state = field == "limit_state"
         check_texts(text, expressions if is_limit_state else {}, field)
         self.nodes: list[Node] = []
@@ -59,7 +66,7 @@ class Graph:
         self._index: dict[Node, int] = {}
         self._open: list[str] = []
         self._depths: dict[str, int] = {}
-        self.root = _Parser(self, text, field, 0).formula()
+        self.root = _Parser(self, text, field, 0).formula(is_condition=is_condition)
         for name in expressions if is_limit_state else ():
             self.resolve(name, "expressions", 0)
 
@@ -216,14 +223,16 @@ class _Parser:
             message = f"it nests more than {limits.FORMULA_NESTING} levels deep."
             raise self._error(message, self.tokens[self.next].position)
 
-    def formula(self) -> int:
+    def formula(self, *, is_condition: bool = False) -> int:
         if len(self.tokens) == self.next + 1:
             raise ProblemError("The formula is empty.", self.field)
-        node = self._sum()
+        node = self._condition() if is_condition else self._sum()
         if self.tokens[self.next].kind != "end":
             raise self._unexpected("an operator")
-        if self._is_condition(node):
-            raise self._error(_MISPLACED_CONDITION, 0)
+        if self._is_condition(node) != is_condition:
+            raise self._error(
+                "an event is a comparison, as in R > 100." if is_condition else _MISPLACED_CONDITION, 0
+            )
         return node
 
     def _condition(self) -> int:

@@ -79,7 +79,7 @@ class ActiveLearning(Method):
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
         if problem.dimension <= MOST_DIMENSIONS:
-            return None
+            return super().objection(problem)
         return (
             f"Active learning takes at most {MOST_DIMENSIONS} random variables, and this problem has "
             f"{problem.dimension:,}. Use line sampling or subset simulation."

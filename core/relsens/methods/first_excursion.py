@@ -91,7 +91,7 @@ class FirstExcursion(Method):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
-        return objection(problem)
+        return super().objection(problem) or objection(problem)
 
     def steps(self, model: Model, rng: np.random.Generator) -> Steps:
         regions = yield from _regions(model.problem, 0.0)

@@ -113,8 +113,8 @@ class Multilevel(ParticleMethod):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
-        if problem.levels:
-            return None
+        if problem.levels or problem.extras:
+            return super().objection(problem)
         return (
             "The multilevel method needs cheaper approximations of the limit state, and the problem has "
             "none. Add levels, or use moving particles."

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from relsens.arrays import Array, Inputs, even_points, has_nan
 from relsens.caveats import Caveat
-from relsens.errors import UndefinedError
+from relsens.errors import SettingsError, UndefinedError
 from relsens.formatting import percent
 from relsens.limit_states.base import LimitState
 from relsens.limit_states.calling import ON_ERROR_HINT, point_count, select
@@ -29,6 +29,15 @@ class Evaluator:
     problem: Problem
     limit_state: LimitState
     counter: Counter = field(default_factory=Counter)
+
+    def __post_init__(self) -> None:
+        # Every method, study and plot looks at g through this class, so none can ignore evidence or time.
+        if self.problem.extras:
+            raise SettingsError(
+                f"This analysis cannot take a problem with {self.problem.extras}; estimate, sweep, optimize and "
+                "calibrate can, by the method 'auto'. problem.replace(given=[]) drops the evidence.",
+                "problem",
+            )
 
     @cached_property
     def dimension(self) -> int:

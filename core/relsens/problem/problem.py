@@ -21,7 +21,10 @@ from relsens.formula.parser import check_texts
 from relsens.limit_states.base import Level, LimitState
 from relsens.limit_states.formula import Formula
 from relsens.limit_states.function import Function
+from relsens.limit_states.runs import FinishedRuns
 from relsens.problem import traps
+from relsens.problem.evidence import NO_EVIDENCE, Scope, check_lasting
+from relsens.problem.timeline import PERIOD, Period, Timeline
 
 ON_ERROR = ("stop", "fail", "safe", "skip")
 
@@ -53,6 +56,12 @@ class Problem:
         By pair of names: a Pearson correlation, as in `{("R", "S"): 0.3}`, or a `Correlation` or its keywords.
     levels : sequence of Level, optional
         Cheaper approximations of the limit state, coarsest first, with costs relative to it.
+    given : sequence of mapping, optional
+        Evidence, on which Pf is conditional: `{"event": "R > 100"}`, `{"measured": "R", "value": 95, "std": 5}`
+        or `{"survived": 30}`. With `time`, `"at"` says in which period an event or a value was observed.
+    time : mapping, optional
+        As in `{"periods": 50, "renewed": ["S"]}`. g is checked at `t` = 1 … 50, each time with a new draw of the
+        renewed variables, and Pf is the probability of failing in any period.
     on_error : {"stop", "fail", "safe", "skip"}
         What a call means that raises, times out or gives NaN: the run stops, the structure has failed, it
         is safe, or the crash is unrelated to the outcome.
@@ -86,6 +95,8 @@ class Problem:
         gradient: Callable[..., Any] | None = None,
         correlations: Mapping[tuple[str, str], float | Correlation | Mapping[str, Any]] | None = None,
         levels: Sequence[Level] = (),
+        given: Sequence[Mapping[str, Any]] = (),
+        time: Mapping[str, Any] | None = None,
         on_error: str = "stop",
         title: str = "",
         source: str = "",
@@ -102,15 +113,35 @@ class Problem:
         self.on_error = on_error
         self.title, self.source = str(title), str(source)
         self.limit_state = _as_limit_state(limit_state, expressions, gradient)
-        self._expressions = _checked_expressions(expressions or {}, self.limit_state, self._variables)
+        has_formulas = bool(given) or _has_formulas(self._variables)
+        self._expressions = _checked_expressions(expressions or {}, self.limit_state, has_formulas)
+        self.timeline, self.evidence, variables = None, NO_EVIDENCE, self._variables
+        if time is not None:
+            self.timeline = Timeline.checked(time, variables, [*self._parameters, *self._expressions])
+            variables = variables | {PERIOD: Period(self.timeline.periods)}
         self.levels = _checked_levels(levels or (), expressions)
-        sizes = {name: marginal.size for name, marginal in self._variables.items()}
+        sizes = {name: marginal.size for name, marginal in variables.items()}
         states: list[Any] = [self.limit_state, *(level.limit_state for level in self.levels)]
         self.used = frozenset().union(*(state.bind(sizes, self._parameters) for state in states))
-        self._variables, dependence = joint_distribution(
-            self._variables, self._parameters, self._expressions, self._correlations
+        variables, dependence = joint_distribution(
+            variables, self._parameters, self._expressions, self._correlations
         )
-        self.transform = Transform(self._variables, dependence, self.used)
+        self._variables = {name: variables[name] for name in self._variables}
+        if isinstance(self.limit_state, FinishedRuns) and (given or time):
+            raise ProblemError(
+                "A table of finished runs cannot take evidence or time, which need new calls of the model. "
+                "State the model as a formula, a function or a program.",
+                "given" if given else "time",
+            )
+        if given:
+            has_outputs = isinstance(self.limit_state, Function)
+            scope = Scope(self._variables, self._parameters, self._expressions, self.timeline, has_outputs)
+            self.evidence = scope.evidence(given)
+            self.used |= self.evidence.names
+        if self.timeline is not None:
+            self.timeline.check_dependence(dependence.rules, self._correlations)
+            check_lasting(self.evidence, self.timeline.changing(dependence.rules))
+        self.transform = Transform(variables, dependence, self.used)
         if not self.transform.dimension:
             raise ProblemError("The limit state uses none of the random variables.", "limit_state")
         self._reference = self._checked_reference(reference or {})
@@ -136,6 +167,22 @@ class Problem:
         return MappingProxyType(
             {pair: item if item.rho is None else item.rho for pair, item in self._correlations.items()}
         )
+
+    @property
+    def given(self) -> list[dict[str, Any]]:
+        """The entries of the evidence, as the constructor takes them."""
+        return [dict(entry) for entry in self.evidence.entries]
+
+    @property
+    def time(self) -> dict[str, Any] | None:
+        """The periods and the renewed variables, as the constructor takes them; None without time."""
+        return None if self.timeline is None else self.timeline.keywords
+
+    @property
+    def extras(self) -> str:
+        """ "evidence", "time" or "evidence and time", for a message. It is empty for an ordinary problem."""
+        parts = {"evidence": self.evidence.entries, "time": self.timeline}
+        return " and ".join(word for word, part in parts.items() if part)
 
     @property
     def reference(self) -> Mapping[str, Reference]:
@@ -175,6 +222,7 @@ class Problem:
         graphs += [self.limit_state.graph] if isinstance(self.limit_state, Formula) else []
         return (
             *traps.angle_warnings(graphs, self._variables),
+            *traps.equality_warnings(graphs, self._variables),
             *traps.cov_warnings(self._variables),
             *self._held_stds.values(),
             *traps.jump_warnings(self.transform.jumping),
@@ -186,6 +234,7 @@ class Problem:
         return (
             *traps.truncation_notes(self._variables),
             *traps.summary_notes(self._variables),
+            *traps.correlated_cut_notes(self._variables, self._correlations),
             *traps.dependence_notes(self._correlations),
         )
 
@@ -213,6 +262,8 @@ class Problem:
             "parameters",
             "correlations",
             "levels",
+            "given",
+            "time",
             "on_error",
             "title",
             "source",
@@ -227,7 +278,7 @@ class Problem:
             arguments |= {"limit_state": state.text, "expressions": self._expressions}
             if "expressions" in changes:
                 arguments["levels"] = [_as_text(level, state.expressions) for level in self.levels]
-        elif _has_formulas(changes.get("variables", self._variables)):
+        elif _has_formulas(changes.get("variables", self._variables)) or changes.get("given", self.given):
             brings_its_own = isinstance(new := changes.get("limit_state"), Formula) and new.expressions
             arguments["expressions"] = None if brings_its_own else self._expressions
         copy = Problem(**(arguments | changes))
@@ -329,13 +380,15 @@ class Problem:
     def _identity(self) -> tuple[Any, ...]:
         """All that decides a result; the title, source and reference do not."""
         groups = (self._variables, self._parameters, self._correlations)
-        shared = sorted(self._expressions.items()) if self.transform.rules else []
+        shared = sorted(self._expressions.items()) if self.transform.rules or self.given else []
         return (
             *(tuple(group.items()) for group in groups),
             shared,
             self.limit_state,
             self.levels,
             self.on_error,
+            self.given,
+            self.timeline,
         )
 
     def __eq__(self, other: object) -> bool:
@@ -351,6 +404,8 @@ class Problem:
             "parameters": self._parameters,
             "correlations": dict(self.correlations),
             "limit_state": self.limit_state,
+            "given": self.given,
+            "time": self.time,
         }
         return f"Problem({', '.join(f'{name}={value!r}' for name, value in parts.items() if value)})"
 
@@ -419,12 +474,12 @@ def _has_formulas(variables: Any) -> bool:
     )
 
 
-def _checked_expressions(expressions: Any, state: LimitState, variables: Mapping[str, Any]) -> dict[str, str]:
-    """Those that the variables' formulas may use: the limit state's own, if it has any."""
+def _checked_expressions(expressions: Any, state: LimitState, has_formulas: bool) -> dict[str, str]:
+    """Those that the formulas of the variables and the evidence may use: the limit state's own, if it has any."""
     own = state.expressions if isinstance(state, Formula) else {}
     if not expressions or expressions == own:
         return own
-    if own or not _has_formulas(variables):
+    if own or not has_formulas:
         raise ProblemError(
             "expressions go with a limit state, or a distribution's parameter, that is a formula in quotes.",
             "expressions",

@@ -7,6 +7,7 @@ from relsens.dependence.correlation import DEFAULT_DF, Correlation
 from relsens.distributions.base import Distribution
 from relsens.distributions.stated import StatedDistribution
 from relsens.formatting import listed
+from relsens.formula.operations import CONDITIONS
 from relsens.formula.parser import Graph
 
 _DEGREES = ("deg", "deg.", "degree", "degrees", "°", "º", "grad")
@@ -58,6 +59,57 @@ def _unconverted(graph: Graph, angles: set[str], functions: Iterable[str]) -> li
         elif not held and (has_factor or operation in ("radians", "degrees")):
             converting.add(index)
     return found
+
+
+def equates_continuous(graph: Graph, variables: Mapping[str, Distribution]) -> bool:
+    """Whether the formula tests with == a quantity that takes no value with a probability above zero."""
+    continuous: set[int] = set()
+    for index in graph.needed_by(graph.root):
+        operation, arguments, leaf = graph.nodes[index]
+        are_continuous = [argument in continuous for argument in arguments[operation == "where" :]]
+        if operation == "==" and any(are_continuous):
+            return True
+        if (variable := variables.get(str(leaf))) is not None:
+            is_continuous = variable.steps is None and not variable.is_constant
+        elif operation in ("min", "max", "where"):  # a constant branch is taken with some probability
+            is_continuous = all(are_continuous)
+        else:
+            is_continuous = any(are_continuous) and operation not in (*CONDITIONS, "sign", "floor", "ceil")
+        if is_continuous:
+            continuous.add(index)
+    return False
+
+
+def equality_warnings(graphs: Sequence[Graph], variables: Mapping[str, Distribution]) -> list[Caveat]:
+    """Where == stands between continuous quantities, as in an attempt to state a measurement."""
+    if not any(equates_continuous(graph, variables) for graph in graphs):
+        return []
+    return [
+        Caveat(
+            "suspect-input",
+            "A formula tests with == whether two continuous quantities are equal, which they never are.",
+            'If this stands for a measurement, state it under [[given]], as in measured = "R", value = 95, std = 5.',
+        )
+    ]
+
+
+def correlated_cut_notes(
+    variables: Mapping[str, Distribution], pairs: Collection[tuple[str, str]]
+) -> list[str]:
+    """Where a cut could be meant as an observation, which it does not pass on to a correlated variable."""
+    return [
+        f"The cut on {name} changes only its own distribution, and tells nothing about {other}, although the two "
+        f'are correlated. If it stands for a proof load or an inspection, write [[given]] with event = "{name} > …" '
+        "instead."
+        for pair in pairs
+        for name, other in (pair, pair[::-1])
+        if _is_cut(variables[name])
+    ]
+
+
+def _is_cut(variable: Distribution) -> bool:
+    is_truncated = getattr(variable, "family", "") == "truncated-normal"
+    return is_truncated or (isinstance(variable, StatedDistribution) and variable.is_cut)
 
 
 def cov_warnings(variables: Mapping[str, Distribution]) -> list[Caveat]:

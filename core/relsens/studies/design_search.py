@@ -42,7 +42,9 @@ class DesignSearch:
         self.path, self._accepted = list[Trial](), list[Array]()
         self._undefined: set[bytes] = set()
         # A surrogate's β scatters by its error from design to design, and a smaller step would chase that noise.
-        self._is_rough = [isinstance(method, ActiveLearning) for method in self.runs.methods]
+        # So does that of a problem with evidence or time, whose sampling density is found anew each time.
+        pairs = zip(self.runs.methods, self.space.problems, strict=True)
+        self._is_rough = [isinstance(method, ActiveLearning) or bool(item.extras) for method, item in pairs]
         self.is_priced = np.isin(np.arange(len(self.targets)), list(self.cost.risks.values()))
         """For each problem, whether the cost holds its Pf."""
 

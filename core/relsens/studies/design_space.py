@@ -32,6 +32,8 @@ _ON_CONSTRAINT = 1e-8  # how far beyond a constraint x may lie
 
 def smooth_method(problem: Problem, samples: int = 512) -> Method:
     """A method whose β, for a fixed seed, is a smooth function of the design."""
+    if problem.extras:  # no method is smooth here, so the search allows for its noise
+        return Auto(target_cov=0.01)
     if FirstExcursion.objection(problem) is None:
         return FirstExcursion(samples=samples)
     lines = LineSampling(samples=samples, points="sobol")

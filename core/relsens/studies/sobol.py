@@ -173,6 +173,10 @@ def sobol_indices(
     if isinstance(samples, bool) or not (isinstance(samples, numbers.Real) and 20 <= samples <= 10**7):
         raise SettingsError(f"samples must be a number from 20 to 10,000,000, not {samples!r}.", "samples")
     seed, generator = seeded(0 if rng is None and store is not None else rng)
+    if extras := getattr(problem.problem if isinstance(problem, Result) else problem, "extras", ""):
+        raise SettingsError(
+            f"Sobol' indices cannot take a problem with {extras}. The derivatives of estimate can."
+        )
     if isinstance(problem, Result):
         if method is not None:
             raise SettingsError("A result has its method already. Give a problem, or no method.", "method")

@@ -22,6 +22,7 @@ from relsens_dashboard.charts import (
     space,
     splitting,
     sweeps,
+    timeline,
     width_and_samples,
 )
 from relsens_dashboard.charts.marks import TOOLS, Look
@@ -46,6 +47,7 @@ __all__ = [
     "limit_state",
     "modes",
     "moves",
+    "over_time",
     "point_sets",
     "points",
     "probability_paper",
@@ -74,6 +76,7 @@ samples = for_both_backends(space.samples)
 crossings = for_both_backends(space.crossings)
 point_sets = for_both_backends(even_points.point_sets)
 sweep = for_both_backends(sweeps.sweep)
+over_time = for_both_backends(timeline.over_time)
 tangents = for_both_backends(sweeps.tangents)
 turning = for_both_backends(sweeps.turning)
 smoothing = for_both_backends(kernel_width.smoothing)

@@ -104,6 +104,8 @@ class Design(Lesson):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
+        if objection := super().objection(problem):
+            return objection
         return "A design plane needs two parameters on which g depends." if len(_keys(problem)) < 2 else None
 
     @staticmethod

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,7 +15,9 @@ from relsens.formula.operations import CONSTANTS
 from relsens.formula.parser import Graph
 from relsens.limit_states.formula import Formula
 from relsens.problem.problem import Problem
+from relsens.problem.timeline import PERIOD
 from relsens_dashboard.pages.workbench.correlations import correlation_of, correlation_row
+from relsens_dashboard.pages.workbench.evidence import given_of, given_row, time_of, time_row
 from relsens_dashboard.pages.workbench.variables import Row, cell_text, marginal_of, read_cell, row_of
 
 MOST_ROWS = 150
@@ -38,9 +40,11 @@ SECTIONS = {
     "expressions": Section("expression", "expression", "formula"),
     "correlation": Section("correlation"),
     "level": Section("level"),
+    "time": Section("time", first_value="periods"),
+    "given": Section("evidence", first_value="formula"),
 }
 NAMED = [name for name, section in SECTIONS.items() if section.defines]
-_CHOSEN = ("distribution", "form", "open")
+_CHOSEN = ("distribution", "form", "open", "kind")
 """The cells that are filled even in a row in which nothing was typed."""
 
 Cells = dict[str, list[Row]]
@@ -64,6 +68,8 @@ def cells_of(problem: Problem) -> Cells:
             {"name": name, "value": cell_text(value)} for name, value in problem.parameters.items()
         ],
         "correlation": [correlation_row(a, b, stated) for (a, b), stated in problem.correlations.items()],
+        "time": [time_row(problem.time)] if problem.time else [],
+        "given": [given_row(entry) for entry in problem.given],
         "level": [
             {"formula": state.text, "cost": cell_text(cost)}
             for state, cost in levels
@@ -131,6 +137,8 @@ class _Reader:
         self.draft, self.found = draft, Reading()
         self.places: dict[str, str] = {}
         """The row that defines each name."""
+        self.entries: dict[str, str] = {}
+        """The row of each entry of the evidence, by the field that an error names."""
 
     @contextmanager
     def _at(self, place: str) -> Iterator[None]:
@@ -139,7 +147,8 @@ class _Reader:
         except ProblemError as error:
             section, _, name = (error.field or "").partition(".")
             named = self.places.get(name) or (section if section in SECTIONS else "limit_state")
-            self.found.errors.setdefault(place or named, str(error))
+            named, message = self.entries.get(error.field or "", named), str(error)
+            self.found.errors.setdefault(place or named, message.removeprefix(f"Entry {name} of given: "))
             self.found.culprits.add(f"{place}/{error.field}")
 
     def _rows(self, section: str, read: Callable[[Row], Any]) -> dict[int, Any]:
@@ -188,6 +197,7 @@ class _Reader:
         }
         expressions = named("expressions", self._rows("expressions", _formula))
         arguments["expressions"] = expressions
+        arguments |= self._time_and_evidence(expressions)
         for index, marginal in self.found.marginals.items():
             self._check_formulas(f"variables/{index}", marginal, expressions)
         if not self.draft.is_formula:
@@ -201,6 +211,23 @@ class _Reader:
             "limit_state": formula.text,
             "levels": levels_of({"level": list(levels.values()), "expressions": expressions}),
         }
+
+    def _time_and_evidence(self, expressions: Mapping[str, str]) -> dict[str, Any]:
+        time = next(iter(self._rows("time", time_of).values()), None)
+        if self.draft.cells["time"]:
+            self.places.setdefault(PERIOD, "time/0")
+            if time is None:
+                self.found.errors.setdefault("time/0", "Enter the periods.")
+        given = self._rows("given", given_of)
+        for number, (index, entry) in enumerate(given.items(), 1):
+            self.entries[f"given.{number}"] = place = f"given/{index}"
+            names: list[str] = []
+            for key, text in entry.items():
+                if isinstance(text, str) and self.draft.is_formula:  # a model's outputs need no row
+                    with suppress(ProblemError):  # the problem itself will say what is wrong
+                        names += self._undefined(Graph(text, expressions, key, is_condition=key == "event"))
+            self.found.undefined[place] = list(dict.fromkeys(names))
+        return {"time": time, "given": list(given.values())}
 
     def _undefined(self, graph: Graph) -> list[str]:
         leaves = (str(node.leaf) for node in graph.nodes if node.operation == "name")

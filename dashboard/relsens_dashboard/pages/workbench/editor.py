@@ -224,6 +224,8 @@ class Editor:
 
     def _change_rows(self, verb: str, section: str, detail: str) -> None:
         rows = self.draft.cells[section]
+        if verb == "add" and section == "time" and rows:
+            return
         if verb == "open":
             row = rows[_index(detail)]
             row["open"] = "" if row.get("open") else "yes"
@@ -241,6 +243,11 @@ class Editor:
             rows.append(new_row(detail) if section == "variables" else {"name": detail})
             if section == "correlation":
                 rows[-1], first = self._free_pair(), "rho"
+            elif section in ("time", "given"):
+                rows[-1], first = (
+                    {"kind": "event"} if section == "given" else {},
+                    SECTIONS[section].first_value,
+                )
             self._focus = f"{section}/{len(rows) - 1}/{first}"
 
     def _free_pair(self) -> dict[str, str]:

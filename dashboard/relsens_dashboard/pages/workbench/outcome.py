@@ -72,6 +72,8 @@ def compute(
 
 def _against_sobol(result: Result) -> str:
     problem = result.problem
+    if problem.extras:
+        return f"There are no Sobol’ indices for a problem with {problem.extras}."
     if len(problem.variables) == 1:
         return ""
     if not 0 < result.pf.value < 1:

@@ -24,6 +24,7 @@ from relsens_dashboard.pages.workbench.plots import CHARTS
 
 _FILES = {"CSV": ".csv", "JSON": ".json", "LaTeX": ".tex", "Report": ".html"}
 _MOST_CHOICES = 200
+_SPANS = {"cumulative": "cumulative β", "annual": "annual β"}
 
 
 def _keys(page: "Workbench") -> dict[str, str]:
@@ -41,12 +42,12 @@ class Workbench(Lesson):
     symbols = r"It is the change of Pf in per cent, for 1% more of a parameter $\theta$."
     example = "cantilever-yield"
     controls = (
-        *("problem", "target", "solving", "method", "method.target_cov", "method.samples"),
+        *("problem", "target", "span", "solving", "method", "method.target_cov", "method.samples"),
         *("along", "sweep_from", "sweep_to", "pinning", "downloads"),
     )
     main_controls = ("method",)
     more = ("seed", "method.*")
-    gives_remedies = True
+    gives_remedies = takes_evidence = True
     charts = CHARTS
     style_sheets = ("workbench.css",)
 
@@ -58,6 +59,7 @@ class Workbench(Lesson):
         label="Target β (optional)",
         doc="The least reliability index that you accept.",
     )
+    span = Choice(lambda page: _SPANS, label="Target and plot over time")
     along = Choice(_keys, label="Plot Pf against")
     sweep_from = param.Number(
         None, label="From", doc="The plot’s first value. Leave it empty for a usual one."
@@ -132,6 +134,9 @@ class Workbench(Lesson):
             values = {"along": self.outcome.key, **values}
         super().set(values)
 
+    def shows(self, control: str) -> bool:
+        return control != "span" or self.problem.timeline is not None
+
     @param.depends("along", watch=True)
     def _forget_range(self) -> None:
         if self._swept != self.along:
@@ -203,8 +208,9 @@ class Workbench(Lesson):
             return [Grid(editor, Grid("ranking", "sweep", columns=1)), Markup(marker)]
         found = self.outcome
         derivatives = found.derivatives.html(self._order, reverse=self._is_reversed, chosen=found.key)
+        plots = ("time", "ranking", "sweep") if found.result.cumulative else ("ranking", "sweep")
         return [
-            Grid(editor, Grid("ranking", "sweep", Caption(found.about_sweep), columns=1)),
+            Grid(editor, Grid(*plots, Caption(found.about_sweep), columns=1)),
             Markup(f'<div class="tables">{self.comparison()}{found.measures}{derivatives}</div>'),
         ]
 
@@ -218,7 +224,14 @@ class Workbench(Lesson):
             return "**There is no result yet.** It follows once the problem below is complete, and has no mistake."
         if self.outcome is None:
             return ""
-        more = [] if self.target is None else [results.verdict(self.outcome.result, self.target)]
+        result, more = self.outcome.result, list[str]()
+        if self.target is not None:
+            is_timed, annual = bool(result.cumulative), self.span == "annual"
+            more.append(
+                results.life(result, self.target, annual)
+                if is_timed
+                else results.verdict(result, self.target)
+            )
         if pin := pins.read(self.pinned):
             more.append(pins.sentence(self.outcome.pin, pin))
         return f"{self.outcome.finding}\\\n{' '.join(more)}" if more else self.outcome.finding

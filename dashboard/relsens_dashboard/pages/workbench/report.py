@@ -26,14 +26,15 @@ def prepare(page: "Workbench") -> Callable[[], str]:
     kind, outcome, result = type(page), page.outcome, page.outcome.result
     title = result.problem.title or "Untitled problem"
     status = layout.status(page.finding(), page.warnings(), (), None, stale=False)
-    inputs = {name: {key: getattr(page, key) for key in plot.inputs} for name, plot in kind.charts.items()}
+    charts = {name: plot for name, plot in kind.charts.items() if name != "time" or result.cumulative}
+    inputs = {name: {key: getattr(page, key) for key in plot.inputs} for name, plot in charts.items()}
     comparison = page.comparison()
 
     def write() -> str:
         drawn = {name: board.draw(kind.charts[name], given, {}, name) for name, given in inputs.items()}
         places = "".join(
             layout.plot_place(name, plot.title, plot.height, has_rows=plot.rows)
-            for name, plot in kind.charts.items()
+            for name, plot in charts.items()
         )
         html = (
             f'<div class="lesson report"><h1>{escape(title)}</h1>{status}<div class="plots">{places}</div>'

@@ -25,9 +25,9 @@ def finding(result: Result) -> str:
     """Markdown."""
     pf, cost = result.pf, f"[{METHODS[result.method].title}]({result.method}) took {result.calls:,} calls."
     if pf.upper_bound is not None:
-        return f"**Pf is below {text.number(pf.upper_bound, 2)}** at 95% confidence. {cost}"
+        return f"**Pf is below {text.number(pf.upper_bound, 2)}** at 95% confidence{_scope(result)} {cost}"
     error = "an approximation of unknown error" if math.isnan(pf.stderr) else f"95% interval {_interval(pf)}"
-    words = f"**Pf = {_value(pf)}** ({error}), **β = {_value(result.beta)}**."
+    words = f"**Pf = {_value(pf)}** ({error}), **β = {_value(result.beta)}**{_scope(result)}"
     leader = result.ranking().value[0]
     effect, kind = result.effects[leader], result.effect_steps[leader].kind
     if abs(effect.value) > 0 and result.sign(leader).value:
@@ -38,6 +38,26 @@ def finding(result: Result) -> str:
         )
         words += f" **{text.escape(leader)}** {what}."
     return " ".join([words, *map(text.escape, small_sample_notes(result)), cost])
+
+
+def _scope(result: Result) -> str:
+    """The end of the sentence that gives Pf: for which periods it holds, and what it was before the evidence."""
+    words, prior = f", over {len(result.cumulative):,} periods" if result.cumulative else "", result.prior
+    if result.before_evidence is None:
+        return f"{words}."
+    before = _value(prior) if prior.upper_bound is None else f"below {text.number(prior.upper_bound, 2)}"
+    return f"{words}, given the evidence. Before it, Pf was {before}."
+
+
+def life(result: Result, target: float, annual: bool) -> str:
+    """Markdown: when β falls to the target."""
+    reached = result.target_reached(beta=min(max(target, -8.0), 30.0), annual=annual)
+    subject, goal = f"The {'annual' if annual else 'cumulative'} β", f"the target {text.exact(target)}"
+    doubts = [item.finding for item in reached.warnings]
+    doubts += ["A warning puts Pf in doubt."] if doubts_pf(result) else []
+    if reached.value is None:
+        return " ".join([f"**{subject} stays above {goal}** in all periods.", *doubts])
+    return " ".join([f"**{subject} falls to {goal} in period {reached.value:,}.**", *doubts])
 
 
 def doubts_pf(result: Result) -> bool:

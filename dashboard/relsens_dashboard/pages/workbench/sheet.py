@@ -12,6 +12,7 @@ from relsens_dashboard.layout import button
 from relsens_dashboard.pages.workbench import densities
 from relsens_dashboard.pages.workbench.correlations import KINDS, has_df
 from relsens_dashboard.pages.workbench.draft import MOST_ROWS, NAMED, SECTIONS, Draft, Reading
+from relsens_dashboard.pages.workbench.evidence import KIND_WORDS
 from relsens_dashboard.pages.workbench.variables import (
     LISTS,
     Row,
@@ -102,6 +103,7 @@ class Sheet:
             self._section("variables", "Random variables", self._variable),
             self._section("parameters", "Design parameters", self._parameter),
             self._section("correlation", "Correlations", self._correlation),
+            self._time_and_evidence(),
             self._section("level", "Cheaper levels", self._level) if self.draft.cells["level"] else "",
         ]
         return "".join(parts)
@@ -230,6 +232,33 @@ class Sheet:
         kind = _select(place, row, "kind", f"Kind of {label[0].lower()}{label[1:]}", KINDS)
         df = self._input(place, row, "df", "Degrees of freedom", placeholder="df = 4") if has_df(row) else ""
         return f"{''.join(pair)}{kind} = {self._input(place, row, 'rho', label)}{df}"
+
+    def _time_and_evidence(self) -> str:
+        adders = _adder("given") + ("" if self.draft.cells["time"] else _adder("time"))
+        rows = self._rows("time", self._time) + self._rows("given", self._given)
+        return f"<section><h2>Evidence and time{adders}</h2>{rows}</section>"
+
+    def _time(self, place: str, row: Row) -> str:
+        periods = self._input(place, row, "periods", "Number of periods", placeholder="periods")
+        renewed = self._input(
+            place, row, "renewed", "Variables drawn anew in each period", placeholder="such as S"
+        )
+        return f"<i>t</i> = 1 to {periods} each with a new draw of {renewed}"
+
+    def _given(self, place: str, row: Row) -> str:
+        kind, number = row.get("kind", "event"), int(place.partition("/")[2]) + 1
+
+        def cell(key: str, name: str, placeholder: str) -> str:
+            return self._input(place, row, key, f"{name} of evidence {number}", placeholder=placeholder)
+
+        cells = _select(place, row, "kind", f"Kind of evidence {number}", KIND_WORDS)
+        if kind == "survived":
+            return f"{cells}{cell('formula', 'Periods', 'such as 30')} periods"
+        cells += cell("formula", "Formula", "R > 100" if kind == "event" else "R")
+        if kind == "measured":
+            cells += f" as {cell('value', 'Value', 'value')} ± {cell('std', 'Standard deviation', 'std')}"
+        has_time = self.draft.cells["time"] or row.get("at")
+        return f"{cells} at {cell('at', 'Period', 't')}" if has_time else cells
 
     def _level(self, place: str, row: Row) -> str:
         box = self._formula(f"{place}/formula", row.get("formula", ""), "Formula of the level", False)

@@ -1,0 +1,1 @@
+"""Pf given evidence, and over periods. Start reading at `run.py`."""
