@@ -95,7 +95,8 @@ class DesignRuns:
     def sharpen(self, design: Mapping[str, float], matters: Array | bool = True) -> bool:
         """Give a default method more samples where its β `matters` and is too noisy. Returns whether one was."""
         errors = self.errors(design)
-        is_noisy = (errors > BETA_ERROR) & matters & ["samples" in item.declared() for item in self.methods]
+        has_samples = [getattr(item, "samples", None) is not None for item in self.methods]
+        is_noisy = (errors > BETA_ERROR) & matters & has_samples
         if not (self.is_default and is_noisy.any()):
             return False
         # The error falls as 1/√N. Take twice what that asks for, as a power of two for Sobol's points.
