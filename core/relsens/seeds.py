@@ -2,12 +2,17 @@
 
 import numbers
 import secrets
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from relsens.errors import SettingsError
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def seeded(rng: Seed) -> tuple[int | None, np.random.Generator]:
@@ -20,3 +25,17 @@ def seeded(rng: Seed) -> tuple[int | None, np.random.Generator]:
             f"The seed must be a whole number from 0 up, or a NumPy generator; got {rng!r}.", "seed"
         )
     return int(seed), np.random.default_rng(int(seed))
+
+
+def takes_seed(function: Callable[P, T]) -> Callable[P, T]:
+    """Let `seed=` stand for `rng=`, since results and the command call it the seed."""
+
+    @wraps(function)
+    def call(*arguments: P.args, **options: P.kwargs) -> T:
+        if "seed" in options:
+            if options.get("rng") is not None:
+                raise SettingsError("seed= is another name for rng=. Give only one of them.", "seed")
+            options["rng"] = options.pop("seed")
+        return function(*arguments, **options)
+
+    return call

@@ -13,10 +13,10 @@ def test_one_press_solves_and_another_uses_a_value_on_the_safe_side(key, exact, 
     page.set({"target": 3.8})
     assert f"Solve for {key}" in page.solving()
     page.act(f"solve:{key}")
-    assert "gives the target" in page.solving() and page.problem == rs.example("linear")
+    assert "meets the target" in page.solving() and page.problem == rs.example("linear")
     page.act("use")
     assert 0 < side * (page.problem.values[key] - exact) < 1.1e-3
-    assert "is met" in page.finding() and "gives the target" not in page.solving()
+    assert "is met" in page.finding() and "meets the target" not in page.solving()
 
 
 def test_an_answer_goes_with_its_question_and_a_failure_says_why():

@@ -58,24 +58,25 @@ class Safety:
     @classmethod
     def of(cls, problem: Problem, keys: Sequence[str], method: Method, run: Runner) -> "Safety":
         """Run `method`, or FORM where Pf is too near 0 or 1 for `method` to give β and its gradient."""
-        none = Estimate(0.0, 0.0)
+        none, flat = Estimate(0.0, 0.0), np.zeros(len(keys))
         try:
             result = run(problem, method)
-            slopes = [result.beta_sensitivities.get(key, none) for key in keys]
-            if 1e-300 < result.pf.value < 1 - 1e-10 and all(math.isfinite(item.value) for item in slopes):
-                values, errors = np.array([(item.value, item.stderr) for item in slopes]).T
-                return cls(result.beta, values, np.nan_to_num(errors), result)
-            is_safe = result.pf.value < 0.5
         except SearchError:
-            is_safe = _median_is_safe(problem)
-        flat = np.zeros(len(keys))
-        far = cls(Estimate(FAR if is_safe else -FAR, math.nan), flat, flat)
-        if FORM().objection(problem):
-            return far
+            fallback = cls(Estimate(FAR if _median_is_safe(problem) else -FAR, math.nan), flat, flat)
+        else:
+            slopes = [result.beta_sensitivities.get(key, none) for key in keys]
+            values, errors = np.array([(item.value, item.stderr) for item in slopes]).T
+            has_beta = 1e-300 < result.pf.value < 1 - 1e-10
+            if has_beta and np.isfinite(values).all():
+                return cls(result.beta, values, np.nan_to_num(errors), result)
+            beta = result.beta if has_beta else Estimate(FAR if result.pf.value < 0.5 else -FAR, math.nan)
+            fallback = cls(beta, flat, flat, result)
+        if FORM.objection(problem):
+            return fallback
         try:
             result = run(problem, FORM())
         except SearchError:
-            return far
+            return fallback
         nearest = result.details[0]
         by_key = dict(zip(nearest.region.models[0].keys, nearest.beta_slopes(), strict=True))
         values = np.array([by_key.get(key, 0.0) for key in keys])

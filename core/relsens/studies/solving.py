@@ -172,7 +172,8 @@ def solve(
     if method is None:
         root, checks, doubts = _checked(search, root)
     result = checks[-1] if checks else root.last.result
-    if root.estimate.value * start < 0 and bounds is None:
+    has_turned = root.estimate.value * start < 0 and not root.estimate.cov > 0.25
+    if has_turned and bounds is None and key in problem.parameters:
         finding = f"The solution has the opposite sign to the problem's {key} = {start:g}."
         doubts.append(Caveat("suspect-input", finding, f"Check that {key} can have that sign.", ()))
     return Solution(

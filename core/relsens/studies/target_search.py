@@ -150,11 +150,14 @@ class TargetSearch:
             step, bend = point.gap / point.slope, self._bend(point)
             truncation = bend * step**2 / 2
             is_close = bend * abs(step) < 0.2 and truncation * abs(point.slope) <= max(noise / 2, _EXACT)
-            value = self._newton(point)
-            if (is_close or abs(point.gap) <= noise) and self.lower <= value <= self.upper:
-                sampling = math.hypot(point.beta.stderr, step * point.slope_error) / abs(point.slope)
-                stderr = math.hypot(sampling, truncation)
-                return Root(Estimate(value, stderr, point.beta.estimator, point.beta.dof), point, bend)
+            sampling = math.hypot(point.beta.stderr, step * point.slope_error) / abs(point.slope)
+            stderr = math.hypot(sampling, truncation)
+            # The error is that of the plain step. `_newton` may refine it, but must not cut it short at zero.
+            plain = point.value + step
+            value = min(max(self._newton(point), plain - truncation), plain + truncation)
+            inside = min(max(value, self.lower), self.upper)
+            if (is_close or abs(point.gap) <= noise) and abs(inside - value) <= truncation:
+                return Root(Estimate(inside, stderr, point.beta.estimator, point.beta.dof), point, bend)
         if bracket:
             low, high = bracket[0].value, bracket[1].value
             size = max(abs(low), abs(high), _NARROW * (self.points[-1].value - self.points[0].value))

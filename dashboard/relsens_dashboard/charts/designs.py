@@ -15,7 +15,7 @@ from relsens_dashboard.charts.checks import check_kind
 from relsens_dashboard.charts.marks import SCENERY, Chart, columns_of, rows_of
 
 _PATH, _BEST = colours.KERNEL, colours.CORRECTED
-_ARROW, _BARB = 0.055, 0.018  # shares of the plane's side
+_ARROW, _BARB, _LABEL = 0.055, 0.018, 0.035  # shares of the plane's side
 _SPACING = 10  # cells of the map from one arrow to the next
 _TIPS = {"cost": "@cost{%.4g}", "β": "@shown"}
 
@@ -155,6 +155,8 @@ def _costs(chart: Chart, grid: DesignMap, costs: Array, highest: float) -> None:
     found = [(level, line) for level in levels for line in contours.lines(level)]
     chart.paths([line for _, line in found], colours.MUTED, width=1, alpha=0.6, label="equal cost")
     x, y = np.reshape([_clear_of_arrows(grid, line) for _, line in found], (-1, 2)).T
+    places = x / np.ptp(grid.x) + 1j * y / np.ptp(grid.y)
+    x[np.count_nonzero(np.abs(places[:, None] - places) < _LABEL, axis=1) > 1] = np.nan  # they would overlap
     labels = {"x": x, "y": y, "cost": [f"{level:g}" for level, _ in found]}
     chart.words(labels, colours.TRUTH, align="left", baseline="bottom")
 

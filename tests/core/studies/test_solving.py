@@ -48,6 +48,17 @@ def test_any_kind_of_parameter_and_either_kind_of_target(key, target, exact):
     assert_close(rs.solve(PLANE, key, **target, rng=0), exact, max_cov=1e-3)
 
 
+@pytest.mark.parametrize(("offset", "start"), [(3, 1), (3.001, 0.02), (2.9999, -5), (3, 0)])
+def test_a_solution_at_zero_or_next_to_it(offset, start):
+    problem = rs.Problem(variables=PAIR, parameters={"c": start}, limit_state=f"{offset} + c - u")
+    solution = rs.solve(problem, "c", beta=3, rng=0)
+    assert abs(solution - (3 - offset)) <= 4 * solution.stderr < 1e-4
+
+
+def test_a_solution_on_a_bound():
+    assert rs.solve(PLANE, "beta", beta=4, bounds=(1, 4.0000001), rng=0).value == pytest.approx(4, abs=1e-5)
+
+
 def test_a_solution_beyond_zero_is_found_and_flagged():
     solution = rs.solve(PLANE, "beta", beta=-1, rng=0)
     assert_close(solution, -1, max_cov=1e-3)

@@ -59,7 +59,7 @@ class Solver:
 
     def _solved(self, solution: Solution) -> None:
         self.found = solution.key, _on_safe_side(solution)
-        answer = f"**{text.escape(solution.key)} = {text.rounded(solution)}** gives the target β"
+        answer = f"**{text.escape(solution.key)} = {text.rounded(solution)}** meets the target"
         doubts = [f"**Warning:** {text.escape(as_caveat(item).finding)}" for item in solution.warnings]
         lead = f"{answer}, by an approximation." if math.isnan(solution.stderr) else f"{answer}."
         self._words = "\n\n".join([lead, *doubts])
