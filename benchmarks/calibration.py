@@ -35,7 +35,9 @@ METHODS = {
 }
 FEWEST_FAILURES = 100
 STATED = {
-    path.stem: path for path in sorted((Path(__file__).parents[1] / "tests/problems/stated").glob("*.toml"))
+    path.stem: path
+    for folder in ("stated", "tables", "existing")
+    for path in sorted((Path(__file__).parents[1] / "tests/problems" / folder).glob("*.toml"))
 }
 
 

@@ -57,6 +57,13 @@ def over_time():
     return charts.over_time(rs.estimate(problem, rs.Auto(samples=128), rng=0), target=3.1)
 
 
+def field(at):
+    c = rs.Lognormal(mean=40, std=8, at=at, correlation="gaussian", length=5, unit="kPa")
+    return charts.field(
+        rs.estimate(rs.Problem(variables={"c": c}, limit_state="mean(c[15:20]) - 24"), "form")
+    )
+
+
 def tangents():
     problems = [rs.example("linear").with_values({"beta": beta}) for beta in (2, 3, 4)]
     return charts.tangents([rs.estimate(problem, "form") for problem in problems], "beta")
@@ -73,6 +80,8 @@ CHARTS = {
     "importance": lambda: charts.importance(beam(), rs.sobol_indices(beam(), rng=0)),
     "design_point": lambda: charts.design_point(run("cantilever-system", "form")),
     "probability_paper": lambda: charts.probability_paper(rs.fit([24.1, 27.9, 22.6, 31.4, 25.3, 26.8, 34.0])),
+    "field": lambda: field("linspace(0, 20, 41)"),
+    "field plane": lambda: field(["linspace(0, 20, 12)"] * 2),
     "forest": forest,
     "repeats": lambda: charts.repeats(
         rs.calibrate(rs.example("linear"), rs.MonteCarlo(samples=30_000), seeds=range(30))

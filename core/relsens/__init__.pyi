@@ -23,6 +23,7 @@ from .distributions.families import (
     Weibull as Weibull,
 )
 from .distributions.from_scipy import ScipyDistribution as ScipyDistribution
+from .distributions.table import Table as Table
 from .errors import (
     Cancelled as Cancelled,
     ModelError as ModelError,
@@ -33,6 +34,7 @@ from .errors import (
 )
 from .examples import EXAMPLES as EXAMPLES, example as example
 from .external.program import Program as Program
+from .files.matrix import read_correlations as read_correlations
 from .files.problem_file import dumps as dumps, load as load, loads as loads, save as save
 from .files.runs import Runs as Runs
 from .files.table import read_variables as read_variables

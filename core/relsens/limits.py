@@ -24,6 +24,9 @@ EVIDENCE = 1_000
 """Entries of `given`."""
 
 DISCRETE_VALUES = 1_000
+LIST_ENTRIES = 5_000
+FIELD_POINTS = 3_000
+"""In all random fields of a problem together. Time grows with the cube of this, and memory with its square."""
 TEST_RESULTS = 5_000
 CUT_SETS = 256
 """A larger system is treated as one limit state."""

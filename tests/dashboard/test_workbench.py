@@ -123,6 +123,13 @@ def test_a_pasted_column_becomes_test_data_and_stays_so_in_another_family(page):
     assert page.problem.values["R.tests"] == 4 and page.problem.values["R.mean"] == 9.9
 
 
+def test_a_pasted_matrix_replaces_the_correlations(page):
+    send(page, table="\tT\tR\nT\t1\nR\t0,25\t1", into="correlation/0/rho")
+    assert page.problem.correlations == {("T", "R"): 0.25}
+    assert "not symmetric" in send(page, table="1\t0.1\t0\n0.2\t1\t0\n0\t0\t1")
+    assert page.problem.correlations == {("T", "R"): 0.25}
+
+
 def test_correlations_follow_their_variables(page):
     send(page, cells={"variables/2/name": "W", "problem/0/limit_state": "k*R - S - W"})
     assert list(page.problem.correlations) == [("S", "W"), ("R", "S")]

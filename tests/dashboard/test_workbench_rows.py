@@ -27,10 +27,23 @@ e = { distribution = "discrete", values = [-1.5, 1e7], probabilities = [0.999, 0
 f = { distribution = "beta", mean = "0.5*a", cov = 0.01, upper = "a" }
 h = { distribution = "deterministic", value = "a*b" }
 """)
-STATED = sorted((Path(__file__).parents[1] / "problems/stated").iterdir())
+FIELDS = rs.loads("""
+limit_state = "30 - mean(a) - b[0] - sum(c) - max(d) - e"
+[variables]
+a = { distribution = "normal", mean = 1, std = 1, at = [0, 1.5, 1e7], correlation = "gaussian", length = 2 }
+b = { distribution = "gumbel", mean = 1, std = 1, at = [[0, 1], [-1.5, 2]], correlation = "exponential", length = 2 }
+c = { distribution = "normal", mean = 1, std = 1, at = ["[0, 1]", "2*[0, 1]"], correlation = "gaussian", length = 2 }
+d = { distribution = "weibull", data = [1, 2, 4.5], size = 2 }
+e = { distribution = "table", values = [1, 2], cdf = [0.5, 0.9], maximum_of = 5 }
+""")
+STATED = [
+    path
+    for folder in ("stated", "tables")
+    for path in sorted((Path(__file__).parents[1] / "problems" / folder).glob("*.toml"))
+]
 
 
-@pytest.mark.parametrize("problem", [MIXED, *map(rs.load, STATED)], ids=lambda problem: problem.title)
+@pytest.mark.parametrize("problem", [MIXED, FIELDS, *map(rs.load, STATED)], ids=lambda problem: problem.title)
 def test_rows_and_links_hold_the_problem(problem):
     draft = Draft(cells_of(problem))
     reading = draft.read()
@@ -40,7 +53,7 @@ def test_rows_and_links_hold_the_problem(problem):
     assert html.count("<polygon") == len(problem.variables) and "nan" not in html
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name not in ("gev", "discrete")])
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name not in ("gev", "discrete", "table")])
 def test_every_form_of_every_family_keeps_the_mean(family):
     start = restated(row_of("x", rs.Beta(mean=0.4, cov=0.2, lower=0)), {"distribution": family})
     for form in set(forms(start)) - {"data"}:

@@ -52,7 +52,7 @@ class ParameterFormula:
 
     def value(self, inputs: Inputs) -> Value:
         found = self._tape.forward(inputs)[self.graph.root]
-        return np.atleast_1d(found) if self.parents else float(found)
+        return np.atleast_1d(found) if self.parents else found.item()
 
     def gradient(self, inputs: Inputs, names: Collection[str]) -> dict[str, Value]:
         return self._tape.gradient(inputs, names)

@@ -7,6 +7,7 @@ from typing import Any
 
 from relsens import limits
 from relsens.dependence.copulas import COPULAS
+from relsens.dependence.matrix import is_matrix, pairs_of
 from relsens.distributions.base import finite_number
 from relsens.errors import ProblemError, suggestion
 
@@ -141,7 +142,11 @@ def checked_correlations(
     def refuse(message: str) -> ProblemError:
         return ProblemError(message, "correlation")
 
-    usage = 'correlations must map pairs of names to numbers, as {("R", "S"): 0.3}.'
+    usage = 'correlations must map pairs of names to numbers, as {("R", "S"): 0.3}, or be a matrix.'
+    if is_matrix(correlations):
+        correlations = (
+            pairs_of(correlations, variables) if getattr(correlations, "ndim", 0) or correlations else {}
+        )
     if not isinstance(correlations, Mapping):
         raise refuse(usage)
     if len(correlations) > limits.CORRELATIONS:

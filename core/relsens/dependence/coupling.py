@@ -1,4 +1,4 @@
-"""The map from independent standard normals u to dependent ones z: z = L u, and a copula for some pairs."""
+"""The map from independent standard normals u to dependent ones z: z = L u, a copula for some pairs, and fields."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,9 @@ import numpy as np
 from relsens import limits
 from relsens.arrays import Array
 from relsens.dependence.copulas import Copula
+from relsens.dependence.fields import factor_of
 from relsens.dependence.nataf import Link
+from relsens.distributions.field import Field
 from relsens.errors import ProblemError
 
 _STEP = 1e-5
@@ -29,7 +31,19 @@ class Pair:
 class Coupling:
     """The dependence of z. `columns` gives each variable's place in u and z, of shape (n, dimension)."""
 
-    def __init__(self, columns: Mapping[str, slice], links: Sequence[Link], pairs: Sequence[Pair]) -> None:
+    def __init__(
+        self,
+        columns: Mapping[str, slice],
+        links: Sequence[Link],
+        pairs: Sequence[Pair],
+        fields: Mapping[str, Field] = {},
+    ) -> None:
+        if sum(len(field.positions) for field in fields.values()) > limits.FIELD_POINTS:
+            raise ProblemError(
+                f"The random fields may have at most {limits.FIELD_POINTS:,} positions in all.", "variables"
+            )
+        self.fields = {name: factor_of(field) for name, field in fields.items()}
+        self._fields_by_key = {f"{name}.length": name for name in fields}
         self.columns, self.links, self.pairs = columns, links, pairs
         self._links_by_key: dict[str, list[Link]] = {}
         for link in links:
@@ -61,17 +75,19 @@ class Coupling:
 
     @cached_property
     def coupled(self) -> frozenset[str]:
-        """The variables that have a link or a copula."""
+        """The variables that have a link or a copula, and the fields."""
         joined: list[Link | Pair] = [*self.links, *self.pairs]
-        return frozenset(name for item in joined for name in (item.first, item.second))
+        return frozenset(name for item in joined for name in (item.first, item.second)).union(self.fields)
 
     @cached_property
     def keys(self) -> frozenset[str]:
         """What the dependence moves with: correlations, and under Nataf's model the marginals' parameters."""
-        return frozenset([*self._links_by_key, *self._pairs_by_key])
+        return frozenset([*self._links_by_key, *self._pairs_by_key, *self._fields_by_key])
 
     def moved_by(self, key: str) -> set[str]:
         """The variables whose z moves with `key`, at fixed u."""
+        if key in self._fields_by_key:
+            return {self._fields_by_key[key]}
         if key in self._pairs_by_key:
             return {self._pairs_by_key[key].second}
         return {name for link in self._links_by_key.get(key, ()) for name in (link.first, link.second)}
@@ -82,10 +98,12 @@ class Coupling:
     def dependent(self, u: Array) -> Array:
         """z at each point."""
         z = u if self._factor is None else u @ self._factor.T
-        if self.pairs:
+        if self.pairs or self.fields:
             z = np.array(z, dtype=float, order="F")
             for copula, a, b in self._copulas:
                 z[:, b] = copula.second(u[:, a], u[:, b])
+            for name, field in self.fields.items():
+                z[:, self.columns[name]] = u[:, self.columns[name]] @ field.root
         return z
 
     def by_u(self, u: Array, by_z: Array) -> Array:
@@ -95,10 +113,12 @@ class Coupling:
             by_first, by_second = _slopes(copula.second, u[:, a], u[:, b])
             gradient[:, a] += gradient[:, b] * by_first
             gradient[:, b] *= by_second
+        for name, field in self.fields.items():
+            gradient[:, self.columns[name]] = gradient[:, self.columns[name]] @ field.root
         return gradient
 
     def whitened(self, u: Array) -> Array:
-        """R⁻¹ z, where R is the correlation matrix of the links."""
+        """R⁻¹ z, where R is the correlation matrix of the links. The coordinates of a field stay those of u."""
         return u if self._factor is None else u @ self._inverse_factor
 
     def derivative(self, key: str, u: Array, whitened: Array, by_z: Array) -> Array | float:
@@ -107,6 +127,9 @@ class Coupling:
         When the correlation matrix R moves, z moves by ½ dR R⁻¹ z. The Cholesky factor's own derivative
         differs from that by a rotation of u, which leaves Pf as it is and only adds noise.
         """
+        if name := self._fields_by_key.get(key):
+            own = self.columns[name]
+            return np.einsum("ij,ij->i", by_z[:, own], u[:, own] @ self.fields[name].root_slope)
         if pair := self._pairs_by_key.get(key):
             (a, b), (below, above, distance) = self._places(pair), pair.neighbours[key]
             return by_z[:, b] * (above.second(u[:, a], u[:, b]) - below.second(u[:, a], u[:, b])) / distance
@@ -115,6 +138,8 @@ class Coupling:
 
     def score(self, key: str, z: Array, whitened: Array) -> Array | float:
         """∂ log c/∂θ at fixed z, where c is the density of the copula of all variables."""
+        if name := self._fields_by_key.get(key):
+            return self.fields[name].score(whitened[:, self.columns[name]])
         if pair := self._pairs_by_key.get(key):
             (a, b), (below, above, distance) = self._places(pair), pair.neighbours[key]
             return (above.log_density(z[:, a], z[:, b]) - below.log_density(z[:, a], z[:, b])) / distance
@@ -127,6 +152,9 @@ class Coupling:
     def log_density_gradient(self, z: Array, whitened: Array) -> Array:
         """∂ log c/∂z."""
         gradient = z - whitened
+        for name, field in self.fields.items():
+            own = self.columns[name]
+            gradient[:, own] = z[:, own] - whitened[:, own] @ field.inverse_root
         for copula, a, b in self._copulas:
             gradient[:, a], gradient[:, b] = _slopes(copula.log_density, z[:, a], z[:, b])
         return gradient

@@ -63,6 +63,11 @@ def _effective(stated: Stated, variables: Mapping[str, Distribution], rules: Map
                 f"{name} is conditional on {', '.join(rules[name].parents[:5])}, so it cannot also have a "
                 "correlation. State all of its dependence in its parameters."
             )
+        if variables[name].field:
+            raise _refusal(
+                f"{name} is a random field, so it cannot have another correlation. Write its parameters, or those "
+                "of the other variable, as formulas."
+            )
         if variables[name].shares_parameters:
             raise _refusal(
                 f"The draws of {name} share the uncertain parameters of its tests, so it cannot also have a "

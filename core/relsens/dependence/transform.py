@@ -76,7 +76,8 @@ class Transform:
         self.dimension = sum(item.size or 1 for item in self.variables.values())
         self.links = [link for link in dependence.links if link.first in needed and link.second in needed]
         pairs = [pair for pair in dependence.pairs if pair.first in needed and pair.second in needed]
-        self.coupling = Coupling(self.columns, self.links, pairs)
+        fields = {name: item.field for name, item in self.variables.items() if item.field}
+        self.coupling = Coupling(self.columns, self.links, pairs, fields)
         self._used = {name for name in used if name in self.marginals}
         self.places = {
             name: (slice(None), own if self.variables[name].size else own.start)
@@ -226,9 +227,15 @@ class Transform:
 
     def has_score(self, key: str) -> bool:
         """Whether the score function gives the whole derivative of the joint distribution with respect to `key`."""
-        if any(key in keys for keys in self.jumping.values()):
+        if key in self.smooth_lengths or any(key in keys for keys in self.jumping.values()):
             return False
         return key in self.moves and all(self._has_score(*move) for move in self.moves[key])
+
+    @cached_property
+    def smooth_lengths(self) -> frozenset[str]:
+        """The lengths of Gaussian fields. Their matrix is nearly singular, which makes the score too noisy to use."""
+        fields = self.coupling.fields.items()
+        return frozenset(f"{name}.length" for name, item in fields if item.field.correlation == "gaussian")
 
     def _has_score(self, name: str, parameter: str) -> bool:
         # A constant has no density, and neither have two variables that move as one.

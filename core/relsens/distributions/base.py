@@ -2,11 +2,9 @@
 
 import inspect
 import math
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from itertools import islice
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,12 +12,13 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from relsens import limits
-from relsens.arithmetic import LikeItsValue
 from relsens.arrays import Array
+from relsens.distributions.field import Field
 from relsens.distributions.laws import Law, ScipyLaw, Value, slope_from_density
+from relsens.distributions.numbers import finite_number as finite_number
 from relsens.errors import ProblemError
 
-OPTIONS = ("unit", "size", "rho")
+OPTIONS = ("unit", "size", "rho", "at", "correlation", "length")
 """What any variable may have besides the parameters of its distribution."""
 
 STEP = 1e-5
@@ -27,28 +26,6 @@ STEP = 1e-5
 
 POSITIONS = ("mean", "loc", "lower", "upper", "shift", "mode", "characteristic", "value")
 """The parameters that are places on the variable's axis, so that their own size says nothing of a step."""
-
-
-def finite_number(value: Any, name: str) -> float:
-    """`value` as a float, or an error that names it."""
-    is_number: bool = isinstance(value, numbers.Real | LikeItsValue) and not isinstance(value, bool)
-    if is_number and abs(value) < 1e300:
-        return float(value)
-    raise ProblemError(f"{name} must be a finite number, not {repr(value)[:60]}.")
-
-
-def number_list(items: Any, name: str, most: int) -> tuple[float, ...]:
-    """A list, an array or a column of up to `most` finite numbers, or an error that names it."""
-    if (
-        isinstance(items, str | bytes | Mapping)
-        or not isinstance(items, Iterable)
-        or not getattr(items, "ndim", 1)
-    ):
-        raise ProblemError(f"{name} must be a list of numbers, such as [0.9, 0.1].")
-    numbers = tuple(finite_number(item, f"{name}: each entry") for item in islice(items, most + 1))
-    if not 1 <= len(numbers) <= most:
-        raise ProblemError(f"{name} must have from 1 to {most:,} entries.")
-    return numbers
 
 
 def keyword_signature(names: Iterable[str]) -> inspect.Signature:
@@ -73,6 +50,13 @@ class Distribution(ABC):
         Makes the variable a vector of so many components.
     rho : float, optional
         The Pearson correlation between any two components.
+    at : sequence or str, optional
+        Makes the variable a random field, with a component at each position: numbers, lists of two or three
+        coordinates, a formula such as "linspace(0, 20, 41)", or such a formula for each axis of a grid.
+    correlation : {"exponential", "gaussian"}, optional
+        Of a field: its underlying normals have the correlation exp(−d/ℓ) or exp(−(d/ℓ)²) at the distance d.
+    length : float, optional
+        Of a field: the correlation length ℓ.
 
     Examples
     --------
@@ -97,6 +81,9 @@ class Distribution(ABC):
     steps: Array | None = None
     """For a discrete variable, the rising values of z at which it jumps."""
 
+    field: Field | None = None
+    """For a random field, its positions and its correlation function."""
+
     @property
     def is_tested(self) -> bool:
         """Whether it is the predictive distribution of test results, stated by `data` or `tests`."""
@@ -107,7 +94,25 @@ class Distribution(ABC):
         """Whether it is drawn several times with the same uncertain parameters."""
         return False
 
-    def __init__(self, *, unit: str = "", size: int | None = None, rho: float | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        unit: str = "",
+        size: int | None = None,
+        rho: float | None = None,
+        at: Any = None,
+        correlation: str | None = None,
+        length: float | None = None,
+    ) -> None:
+        if not (at is None and correlation is None and length is None):
+            self.field = Field.checked(at, correlation, length)
+            if rho is not None:
+                raise ProblemError(
+                    "rho cannot be given for a field, whose correlation follows from its length."
+                )
+            if size not in (None, len(self.field.positions)):
+                raise ProblemError(f"size is {size!r}, but at has {len(self.field.positions):,} positions.")
+            size = len(self.field.positions)
         if not isinstance(unit, str):
             raise ProblemError(f"unit must be text, not {unit!r}.")
         if size is not None and not (
@@ -160,8 +165,9 @@ class Distribution(ABC):
 
     @property
     def options(self) -> dict[str, Any]:
-        """`unit`, `size` and `rho`, where they are set."""
-        options = {"unit": self.unit or None, "size": self.size, "rho": self.rho}
+        """Those of `OPTIONS` that are set."""
+        components = self.field.keywords if self.field else {"size": self.size, "rho": self.rho}
+        options = {"unit": self.unit or None, **components}
         return {name: value for name, value in options.items() if value is not None}
 
     @cached_property

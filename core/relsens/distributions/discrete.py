@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from relsens import limits
 from relsens.arrays import Array
-from relsens.distributions.base import OPTIONS, Distribution, keyword_signature, number_list
+from relsens.distributions.base import OPTIONS, Distribution, keyword_signature
 from relsens.distributions.laws import Law, Value, normal_quantile
+from relsens.distributions.numbers import number_list
 from relsens.errors import KeywordsOnlyError, ProblemError, suggestion
 
 

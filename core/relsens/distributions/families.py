@@ -18,6 +18,7 @@ from relsens.distributions.closed_forms import Native
 from relsens.distributions.discrete import Discrete
 from relsens.distributions.family import Family
 from relsens.distributions.laws import Law, Value
+from relsens.distributions.table import Table
 from relsens.distributions.tested import TestedFamily
 from relsens.errors import ProblemError
 
@@ -73,7 +74,7 @@ class Normal(TestedFamily):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -129,7 +130,7 @@ class Lognormal(TestedFamily):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -173,7 +174,7 @@ class Gumbel(TestedFamily):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -211,7 +212,7 @@ class GumbelMin(TestedFamily):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -252,7 +253,7 @@ class Frechet(Family):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -284,7 +285,7 @@ class GEV(Family):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -324,7 +325,7 @@ class Weibull(TestedFamily):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -370,7 +371,7 @@ class Gamma(Family):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -408,7 +409,7 @@ class Beta(Family):
         The interval, by default 0 to 1.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -444,7 +445,7 @@ class Uniform(Family):
         In place of the moments: the interval.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -475,7 +476,7 @@ class Triangular(Family):
         In place of the moments: the least, the most likely and the largest value.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -516,7 +517,7 @@ class Exponential(Family):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -551,7 +552,7 @@ class Rayleigh(Family):
         Cut the distribution that the other parameters state.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -588,7 +589,7 @@ class TruncatedNormal(Family):
         Where it is cut. At least one is needed.
     maximum_of : float or str, optional
         Makes it the largest of so many independent values.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -651,7 +652,7 @@ class Deterministic(Family):
         The value, under either name.
     std, cov : float, optional
         0, if given.
-    unit, size, rho : optional
+    unit, size, rho, at, correlation, length : optional
         See `Distribution`.
 
     Examples
@@ -675,10 +676,10 @@ class Deterministic(Family):
         raise NotImplementedError("A constant has no counterpart in scipy.stats.")
 
 
-FAMILIES: dict[str, type[Family] | type[Discrete]] = {
+FAMILIES: dict[str, type[Family] | type[Table] | type[Discrete]] = {
     family.family: family
     for family in (
         Normal, Lognormal, Gumbel, GumbelMin, Weibull, Frechet, GEV, Gamma, Beta, Uniform, Triangular,
-        Exponential, Rayleigh, TruncatedNormal, Discrete, Deterministic,
+        Exponential, Rayleigh, TruncatedNormal, Table, Discrete, Deterministic,
     )
 }  # fmt: skip

@@ -58,14 +58,11 @@ class Family(StatedDistribution):
     def __init__(
         self,
         *positional: float,
-        unit: str = "",
-        size: int | None = None,
-        rho: float | None = None,
         **given: Any,
     ) -> None:
         if positional:
             raise KeywordsOnlyError(f"{type(self).__name__} takes keywords only, such as mean=1, std=0.1.")
-        super().__init__(unit=unit, size=size, rho=rho)
+        super().__init__(**{name: given.pop(name) for name in OPTIONS if name in given})
         present = self._present(given)
         self._check_names(tuple(present))
         spread = present.get("std", present.get("cov"))

@@ -31,7 +31,7 @@ class ScipyDistribution(StatedDistribution):
     distribution : a continuous distribution of scipy.stats
         With its parameters set, unless they follow as keywords, where they may be formulas.
     **options
-        `unit`, `size` and `rho` as for `Distribution`, and `shift`, `lower`, `upper` and `maximum_of`
+        Those of `Distribution`, such as `unit` and `size`, and `shift`, `lower`, `upper` and `maximum_of`
         as for `Lognormal`.
 
     Examples

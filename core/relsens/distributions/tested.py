@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from relsens import limits
-from relsens.distributions.base import STEP, number_list
+from relsens.distributions.base import STEP
 from relsens.distributions.family import Family
 from relsens.distributions.laws import Law, Maximum, Value
+from relsens.distributions.numbers import number_list
 from relsens.distributions.predictive import (
     STANDARD_LAWS,
     Kind,

@@ -36,7 +36,7 @@ NUMBERS = {
     "probabilities": "probabilities",
     "data": "data testdata testresults",
     "tests": "tests numberoftests",
-    **{key: key for key in ("shape", "scale", "rate", "alpha", "beta", "size", "rho")},
+    **{key: key for key in ("shape", "scale", "rate", "alpha", "beta", "size", "rho", "exceedance", "cdf")},
 }
 _HEADINGS = {word: key for key, words in (_TEXTS | NUMBERS).items() for word in words.split()}
 _IGNORED = re.compile(
@@ -165,7 +165,7 @@ def places(header: Sequence[str], columns: Sequence[Sequence[str]]) -> dict[str,
     # "Mode", "Values" and the like may also stand above mere text.
     is_text = {
         key
-        for key in ("mode", "values", "data", "tests")
+        for key in ("mode", "values", "data", "tests", "cdf")
         if key in found and not re.search(r"\d", "".join(columns[found[key]]))
     }
     _check_units({key: header[at] for key, at in found.items() if columns[at] and key not in is_text})

@@ -28,6 +28,7 @@ _SYNONYMS = {
     "frechet": "fréchet frechetmax",
     "gev": "generalizedextremevalue generalisedextremevalue",
     "triangular": "triangle",
+    "table": "tabulated tabular",
     "discrete": "categorical",
     "deterministic": "constant const det fixed",
     "weibull": "weibullmin weibull2p",

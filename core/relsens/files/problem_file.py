@@ -8,6 +8,7 @@ from typing import Any
 
 from relsens import limits
 from relsens.dependence import correlation
+from relsens.dependence.matrix import pairs_of
 from relsens.distributions.base import finite_number
 from relsens.errors import ProblemError, RelsensError
 from relsens.files import toml
@@ -169,7 +170,7 @@ def _problem(text: str, folder: Path | None, allow_code: bool) -> Problem:
                 and _is_misplaced(stray, entries[stray])
             ):
                 raise ProblemError(f"{stray} must stand above the first table, not in [{key}].", stray)
-    variables, correlations = {}, _correlations(document)
+    variables, correlations = {}, _correlations(document, tables["variables"])
     for name, entry in tables["variables"].items():
         limits.checkpoint()
         variables[name] = from_entry(name, entry)
@@ -206,25 +207,41 @@ def _check_format(version: Any) -> None:
 
 
 def _entries(
-    document: Mapping[str, Any], key: str, keys: tuple[str, ...], required: tuple[str, ...] = ()
+    document: Mapping[str, Any], key: str, keys: tuple[str, ...], required: tuple[str, ...] | None = None
 ) -> list[dict[str, Any]]:
     entries = document.get(key, [])
     if not isinstance(entries, list):
         raise ProblemError(f"Head each {key} with double brackets: [[{key}]].", key)
-    return [toml.table(entry, key, keys, required or keys) for entry in entries]
+    return [toml.table(entry, key, keys, keys if required is None else required) for entry in entries]
 
 
-def _correlations(document: Mapping[str, Any]) -> dict[tuple[str, str], dict[str, Any]]:
-    correlations: dict[tuple[str, str], dict[str, Any]] = {}
-    for entry in _entries(document, "correlation", ("between", *correlation.KEYS), ("between",)):
-        match entry.pop("between"):
-            case [str(a), str(b)] if (a, b) in correlations:
+def _correlations(document: Mapping[str, Any], variables: Mapping[str, Any]) -> dict[tuple[str, str], Any]:
+    """From `[[correlation]]` tables, each with a pair or a matrix, or from a bare matrix of all variables."""
+    stated = document.get("correlation")
+    if isinstance(stated, list) and stated and not isinstance(stated[0], dict):
+        return pairs_of(stated, variables)
+    correlations: dict[tuple[str, str], Any] = {}
+    tables = {"correlation": [stated]} if isinstance(stated, dict) and "matrix" in stated else document
+    for entry in _entries(tables, "correlation", ("between", "matrix", *correlation.KEYS), required=()):
+        for (a, b), item in _pairs(entry, variables).items():
+            if (a, b) in correlations:
                 raise ProblemError(f"The correlation between {a} and {b} is stated twice.", "correlation")
-            case [str(a), str(b)]:
-                correlations[a, b] = entry
-            case _:
-                raise ProblemError('between must name two variables, as in ["R", "S"].', "correlation")
+            correlations[a, b] = item
     return correlations
+
+
+def _pairs(entry: dict[str, Any], variables: Mapping[str, Any]) -> Mapping[tuple[str, str], Any]:
+    if "matrix" not in entry:
+        toml.table(entry, "correlation", required=("between",))
+    match entry.pop("between", None):
+        case None | [*_] as names if list(entry) == ["matrix"]:
+            return pairs_of(entry["matrix"], variables, names)
+        case [str(a), str(b)] if "matrix" not in entry:
+            return {(a, b): entry}
+    raise ProblemError(
+        'between must name two variables, as in ["R", "S"], or the rows of a matrix that stands alone beside it.',
+        "correlation",
+    )
 
 
 def levels_of(document: Mapping[str, Any]) -> list[Level]:

@@ -20,8 +20,8 @@ from relsens.text import PathLike, read_bytes
 BLANK = ("", "-", "--", "–", "—", "−", "n/a", "na", "n.a.", "nan", "null", "none")
 _FIXED = ("constant", "const", "deterministic", "det", "fixed", "parameter")
 _UNBOUNDED = {"lower": ("-inf", "−inf", "-∞", "−∞"), "upper": ("inf", "+inf", "∞", "+∞")}
-_LISTS = ("values", "probabilities", "data")
-_SHARES = ("cov", "rho", "fractile", "probabilities")
+_LISTS = ("values", "probabilities", "data", "exceedance", "cdf")
+_SHARES = ("cov", "rho", "fractile", "probabilities", "exceedance", "cdf")
 _NUMBERS_ONLY = ("size", "rho", "fractile", "variance")
 _TITLE_ROWS = 50
 
@@ -261,7 +261,9 @@ def _parameter_cells(family: str, cells: dict[str, str]) -> dict[str, str]:
     is_meant = {
         "mode": family == "triangular",
         "characteristic": "fractile" in cells,
-        **dict.fromkeys(_LISTS, family == "discrete"),
+        "values": family in ("discrete", "table"),
+        "probabilities": family == "discrete",
+        **dict.fromkeys(("exceedance", "cdf"), family == "table"),
         "data": bool(re.fullmatch(r"[-+−\d.,;eE()\[\] ]+", cells.get("data", ""))),
         "tests": False,
     }

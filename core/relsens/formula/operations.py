@@ -5,13 +5,14 @@ A scalar is an array of shape (n,) and a vector one of shape (size, n), so that 
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from relsens.arrays import normal_pdf
+from relsens.formula import vectors
 
 
 class Operation(NamedTuple):
@@ -19,10 +20,6 @@ class Operation(NamedTuple):
 
     apply: Callable[..., Any]
     partials: tuple[Callable[..., Any] | None, ...]
-
-    @property
-    def arity(self) -> int:
-        return len(self.partials)
 
 
 def _comparison(compare: Callable[..., Any]) -> Operation:
@@ -50,6 +47,7 @@ _FUNCTIONS = {
     "min": Operation(np.minimum, _CHOICE),
     "max": Operation(np.maximum, _CHOICE),
     "sum": _unary(lambda a: a.sum(axis=0), lambda y, a: np.ones((len(a), 1))),
+    "mean": _unary(lambda a: a.mean(axis=0), lambda y, a: np.full((len(a), 1), 1 / len(a))),
     "where": Operation(
         lambda test, a, b: np.where(test == 1, a, np.where(test == 0, b, np.nan)),
         (None, lambda y, test, a, b: test == 1, lambda y, test, a, b: test == 0),
@@ -129,6 +127,30 @@ CONDITIONS = (*_COMPARISONS, *_LOGIC)
 JUMPS = ("where", "atan2", "sign", "floor", "ceil")
 """The operations whose result can jump."""
 
-FUNCTIONS = tuple(_FUNCTIONS)
-REDUCTIONS = ("sum", "min-of-vector", "max-of-vector")
+FUNCTIONS = (*_FUNCTIONS, "cumsum", "linspace", "interp")
+LINEAR = ("+", "-", "negative", "sum", "mean", "cumsum", "list", "linspace", "index", "slice")
+REDUCTIONS = ("sum", "mean", "min-of-vector", "max-of-vector")
 CONSTANTS = {"pi": math.pi, "π": math.pi}
+
+
+def operation_of(name: str, arguments: Sequence[int], leaf: float | str = "") -> Operation | vectors.Mixing:
+    """What computes a node. The `leaf` of an index or a slice holds its place, and that of linspace its count."""
+    match name:
+        case "list":
+            return vectors.listing(len(arguments))
+        case "index" | "slice":
+            return vectors.taking(str(leaf))
+        case "linspace":
+            return vectors.spacing(int(leaf))
+        case "cumsum":
+            return vectors.CUMULATIVE_SUM
+        case "interp":
+            return vectors.INTERPOLATION
+    return OPERATIONS[name]
+
+
+def gives_vector(name: str, are_vectors: Sequence[bool]) -> bool:
+    """Whether an operation's result is a vector, given which of its arguments are."""
+    if name in ("list", "linspace"):
+        return True
+    return name not in (*REDUCTIONS, "index") and any(are_vectors[:1] if name == "interp" else are_vectors)

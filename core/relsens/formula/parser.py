@@ -10,7 +10,7 @@ from typing import NamedTuple
 from relsens import limits
 from relsens.errors import ProblemError
 from relsens.formula import spellings
-from relsens.formula.operations import COMPARISONS, CONDITIONS, OPERATIONS
+from relsens.formula.operations import COMPARISONS, CONDITIONS, operation_of
 
 _PASTED = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∙": "*", "∗": "*", "÷": "/", "\u200b": " "}
@@ -22,13 +22,17 @@ _SYNONYMS = {
 }  # fmt: skip
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_SYMBOL = re.compile(r"\*\*|\.[*/^]|[<>=!~]=|<>|&&|\|\||[-+*/^(),;<>=≤≥≠&|~]")
+_SYMBOL = re.compile(r"\*\*|\.[*/^]|[<>=!~]=|<>|&&|\|\||[-+*/^(),;<>=≤≥≠&|~\[\]:]")
 _EXPONENT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_PART = re.compile(r"-?[0-9]{1,9}|(-?[0-9]{1,9})?:(-?[0-9]{1,9})?(:(-?[1-9][0-9]{0,8})?)?")
 _MISPLACED_CONDITION = "a comparison belongs inside where(condition, a, b). Write g alone; failure is g <= 0."
 
 
 class Node(NamedTuple):
-    """One operation on earlier nodes, or a leaf: a "number" or a "name", held in `leaf`."""
+    """One operation on earlier nodes, or a leaf: a "number" or a "name", held in `leaf`.
+
+    An index, a slice and linspace keep their whole numbers there, as text.
+    """
 
     operation: str
     arguments: tuple[int, ...] = ()
@@ -162,7 +166,7 @@ class _Parser:
             elif not text[at].isspace():
                 raise self._error(
                     f"{text[at]!r} is not part of the formula language, which has numbers, names, "
-                    "+ - * / ^ and listed functions, but no attribute access, strings or indexing.",
+                    "+ - * / ^, lists and listed functions, but no attribute access or strings.",
                     at,
                 )
             at = match.end() if match else end
@@ -199,7 +203,7 @@ class _Parser:
     def _is_condition(self, node: int) -> bool:
         return self.graph.nodes[node].operation in CONDITIONS
 
-    def _node(self, operation: str, *arguments: int) -> int:
+    def _node(self, operation: str, *arguments: int, leaf: str = "") -> int:
         """A new operation, whose arguments must be conditions or numbers as it needs them."""
         for place, argument in enumerate(arguments):
             needs_condition = operation in ("and", "or", "not") or (operation == "where" and place == 0)
@@ -212,7 +216,7 @@ class _Parser:
             else:
                 message = f"{operation!r} takes comparisons, as in where(x > 0 and not y > 1, a, b)."
             raise self._error(message, self.tokens[self.next - 1].position)
-        return self.graph.add(Node(operation, arguments), self.field)
+        return self.graph.add(Node(operation, arguments, leaf), self.field)
 
     def _number(self, value: float) -> int:
         return self.graph.add(Node("number", leaf=value), self.field)
@@ -279,6 +283,8 @@ class _Parser:
             node = self._node("negative", node) if sign == "-" else node
         else:
             node = self._atom()
+            while self._take("["):
+                node = self._part(node)
             token = self.tokens[self.next]
             if self._take("^"):
                 self._check_binding(after, token)
@@ -303,6 +309,8 @@ class _Parser:
         token = self.tokens[self.next]
         if self._take("("):
             return self._closed(self._condition())
+        if self._take("["):
+            return self._list(token)
         if token.kind not in ("number", "name"):
             raise self._unexpected("a number, a name or '('")
         self.next += 1
@@ -319,6 +327,30 @@ class _Parser:
         node, depth = self.graph.resolve(token.text, self.field, self.depth)
         self._reach(self.depth + depth)
         return node
+
+    def _list(self, bracket: Token) -> int:
+        entries = [self._sum()]
+        while self._take(",") and self.tokens[self.next].text != "]":
+            entries.append(self._sum())
+        if not self._take("]"):
+            raise self._unexpected("',' or ']'")
+        if len(entries) > limits.LIST_ENTRIES:
+            raise self._error(f"a list may have at most {limits.LIST_ENTRIES:,} entries.", bracket.position)
+        return self._node("list", *entries)
+
+    def _part(self, vector: int) -> int:
+        """An index or a slice, after its opening bracket."""
+        start = self.next
+        while self.tokens[self.next].kind != "end" and self.tokens[self.next].text != "]":
+            self.next += 1
+        written = " ".join(token.text for token in self.tokens[start : self.next])
+        written = re.sub(r"(?<![0-9]) | (?![0-9])", "", written)
+        if not (_PART.fullmatch(written) and self._take("]")):
+            message = (
+                "an index is a whole number, counted from 0, as in X[0] or X[-1], or a slice such as X[1:]."
+            )
+            raise self._error(message, self.tokens[start].position)
+        return self._node("slice" if ":" in written else "index", vector, leaf=written)
 
     def _closed(self, node: int) -> int:
         if not self._take(")"):
@@ -341,7 +373,12 @@ class _Parser:
         return self._closed(self._applied(name, arguments, token))
 
     def _applied(self, name: str, arguments: list[int], token: Token) -> int:
+        first = self.graph.nodes[arguments[0]]
+        if name == "array" and len(arguments) == 1:
+            return arguments[0]
         if name in ("min", "max") and len(arguments) == 1:
+            if first.operation == "list":  # its entries are failure modes, as those of min(a, b) are
+                return self._joined(name, list(first.arguments))
             return self._node(f"{name}-of-vector", *arguments)
         if token.text in ("np.min", "np.max", "numpy.min", "numpy.max"):
             raise self._error(
@@ -355,9 +392,19 @@ class _Parser:
                 return self._node(name, self._node("/", self._node("-", x, mean), std))
             return self._node("+", mean, self._node("*", std, self._node(name, x)))
         operation = "^" if name == "pow" else name
-        if len(arguments) != (wanted := OPERATIONS[operation].arity):
+        if len(arguments) != (wanted := _arity(operation)):
             plural = "s" if wanted > 1 else ""
             raise self._error(
                 f"{name}() takes {wanted} argument{plural}, not {len(arguments)}.", token.position
             )
+        if name == "linspace":
+            count = self.graph.nodes[arguments.pop()].leaf
+            if not (isinstance(count, float) and count.is_integer() and 2 <= count <= limits.LIST_ENTRIES):
+                message = f"the count of linspace() must be a whole number from 2 to {limits.LIST_ENTRIES:,}."
+                raise self._error(message, token.position)
+            return self._node(name, *arguments, leaf=str(int(count)))
         return self._node(operation, *arguments)
+
+
+def _arity(function: str) -> int:
+    return {"linspace": 3, "array": 1}.get(function) or len(operation_of(function, ()).partials)

@@ -13,11 +13,12 @@ DOTTED_NAME = re.compile(
 """The only names that may hold a dot."""
 
 MODULE_CONSTANTS = {"pi": math.pi, "e": math.e}
-REWRITTEN = ("pow", "pi", "and", "or", "not")
+REWRITTEN = ("pow", "pi", "array", "and", "or", "not")
 """Calls that the parser turns into other operations."""
 
 _ALIASES = {
     **{f"arc{name[1:]}": name for name in FUNCTIONS if name[0] == "a" and name != "abs"},
+    "average": "mean", "asarray": "array",
     "ln": "log", "if": "where", "power": "pow", "fabs": "abs", "absolute": "abs", "ceiling": "ceil",
     "minimum": "min", "maximum": "max", "deg2rad": "radians", "rad2deg": "degrees",
     "norm.cdf": "normcdf", "ndtr": "normcdf", "normsdist": "normcdf",
@@ -39,6 +40,7 @@ _EQUIVALENTS = {
     "sqr": "x^2 for the square, or sqrt(x) for the root", "rsqrt": "1/sqrt(x)", "hypot": "sqrt(x^2 + y^2)",
     "lgamma": "ln(gamma(x))", "gammaln": "ln(gamma(x))", "rgamma": "1/gamma(x)",
     "normpdf": "exp(-x^2/2)/sqrt(2*pi)", "erfinv": "norminv((1 + x)/2)/sqrt(2)", "erfcx": "exp(x^2)*erfc(x)",
+    "interp1": "interp(x, xs, ys), with x first", "diff": "X[1:] - X[:-1]", "dot": "sum(A*B)",
     "round": "floor(x + 0.5)", "mod": "x - y*floor(x/y)", "sinc": "sin(x)/x or sin(pi*x)/(pi*x)",
 }  # fmt: skip
 

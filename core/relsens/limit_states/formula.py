@@ -13,7 +13,7 @@ from relsens import limits
 from relsens.arrays import Array, Inputs
 from relsens.errors import ProblemError
 from relsens.formula.checks import checked_length
-from relsens.formula.operations import JUMPS
+from relsens.formula.operations import JUMPS, LINEAR
 from relsens.formula.parser import Graph
 from relsens.formula.tape import Tape
 from relsens.limit_states.base import LimitState
@@ -75,6 +75,11 @@ class Formula(LimitState):
     def _order(self) -> list[int]:
         return self.graph.needed_by(self.root)
 
+    @cached_property
+    def _longest_list(self) -> int:
+        lists = (node for node in self.graph.nodes if node.operation in ("list", "linspace"))
+        return max((int(node.leaf or len(node.arguments)) for node in lists), default=0)
+
     def bind(self, sizes: Mapping[str, int | None], parameters: Collection[str]) -> frozenset[str]:
         if checked_length(self.graph, sizes, parameters) is not None:
             raise ProblemError(
@@ -89,7 +94,7 @@ class Formula(LimitState):
             operation, arguments, leaf = self.graph.nodes[index]
             varies = [argument in varying for argument in arguments]
             is_scaling = (operation == "*" and not all(varies)) or (operation == "/" and not varies[1])
-            if any(varies) and not (is_scaling or operation in ("+", "-", "negative", "sum")):
+            if any(varies) and not (is_scaling or operation in LINEAR):
                 return False
             if any(varies) or leaf in variables:
                 varying.add(index)
@@ -101,6 +106,8 @@ class Formula(LimitState):
         for value in inputs.values():
             if isinstance(value, np.ndarray) and value.size > largest:
                 largest = value.size
+        if largest and self._longest_list:
+            largest = max(largest, self._longest_list * point_count(inputs))
         if (parts := 1 + len(self._order) * largest // _VALUES) == 1:
             return []
         count = point_count(inputs)
@@ -146,12 +153,12 @@ class Formula(LimitState):
 
 def _per_point(g: Any, inputs: Inputs) -> Array:
     """A scalar repeated for every point; without variables it stays a scalar."""
-    if g.ndim:
+    if g.size != 1:
         return g
     for value in inputs.values():
         if isinstance(value, np.ndarray) and value.ndim:
             return g.repeat(len(value))
-    return g
+    return g.reshape(())[()]
 
 
 def _mode_names(graph: Graph, roots: list[int]) -> tuple[str, ...]:

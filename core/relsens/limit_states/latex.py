@@ -12,7 +12,7 @@ from relsens.formula.parser import Graph
 from relsens.limit_states.formula import Formula
 
 # Beyond these, typesetting is slow and the result unreadable.
-_CHARACTERS, _DEPTH, _LINES = 1500, 30, 12
+_CHARACTERS, _DEPTH, _LINES, _ENTRIES = 1500, 30, 12, 8
 
 _CAPITALS = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
 _RELATIONS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
@@ -98,6 +98,8 @@ def _typeset(text: str) -> str:
         if depths[-1] > _DEPTH:
             return too_long
         operands = [built[index] for index in arguments]
+        if arguments and leaf:  # an index, a slice or a count, in digits, signs and colons
+            operands.append(sympy.Symbol(str(leaf).replace(":", "{:}")))
         built.append(_combine(operation, operands, chains) if arguments else _leaf(leaf))
     return _Printer().doprint(built[graph.root])
 
@@ -177,4 +179,14 @@ class _Printer(LatexPrinter):
         if operation in _LAYOUTS:
             return _LAYOUTS[operation] % tuple(texts)
         separator = r",\, "
+        if operation == "list":
+            shown = texts if len(texts) <= _ENTRIES else [*texts[: _ENTRIES - 2], r"\ldots", texts[-1]]
+            return rf"\left[{separator.join(shown)}\right]"
+        if operation in ("index", "slice"):
+            is_whole = operands[0].is_Symbol or getattr(operands[0], "operation", "") in (
+                "list",
+                "index",
+                "slice",
+            )
+            return f"{self._bracketed(operands[0], not is_whole)}[{texts[1]}]"
         return rf"\operatorname{{{operation}}}\left({separator.join(texts)}\right)"

@@ -26,6 +26,7 @@ class Model(Evaluator):
     step_factor: float = 1.0
     """Scales the steps of finite differences, to check them."""
     _parameter_steps: dict[str, float] = field(default_factory=dict, init=False)
+    _neighbours: dict[tuple[str, float], list["Model"]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, problem: Problem) -> "Model":
@@ -178,7 +179,9 @@ class Model(Evaluator):
 
     def _chain_rule(self, u: Array, keys: Sequence[str], *, by_u: bool) -> tuple[Array, Array]:
         transform, parameters = self.problem.transform, self._parameters
-        of_variables = [key for key in keys if transform.has(key)]
+        # Differences in a field's length take two calls, where those in its components take two for each.
+        moved = frozenset() if by_u or self.limit_state.exact_gradient else transform.smooth_lengths
+        of_variables = [key for key in keys if transform.has(key) and key not in moved]
         names = {key for key in keys if key in parameters and key in self.problem.used}
         names.update(transform.varying if by_u else (), *map(transform.variables_behind, of_variables))
         gradient = np.empty((len(u), self.dimension if by_u else 0), order="F")
@@ -193,8 +196,18 @@ class Model(Evaluator):
                 for key, slope in mapped.derivatives(of_variables, slopes).items():
                     slopes[key] = slope + slopes[key] if key in names else slope
             for column, key in enumerate(keys):
-                derivatives[rows, column] = slopes[key]
+                derivatives[rows, column] = self._length_slope(key, u[rows]) if key in moved else slopes[key]
         return gradient, derivatives
+
+    def _length_slope(self, key: str, u: Array) -> Array:
+        """A relative change of the length moves the field by about as many standard deviations."""
+        length = self.problem.values[key]
+        reach = length * min(self.step * self.step_factor, 0.3)
+        if (key, reach) not in self._neighbours:
+            self._neighbours[key, reach] = [self.moved(key, length + side * reach) for side in (-1, 1)]
+        below, above = (self._evaluate(model.inputs(u)) for model in self._neighbours[key, reach])
+        with np.errstate(invalid="ignore"):
+            return (above - below) / (2 * reach)
 
     def _slopes_by_name(self, inputs: Inputs, names: Collection[str], count: int) -> dict[str, Any]:
         """∂g/∂name: from the limit state where it gives one, else by finite differences."""

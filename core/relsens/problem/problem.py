@@ -8,6 +8,8 @@ from os import PathLike
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from numpy.typing import ArrayLike
+
 from relsens import limits
 from relsens.caveats import Caveat
 from relsens.dependence.conditional import naming
@@ -52,8 +54,9 @@ class Problem:
         Named parts of the formulas.
     gradient : callable, optional
         For a Python function: one with the same arguments that returns ∂g/∂name by name.
-    correlations : mapping, optional
+    correlations : mapping or matrix, optional
         By pair of names: a Pearson correlation, as in `{("R", "S"): 0.3}`, or a `Correlation` or its keywords.
+        Or a matrix of Pearson correlations: a DataFrame with names, or an array with a row for each variable.
     levels : sequence of Level, optional
         Cheaper approximations of the limit state, coarsest first, with costs relative to it.
     given : sequence of mapping, optional
@@ -93,7 +96,9 @@ class Problem:
         parameters: Mapping[str, float] | None = None,
         expressions: Mapping[str, str] | None = None,
         gradient: Callable[..., Any] | None = None,
-        correlations: Mapping[tuple[str, str], float | Correlation | Mapping[str, Any]] | None = None,
+        correlations: Mapping[tuple[str, str], float | Correlation | Mapping[str, Any]]
+        | ArrayLike
+        | None = None,
         levels: Sequence[Level] = (),
         given: Sequence[Mapping[str, Any]] = (),
         time: Mapping[str, Any] | None = None,
@@ -104,7 +109,9 @@ class Problem:
     ) -> None:
         self._variables = _checked_variables(variables)
         self._parameters = _checked_parameters(parameters or {}, self._variables)
-        self._correlations = checked_correlations(correlations or {}, self._variables)
+        self._correlations = checked_correlations(
+            {} if correlations is None else correlations, self._variables
+        )
         if not isinstance(on_error, str) or on_error not in ON_ERROR:
             raise ProblemError(
                 f"on_error must be one of {', '.join(map(repr, ON_ERROR))}, not {repr(on_error)[:60]}.",
@@ -201,6 +208,8 @@ class Problem:
             values |= {f"{name}.{parameter}": value for parameter, value in marginal.parameters.items()}
             if marginal.rho is not None:
                 values[f"{name}.rho"] = marginal.rho
+            if marginal.field is not None:
+                values[f"{name}.length"] = marginal.field.length
         for pair, correlation in self._correlations.items():
             values |= correlation.keyed(*pair)
         return values

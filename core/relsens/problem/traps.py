@@ -14,7 +14,7 @@ _DEGREES = ("deg", "deg.", "degree", "degrees", "°", "º", "grad")
 _RADIANS = ("rad", "radian", "radians")
 _IN_RADIANS = {"sin": "sind", "cos": "cosd", "tan": "tand", "cot": "1/tand"}
 _IN_DEGREES = {"sind": "sin", "cosd": "cos", "tand": "tan"}
-_KEEP_AN_ANGLE = ("+", "-", "negative", "abs", "min", "max", "where", "*", "/")
+_KEEP_AN_ANGLE = ("+", "-", "negative", "abs", "min", "max", "where", "*", "/", "index", "slice", "mean")
 _LARGEST_LIKELY_COV = 3.0
 
 

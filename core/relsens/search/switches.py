@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from relsens.arrays import Array, norm
+from relsens.formula.operations import gives_vector
 from relsens.formula.parser import Node
 from relsens.limit_states.formula import Formula
 from relsens.model.counter import Counter
@@ -118,8 +119,8 @@ def _formula_switches(model: Model, formula: Formula) -> Iterator[Switch | None]
     for index in formula.graph.needed_by(formula.root):
         operation, arguments, leaf = nodes[index]
         varies[index] = leaf in variables or any(varies[item] for item in arguments)
-        is_vector[index] = (leaf in variables and variables[str(leaf)].size is not None) or (
-            any(is_vector[item] for item in arguments) and operation != "sum" and "-of-" not in operation
+        is_vector[index] = (leaf in variables and variables[str(leaf)].size is not None) or gives_vector(
+            operation, [is_vector[item] for item in arguments]
         )
         if not varies[index]:
             continue

@@ -39,6 +39,7 @@ __all__ = [
     "error_map",
     "exponential_fit",
     "factor_calibration",
+    "field",
     "forest",
     "importance",
     "indices",
@@ -63,6 +64,7 @@ __all__ = [
     "turning",
 ]
 
+field = for_both_backends(inputs.field)
 probability_paper = for_both_backends(inputs.probability_paper)
 tornado = for_both_backends(rankings.tornado)
 importance = for_both_backends(rankings.importance)

@@ -122,7 +122,7 @@ class Form {
     const words = event.clipboardData.getData("text"), {cell, table} = event.target.dataset
     if (table != null) {
       setTimeout((box) => this.send({table: this.clipped(box.value)}), 0, event.target)
-    } else if (cell?.startsWith("variables/") && /[\n\t]/.test(words.trim())) {
+    } else if (/^(variables|correlation)\//.test(cell ?? "") && /[\n\t]/.test(words.trim())) {
       event.preventDefault()
       this.send({table: this.clipped(words), into: cell})
     }

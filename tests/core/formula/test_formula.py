@@ -20,7 +20,8 @@ quick = settings(max_examples=80, derandomize=True, deadline=None, database=None
 NAMES = ("E", "lambda", "β")
 POINTS = dict(zip(NAMES, np.random.default_rng(0).uniform(0.2, 1.8, (3, 12)), strict=True))
 SYMBOLS = {name: sympy.Symbol(f"x{index}", real=True) for index, name in enumerate(NAMES)}
-UNARY = [name for name in FUNCTIONS if name not in ("min", "max", "sum", "where", "atan2")]
+OF_VECTORS = ("sum", "mean", "cumsum", "linspace", "interp")
+UNARY = [name for name in FUNCTIONS if name not in ("min", "max", "where", "atan2", *OF_VECTORS)]
 STEPS = ("sign", "floor", "ceil")
 BY_SYMPY = {
     "abs": sympy.Abs,

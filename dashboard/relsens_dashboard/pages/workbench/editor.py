@@ -13,12 +13,14 @@ from typing import Any, NamedTuple, TypeVar
 import relsens as rs
 from relsens import limits
 from relsens.errors import ProblemError, RelsensError
+from relsens.files.matrix import holds_matrix, read_correlations
 from relsens.files.numbers import is_numbers, read_column
 from relsens.files.table import VariableTable, read_table
 from relsens.problem.problem import Problem
 from relsens_dashboard import runs
 from relsens_dashboard.layout import button
 from relsens_dashboard.pages.workbench import densities, sheet
+from relsens_dashboard.pages.workbench.correlations import correlation_row
 from relsens_dashboard.pages.workbench.draft import (
     MOST_ROWS,
     NAMED,
@@ -284,10 +286,12 @@ class Editor:
     def _import(self, content: str | bytes, decimal: str | None = None) -> None:
         self._table = content
         try:
-            if self._pasted_into and is_numbers(content):
+            if not is_numbers(content):
+                self._take_variables(read_table(content, decimal=decimal))
+            elif self._pasted_into.startswith("variables/") and not holds_matrix(content):
                 self._take_column(read_column(content, decimal=decimal))
             else:
-                self._take_variables(read_table(content, decimal=decimal))
+                self._take_matrix(content)
         except RelsensError as error:
             if error.field == "decimal":
                 choices = button("Decimal point", "decimal/.") + button("Decimal comma", "decimal/,")
@@ -300,6 +304,19 @@ class Editor:
         row = with_column(self.draft.cells["variables"][index], key, numbers)
         self._remember()
         self.draft.cells["variables"][index] = row
+
+    def _take_matrix(self, content: str | bytes) -> None:
+        """It replaces all correlations."""
+        try:
+            pairs = read_correlations(content, dict.fromkeys(filter(None, self.draft.names("variables"))))
+        except ProblemError as error:
+            if holds_matrix(content) or self._pasted_into:
+                raise
+            raise ProblemError(
+                f"The table has no column headed distribution, so it was read as a matrix. {error}"
+            ) from None
+        self._remember()
+        self.draft.cells["correlation"] = [correlation_row(*pair, rho) for pair, rho in pairs.items()]
 
     def _take_variables(self, table: VariableTable) -> None:
         self._remember()

@@ -36,6 +36,11 @@ _HINTS = {
     "maximum_of": "the largest of so many independent values, such as 50 years",
     "data": "test results, such as 25.8; 27.8; 30.0. A column can be pasted",
     "tests": "how many tests the mean and the spread come from",
+    "at": "a field's positions: 0; 1; 3, or (0 0); (1 0), or linspace(0, 20, 41), with | between the axes of a grid",
+    "correlation": "of a field: exponential or gaussian",
+    "length": "of a field: its correlation length",
+    "exceedance": "the probability that each value is exceeded, such as 0.5; 0.1",
+    "cdf": "the probability that each value is not exceeded, such as 0.5; 0.9",
     "values": "such as 0; 1",
     "probabilities": "such as 0.98; 0.02",
 }
@@ -67,7 +72,8 @@ def importer() -> str:
     chooser = _chooser("Choose a CSV or xlsx file…", ".csv,.tsv,.txt,.xlsx")
     return (
         '<div class="importer"><p class="note">Replace the variables by a table with the columns '
-        "<b>name</b>, <b>distribution</b>, <b>mean</b>, and <b>std</b> or <b>cov</b>.</p>"
+        "<b>name</b>, <b>distribution</b>, <b>mean</b>, and <b>std</b> or <b>cov</b>. "
+        "A matrix replaces the correlations.</p>"
         '<textarea data-table rows="3" aria-label="Pasted cells" placeholder="Paste cells from a spreadsheet '
         'here, with their header row"></textarea><div class="buttons">'
         f"<button data-import>Import these cells</button>{chooser}</div></div>"
@@ -204,7 +210,7 @@ class Sheet:
             + self._input(place, row, "unit", f"Unit of {name}", placeholder="unit")
             + self.reading.pictures.get(index, densities.BLANK)
             + f'<button class="icon" data-action="open/{place}" aria-label="More about {escape(name)}" '
-            'title="Give the number of tests, cut it, shift it, take the largest of n, or make it a vector">⋯</button>'
+            'title="Number of tests, cuts, a shift, the largest of n, a vector or a field">⋯</button>'
         )
 
     def _further(self, place: str, row: Row) -> str:

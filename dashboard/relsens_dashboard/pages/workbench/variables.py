@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from relsens.distributions.base import Distribution
+from relsens.distributions.discrete import Discrete
 from relsens.distributions.families import FAMILIES, Deterministic
-from relsens.distributions.family import Family
 from relsens.distributions.stated import MODIFIERS
 from relsens.distributions.tested import TestedFamily
 from relsens.errors import ProblemError
@@ -21,9 +21,9 @@ from relsens.formatting import listed
 
 Row = dict[str, str]
 
-_OPTIONS = ("size", "rho")
+_OPTIONS = ("size", "rho", "at", "correlation", "length")
 _NUMBERS_ONLY = (*_OPTIONS, "fractile")
-LISTS = ("values", "probabilities", "data")
+LISTS = ("values", "probabilities", "data", "exceedance", "cdf")
 _CHARACTERISTIC = "characteristic,fractile"
 
 
@@ -56,7 +56,7 @@ def further_keys(row: Row) -> list[str]:
     family = FAMILIES.get(row.get("distribution", ""))
     if family is None:
         return [*MODIFIERS, *_OPTIONS]
-    if family is Deterministic or not issubclass(family, Family):
+    if family is Deterministic or issubclass(family, Discrete):
         return ["size"]
     keys = main_keys(row)
     has_summary = getattr(family, "kind", "") == "normal" and "characteristic" not in keys
@@ -82,7 +82,9 @@ def row_of(name: str, marginal: Distribution) -> Row:
 
 def _text_of(value: Any) -> str:
     if isinstance(value, tuple):
-        return "; ".join(map(cell_text, value))
+        if isinstance(value[0], tuple):  # positions with their coordinates
+            return "; ".join(f"({' '.join(map(cell_text, position))})" for position in value)
+        return " | ".join(value) if isinstance(value[0], str) else "; ".join(map(cell_text, value))
     return value if isinstance(value, str) else cell_text(value)
 
 
@@ -103,7 +105,7 @@ def read_cell(row: Row, key: str) -> float:
         raise ProblemError(f"{cell[:40]!r} is not a number. Write it like 0.25 or 2.1e5.", key)
     if "," in cell and len(set(found.values())) > 1:
         raise ProblemError(f"{cell} may mean {found[',']:g} or {found['.']:g}. Write one of those.", key)
-    if "%" in cell and key not in ("cov", "rho", "value", "fractile", "probabilities"):
+    if "%" in cell and key not in ("cov", "rho", "value", "fractile", "probabilities", "exceedance", "cdf"):
         raise ProblemError(
             f"The {key} cannot be a percentage. For a share of the mean, choose mean, cov.", key
         )
@@ -122,10 +124,31 @@ def _read_parameter(row: Row, key: str) -> Any:
     if key in LISTS:
         if not cell:
             raise ProblemError(f"Enter the {key}, separated by semicolons, or paste a column.", key)
-        return tuple(read_cell({key: entry}, key) for entry in list_entries(cell, None))
+        return _read_list(cell, key)
+    if key == "correlation":
+        return cell
+    if key == "at":
+        return _read_positions(cell)
     if cell in ("inf", "-inf"):
         return float(cell)
     return cell if is_formula(row, key) else read_cell(row, key)
+
+
+def _read_list(cell: str, key: str) -> tuple[float, ...]:
+    return tuple(read_cell({key: entry}, key) for entry in list_entries(cell, None))
+
+
+def _read_positions(cell: str) -> Any:
+    """From "0; 1; 3", from "(0 0); (1 0)", from a formula, or from one for each axis with | between them."""
+    if "|" in cell:
+        return tuple(axis.strip() for axis in cell.split("|"))
+    if re.search(r"[^\W\deE]|[*/^]", cell):
+        return cell
+    if len(positions := re.findall(r"[(\[][^()\[\]]+[)\]]", cell)) > 1:
+        if re.search(r"\d", re.sub(r"[(\[][^()\[\]]+[)\]]", "", cell)):
+            raise ProblemError("Put the coordinates of every position in brackets, as in (0 0); (1 0).", "at")
+        return tuple(_read_list(position, "at") for position in positions)
+    return _read_list(cell, "at")
 
 
 def marginal_of(row: Row) -> Distribution:
@@ -183,7 +206,7 @@ def restated(row: Row, changes: Row) -> Row:
 
 def with_column(row: Row, key: str, numbers: Sequence[float]) -> Row:
     """The row with a pasted column in the list `key`. In any other cell, a column is test results."""
-    if key not in LISTS:
+    if key not in (*LISTS, "at"):
         if "data" not in forms(row):
             families = [name for name, family in FAMILIES.items() if issubclass(family, TestedFamily)]
             raise ProblemError(f"Test results need one of the distributions {listed(families)}.")
