@@ -227,15 +227,23 @@ class Transform:
 
     def has_score(self, key: str) -> bool:
         """Whether the score function gives the whole derivative of the joint distribution with respect to `key`."""
-        if key in self.smooth_lengths or any(key in keys for keys in self.jumping.values()):
+        if key in self.rigid_keys or any(key in keys for keys in self.jumping.values()):
             return False
         return key in self.moves and all(self._has_score(*move) for move in self.moves[key])
 
     @cached_property
-    def smooth_lengths(self) -> frozenset[str]:
-        """The lengths of Gaussian fields. Their matrix is nearly singular, which makes the score too noisy to use."""
-        fields = self.coupling.fields.items()
-        return frozenset(f"{name}.length" for name, item in fields if item.field.correlation == "gaussian")
+    def rigid_keys(self) -> frozenset[str]:
+        """The keys whose score is too noisy to use, because the matrix of a Gaussian field is nearly singular.
+
+        Such a field is rigid: only a shift or a stretch of its underlying normals leaves it a likely shape.
+        """
+        keys = set()
+        for name, factor in self.coupling.fields.items():
+            if factor.field.correlation == "gaussian":
+                is_plain = getattr(self.marginals[name], "kind", "") == "normal"
+                moments = () if is_plain else ("mean", "std", "cov", "loc", "scale", "shape")
+                keys.update(f"{name}.{parameter}" for parameter in ("length", *moments))
+        return frozenset(keys)
 
     def _has_score(self, name: str, parameter: str) -> bool:
         # A constant has no density, and neither have two variables that move as one.

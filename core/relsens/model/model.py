@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from relsens.arrays import Array, Inputs, batches, gradient_batch_size, has_nan, norm
+from relsens.distributions.base import POSITIONS
 from relsens.errors import ModelError
 from relsens.limit_states.base import LimitState
 from relsens.limit_states.calling import point_count, select
@@ -179,8 +180,8 @@ class Model(Evaluator):
 
     def _chain_rule(self, u: Array, keys: Sequence[str], *, by_u: bool) -> tuple[Array, Array]:
         transform, parameters = self.problem.transform, self._parameters
-        # Differences in a field's length take two calls, where those in its components take two for each.
-        moved = frozenset() if by_u or self.limit_state.exact_gradient else transform.smooth_lengths
+        # Differences in a field's parameter take two calls, where those in its components take two for each.
+        moved = frozenset() if by_u or self.limit_state.exact_gradient else transform.rigid_keys
         of_variables = [key for key in keys if transform.has(key) and key not in moved]
         names = {key for key in keys if key in parameters and key in self.problem.used}
         names.update(transform.varying if by_u else (), *map(transform.variables_behind, of_variables))
@@ -196,15 +197,18 @@ class Model(Evaluator):
                 for key, slope in mapped.derivatives(of_variables, slopes).items():
                     slopes[key] = slope + slopes[key] if key in names else slope
             for column, key in enumerate(keys):
-                derivatives[rows, column] = self._length_slope(key, u[rows]) if key in moved else slopes[key]
+                derivatives[rows, column] = (
+                    self._slope_by_moving(key, u[rows]) if key in moved else slopes[key]
+                )
         return gradient, derivatives
 
-    def _length_slope(self, key: str, u: Array) -> Array:
-        """A relative change of the length moves the field by about as many standard deviations."""
-        length = self.problem.values[key]
-        reach = length * min(self.step * self.step_factor, 0.3)
+    def _slope_by_moving(self, key: str, u: Array) -> Array:
+        """By central differences, whose step moves the field by about `step` standard deviations."""
+        value, (name, _, parameter) = self.problem.values[key], key.partition(".")
+        unit = self.problem.variables[name].spread if parameter in POSITIONS else abs(value) or 1.0
+        reach = unit * min(self.step * self.step_factor, 0.3)
         if (key, reach) not in self._neighbours:
-            self._neighbours[key, reach] = [self.moved(key, length + side * reach) for side in (-1, 1)]
+            self._neighbours[key, reach] = [self.moved(key, value + side * reach) for side in (-1, 1)]
         below, above = (self._evaluate(model.inputs(u)) for model in self._neighbours[key, reach])
         with np.errstate(invalid="ignore"):
             return (above - below) / (2 * reach)

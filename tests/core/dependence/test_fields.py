@@ -67,7 +67,7 @@ def test_scores_are_those_of_the_joint_density():
         (density(*np.add((0, 1, 4), step)) - density(*np.subtract((0, 1, 4), step))) / 2e-5
         for step in 1e-5 * np.eye(3)
     ]
-    assert Model.of(problem).scores(u) == pytest.approx(np.transpose(slopes), abs=1e-5)
+    assert Model.of(problem).scores(u, problem.keys) == pytest.approx(np.transpose(slopes), abs=1e-5)
 
 
 def test_a_nearly_singular_field_as_a_python_function():

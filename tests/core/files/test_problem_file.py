@@ -30,7 +30,7 @@ EXPECTED = {
     "impossible-correlation": r"between a and b .*lowest is -0\.5 ",
     "indefinite-after-nataf": "not positive definite after the Nataf transformation",
     "negative-std": "'a': std must be positive",
-    "not-a-formula": "no attribute access, strings",
+    "not-a-formula": "no attribute access or strings",
     "undefined-region": r"NaN\) at 1[567]% of .* at a = -",
     "unknown-name": "'resistence'.*Did you mean 'resistance'",
 }
