@@ -1,4 +1,4 @@
-"""A result as text, HTML, CSV, JSON and LaTeX."""
+"""A result as CSV, JSON and LaTeX, and the tables that these share with its printed form."""
 
 import csv
 import io
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relsens.caveats import as_caveat
-from relsens.formatting import NUMBER, Summary, Table, listed, percent, with_error
+from relsens.formatting import NUMBER, Table, listed, percent, with_error
 from relsens.saving import destination, write_file
 from relsens.tex import tex_text
 from relsens.text import PathLike
@@ -24,7 +24,7 @@ FORMAT = 1
 PERIODS = ("cumulative", "annual", "prior_cumulative", "prior_annual")
 """The members of a result that hold Pf by period. A file has a list for each that is not empty."""
 
-_SHOWN_POINTS, _SHOWN_MODES, _SHOWN_PERIODS = 3, 12, 5
+SHOWN_POINTS, _SHOWN_PERIODS = 3, 5
 
 
 def fields(estimate: "Estimate") -> dict[str, Any]:
@@ -185,48 +185,14 @@ def periods_table(result: "Result") -> Table:
     columns = {"cumulative": result.cumulative, "annual": result.annual}
     header = ["period", *(f"{name} {quantity}" for name in columns for quantity in ("Pf", "β"))]
     cells = [
-        [str(period), *(text for own in columns.values() for text in _with_beta(own[period]))]
+        [str(period), *(text for own in columns.values() for text in with_beta(own[period]))]
         for period in shown
     ]
     return Table("Over time", [header, *cells])
 
 
-def _with_beta(pf: "Estimate") -> tuple[str, str]:
+def with_beta(pf: "Estimate") -> tuple[str, str]:
     return str(pf), str(pf.as_beta()) if 0 < pf.value < 1 else "–"
-
-
-def summary(result: "Result") -> Summary:
-    seed = "" if result.seed is None else f", seed {result.seed}"
-    failed = f" ({result.failed_calls:,} without a value)" if result.failed_calls else ""
-    heading = f"{result.title or 'Result'}: {result.method}, {result.calls:,} calls{failed}{seed}"
-    pf = result.pf
-    if pf.upper_bound is not None:
-        headline = f"Pf {pf} at 95% confidence"
-    elif math.isnan(pf.stderr):
-        headline = f"Pf = {pf}   β = {result.beta}   (an approximation: its error is unknown)"
-    else:
-        headline = f"Pf = {pf}   CoV {percent(pf.cov)}   β = {result.beta}"
-    prior = ["Before the evidence: Pf = {}   β = {}".format(*_with_beta(result.prior)).replace("= <", "<")]
-    table = [["θ", "dPf/dθ", "CoV", "dβ/dθ", "elasticity", "ln Pf per std", "estimator"]]
-    for key, item in result.sensitivities.items():
-        derived = (result.beta_sensitivities[key], result.elasticities[key], result.per_std.get(key, "–"))
-        table.append([key, str(item), percent(item.cov), *map(str, derived), item.estimator])
-    points, notes, warnings = (
-        result.design_points,
-        [*small_sample_notes(result), *result.notes],
-        list(result.warnings),
-    )
-    before = [point.table() for point in points[:_SHOWN_POINTS]]
-    before += [periods_table(result)] if result.cumulative else []
-    if others := [f"{point.beta:.3f}" for point in points[_SHOWN_POINTS:]]:
-        notes.append(f"design_points holds {len(others)} more, at β = {listed(others)}.")
-    if (count := result.reader.mode_count()) > _SHOWN_MODES:
-        notes.append(f"modes holds the probabilities of the {count} failure modes.")
-    elif result.modes:
-        before.append(modes_table(result))
-        warnings += result.modes.warnings
-    lines = [heading, headline, *(prior if result.before_evidence else ())]
-    return Summary(lines, table, [*notes, *(f"Warning: {text}" for text in warnings)], before)
 
 
 def _tex_cell(text: str) -> str:
@@ -267,9 +233,9 @@ def as_latex(result: "Result") -> str:
         [result.method, shown(result.pf), shown(result.beta), str(result.calls)],
     ]
     if result.before_evidence:
-        totals.append(["before the evidence", shown(result.prior), _with_beta(result.prior)[1], "–"])
+        totals.append(["before the evidence", shown(result.prior), with_beta(result.prior)[1], "–"])
     tables = [Table("Value ± standard error", totals), Table("Derivatives", derivatives)]
-    tables += [point.table() for point in result.design_points[:_SHOWN_POINTS]]
+    tables += [point.table() for point in result.design_points[:SHOWN_POINTS]]
     tables += [periods_table(result)] if result.cumulative else []
     tables += [modes_table(result)] if result.modes else []
     blocks = [f"% {tex_text(caption)}\n{latex_table(cells)}" for caption, cells in tables]

@@ -134,20 +134,56 @@ class Summary(NamedTuple):
     """The first row is the header."""
     remarks: Sequence[str]
     before: Sequence[Table] = ()
-    """Further tables, which stand between the heading and `table`."""
+    """Further tables, which stand between the warnings and `table`."""
+    warnings: Sequence[str] = ()
+    """They follow the heading, so that no one reads the numbers without them."""
+    caption: str = ""
+    """Of `table`."""
+
+    def _tables(self) -> list[Table]:
+        return [table for table in (*self.before, Table(self.caption, self.table)) if table.rows]
 
     def as_text(self) -> str:
-        tables = [f"{caption}\n{text_table(rows)}" for caption, rows in self.before]
-        return for_console(
-            "\n\n".join(["\n".join(self.heading), *tables, text_table(self.table), *self.remarks])
-        )
+        lead = "\n".join(map(wrapped, [*self.heading, *(f"Warning: {text}" for text in self.warnings)]))
+        tables = [f"{wrapped(caption)}\n{text_table(rows)}".lstrip("\n") for caption, rows in self._tables()]
+        return "\n\n".join(filter(None, [lead, *tables, *map(wrapped, self.remarks)]))
 
     def as_html(self) -> str:
-        title, *lines = map(html.escape, self.heading)
-        parts = [f"<p>{'<br>'.join([f'<b>{title}</b>', *lines])}</p>"]
-        parts += [
-            f"<p>{html.escape(caption)}</p>{html_table(rows[0], rows[1:])}" for caption, rows in self.before
-        ]
-        parts.append(html_table(self.table[0], self.table[1:]))
+        lines = [html.escape(line) for line in self.heading]
+        parts = [f"<p>{'<br>'.join([f'<b>{lines[0]}</b>', *lines[1:]])}</p>"] if lines else []
+        parts += [f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings]
+        for caption, rows in self._tables():
+            parts += [f"<p>{html.escape(caption)}</p>" if caption else "", html_table(rows[0], rows[1:])]
         parts += [f"<p>{html.escape(text)}</p>" for text in self.remarks]
         return f"<div>{''.join(parts)}</div>"
+
+
+class Shown:
+    """An object that shows itself by its `_summary`."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().as_html()
+
+
+class Text(str):
+    """A summary as a string, which a notebook shows as tables."""
+
+    _html: str
+
+    @classmethod
+    def of(cls, summary: Summary) -> "Text":
+        text = cls(summary.as_text())
+        text._html = summary.as_html()
+        return text
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from itertools import chain, pairwise
@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, TypeVar
 
 from scipy.special import ndtr, ndtri, stdtrit
 
-from relsens import export
+from relsens import export, printing
 from relsens.arithmetic import LikeItsValue
 from relsens.arrays import normal_pdf
 from relsens.caveats import Caveat
 from relsens.distributions.base import POSITIONS, finite_number
 from relsens.errors import RelsensError, suggestion
-from relsens.formatting import for_console, with_error
+from relsens.formatting import Shown, Summary, Text, for_console, with_error
 from relsens.physical.design_points import DesignPoint
 from relsens.physical.sample import Sample
 from relsens.problem.problem import Problem
@@ -157,10 +157,22 @@ class Step(NamedTuple):
     """Whether `size` is the parameter's own absolute value, its variable's standard deviation, or 1."""
 
 
-class Modes(dict[str, Estimate]):
+class Estimates(Shown, dict[str, Estimate]):
+    """Estimates by name, which print as a table."""
+
+    def _summary(self) -> Summary:
+        return printing.by_name(self, "name", "estimate")
+
+
+class Modes(Estimates):
     """The probability of each failure mode by name, with the `warnings` of the runs behind them."""
 
     warnings: Sequence[Caveat] = ()
+
+    def _summary(self) -> Summary:
+        if not self:
+            return Summary([], [], ["There are no separate failure modes."], warnings=self.warnings)
+        return printing.by_name(self, "mode", "probability", self.warnings)
 
 
 class Fitted(NamedTuple):
@@ -170,12 +182,15 @@ class Fitted(NamedTuple):
     warnings: Sequence[Caveat] = ()
 
 
-class Periods(dict[int, Estimate]):
+class Periods(Shown, dict[int, Estimate]):
     """Pf by period, counted from 1. It is empty for a problem without time."""
 
     def __missing__(self, period: object) -> Estimate:
         known = f"The periods run from 1 to {len(self)}." if self else "The problem has no time."
         raise KeyError(f"There is no period {period!r}. {known}")
+
+    def _summary(self) -> Summary:
+        return printing.by_name(self, "period", "Pf")
 
 
 class Reader:
@@ -213,7 +228,7 @@ def _unless_saved(compute: Callable[["Result"], T]) -> "cached_property[T]":
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(Shown):
     """Pf and its derivatives, with everything needed to judge and to repeat the run.
 
     `estimate` and `load_result` return one.
@@ -295,6 +310,9 @@ class Result:
     prior_cumulative: Periods = field(default_factory=Periods)
     prior_annual: Periods = field(default_factory=Periods)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sensitivities", Estimates(self.sensitivities))
+
     @property
     def prior(self) -> Estimate:
         """Pf before the evidence. It is `pf` itself for a problem that has none."""
@@ -335,7 +353,7 @@ class Result:
     @property
     def quantities(self) -> dict[str, Estimate]:
         """Pf under the key "pf", then the derivatives."""
-        return {"pf": self.pf, **self.sensitivities}
+        return Estimates({"pf": self.pf, **self.sensitivities})
 
     @_unless_saved
     def beta(self) -> Estimate:
@@ -346,21 +364,25 @@ class Result:
     def beta_sensitivities(self) -> dict[str, Estimate]:
         """dβ/dθ = −(dPf/dθ) / φ(β)."""
         density = float(normal_pdf(self.beta.value))
-        return {
-            key: self._ratio(derivative, -1.0, density, self.beta.value)
-            for key, derivative in self.sensitivities.items()
-        }
+        return Estimates(
+            {
+                key: self._ratio(derivative, -1.0, density, self.beta.value)
+                for key, derivative in self.sensitivities.items()
+            }
+        )
 
     @_unless_saved
     def elasticities(self) -> dict[str, Estimate]:
         """(θ / Pf) dPf/dθ: the percentage change of Pf for one per cent of θ."""
         values = self.problem.values
-        return {key: _times(values[key], item) for key, item in self.log_sensitivities.items()}
+        return Estimates({key: _times(values[key], item) for key, item in self.log_sensitivities.items()})
 
     @cached_property
     def log_sensitivities(self) -> dict[str, Estimate]:
         """d ln Pf/dθ, which unlike the elasticity says something where θ = 0."""
-        return {key: self._ratio(item, 1.0, self.pf.value, 1.0) for key, item in self.sensitivities.items()}
+        return Estimates(
+            {key: self._ratio(item, 1.0, self.pf.value, 1.0) for key, item in self.sensitivities.items()}
+        )
 
     @_unless_saved
     def per_std(self) -> dict[str, Estimate]:
@@ -368,7 +390,7 @@ class Result:
 
         It holds the keys that have their variable's unit, such as means, standard deviations and bounds.
         """
-        return {key: _times(std, self.log_sensitivities[key]) for key, std in self._stds.items()}
+        return Estimates({key: _times(std, self.log_sensitivities[key]) for key, std in self._stds.items()})
 
     @cached_property
     def _stds(self) -> dict[str, float]:
@@ -402,9 +424,9 @@ class Result:
         near zero. A mean or bound within one standard deviation of zero has that standard deviation as its
         step, and any other parameter that is zero has 1.
         """
-        return {
-            key: _times(self.effect_steps[key].size, item) for key, item in self.log_sensitivities.items()
-        }
+        return Estimates(
+            {key: _times(self.effect_steps[key].size, item) for key, item in self.log_sensitivities.items()}
+        )
 
     @property
     def effect_names(self) -> dict[str, str]:
@@ -466,13 +488,13 @@ class Result:
         Returns
         -------
         Verdict
-            Its `value` lists the keys, the most influential first. Its `warnings` name those whose order
-            the noise of sampling leaves open.
+            Its `value` lists the keys, the most influential first, and so does iterating over it. Its `warnings`
+            name those whose order the noise of sampling leaves open.
 
         Examples
         --------
         >>> import relsens as rs
-        >>> rs.estimate(rs.example("cantilever-yield"), "form").ranking().value[:2]
+        >>> rs.estimate(rs.example("cantilever-yield"), "form").ranking()[:2]
         ['w', 't']
         """
         sizes = {key: abs(item.value) for key, item in self.effects.items()}
@@ -572,19 +594,32 @@ class Result:
 
         return pd.DataFrame(export.rows(self)).set_index("quantity")
 
-    def __repr__(self) -> str:
-        return export.summary(self).as_text()
+    def full_table(self) -> str:
+        """What printing leaves out too: every parameter with all errors, further design points, and the notes."""
+        return Text.of(printing.full(self))
 
-    def _repr_html_(self) -> str:
-        return export.summary(self).as_html()
+    def _summary(self) -> Summary:
+        return printing.brief(self)
 
 
 @dataclass(frozen=True)
 class Verdict(Generic[T]):
-    """An answer to a question about a result, with its warnings."""
+    """An answer to a question about a result, with its warnings. One that is a list, as a ranking is, acts as that."""
 
     value: T
     warnings: list[Caveat]
+
+    def __iter__(self: "Verdict[list[str]]") -> Iterator[str]:
+        return iter(self.value)
+
+    def __getitem__(self: "Verdict[list[str]]", place: Any) -> Any:
+        return self.value[place]
+
+    def __len__(self: "Verdict[list[str]]") -> int:
+        return len(self.value)
+
+    def __bool__(self) -> bool:
+        return True
 
 
 def _times(factor: float, item: Estimate) -> Estimate:

@@ -16,9 +16,11 @@ from relsens.methods.registry import METHODS
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.result import Result
+from relsens.seeds import takes_seed
 from relsens.text import PathLike
 
 
+@takes_seed
 def estimate(
     problem: Problem,
     method: Method | type[Method] | str = "auto",
@@ -37,7 +39,8 @@ def estimate(
     method : Method or str
         A method with its settings, or its name for the defaults. `METHODS` has the names.
     rng : int or numpy.random.Generator, optional
-        A seed or a generator. Without one, a seed is drawn and recorded in the result.
+        A seed or a generator. Without one, a seed is drawn and recorded in the result. `seed=` is
+        another name for it, here and in the studies.
     progress : callable, optional
         Called with a `Progress` after every batch. It may raise `Cancelled` to stop the run.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional

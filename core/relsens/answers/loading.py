@@ -18,7 +18,7 @@ from relsens.export import FORMAT, PERIODS
 from relsens.files.problem_file import loads
 from relsens.physical.design_points import DesignPoint
 from relsens.problem.problem import Problem
-from relsens.result import Estimate, Fitted, Modes, Periods, Reader, Result, Step
+from relsens.result import Estimate, Estimates, Fitted, Modes, Periods, Reader, Result, Step
 from relsens.text import PathLike, decode, read_bytes
 
 _MOST_BYTES = 500_000_000
@@ -197,8 +197,8 @@ def _result(data: Any, folder: Path, allow_code: bool) -> Result:
     saved: dict[str, Any] = {
         "title": file.get("title", str, ""),
         "beta": _with_infinity(_estimate(file.part("beta"), number), pf),
-        **{name: estimates(name) for name in ("beta_sensitivities", "elasticities")},
-        "per_std": estimates("per_std", {}),
+        **{name: Estimates(estimates(name)) for name in ("beta_sensitivities", "elasticities")},
+        "per_std": Estimates(estimates("per_std", {})),
         "modes": modes,
         "design_points": [
             _design_point(_Object(file.checked(point, dict, "design_points"), f"design_points[{index}]."))

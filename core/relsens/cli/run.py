@@ -23,6 +23,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "relsens run FILE_OR_EXAMPLE [--method NAME] [--samples N] [--seed S] [--json | --csv] [...]"
     )
     declare_run(parser)
+    parser.add_argument(
+        "--full", action="store_true", help="Print every parameter and the method's notes too."
+    )
 
 
 def declare_run(parser: argparse.ArgumentParser, usual_method: str = "auto") -> None:
@@ -58,7 +61,7 @@ def declare_run(parser: argparse.ArgumentParser, usual_method: str = "auto") -> 
 def execute(options: argparse.Namespace) -> None:
     with started(options) as (problem, method, arguments):
         result = estimate(problem, method, **arguments)
-    show(result, options)
+    show(result.full_table() if options.full and not (options.json or options.csv) else result, options)
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from relsens.limit_states.runs import FinishedRuns
 from relsens.model.model import Model
 from relsens.problem.problem import Problem
 from relsens.runs.fitted import Table, TableStrategy
-from relsens.seeds import Seed, seeded
+from relsens.seeds import Seed, seeded, takes_seed
 from relsens.surrogates.acquisition import first_points, refining_points
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ _TARGET_COV = 0.02  # from this accuracy on, the search for further failure mode
 _SPARE = 6  # runs beyond one for each variable, from which on a surrogate can choose the next ones
 
 
+@takes_seed
 def next_runs(problem: Problem, count: int = 8, *, rng: Seed = None) -> "pd.DataFrame":
     """The runs that would do most for the accuracy of Pf and its derivatives.
 

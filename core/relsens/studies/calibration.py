@@ -14,6 +14,7 @@ from relsens.formatting import percent, text_table
 from relsens.problem.problem import Problem, Reference
 from relsens.result import Estimate, Result
 from relsens.running import as_method, estimate
+from relsens.seeds import takes_seed
 from relsens.studies.progress import OnProgress, within
 from relsens.text import PathLike
 
@@ -115,6 +116,7 @@ class Calibration:
         return f"{len(self.results)} runs, {percent(self.warned)} with a warning\n\n{table}"
 
 
+@takes_seed
 def calibrate(
     problem: Problem,
     method: Method | str = "auto",

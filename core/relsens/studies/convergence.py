@@ -20,6 +20,7 @@ from relsens.points import POINT_SETS
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
 from relsens.running import as_method, estimate
+from relsens.seeds import takes_seed
 from relsens.studies.progress import OnProgress, within
 from relsens.studies.true_values import true_values
 from relsens.text import PathLike
@@ -162,6 +163,7 @@ class Convergence:
         return self.table(next(iter(self.truth)))
 
 
+@takes_seed
 def convergence(
     problem: Problem,
     methods: Mapping[str, Method | str] | Iterable[Method | str] | Method | str = ("random", "sobol"),

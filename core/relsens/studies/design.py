@@ -5,11 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from scipy.special import ndtr
-
 from relsens import export
 from relsens.caveats import Caveat
-from relsens.formatting import Summary
+from relsens.formatting import Shown, Summary
 from relsens.result import Estimate, Result
 from relsens.studies.design_formulas import Constraint, Cost
 from relsens.text import PathLike
@@ -37,7 +35,7 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Design:
+class Design(Shown):
     """What `optimize` found. `targets`, `checks` and `prices` have an entry for each problem.
 
     Parameters
@@ -126,23 +124,16 @@ class Design:
             f"{key} = {value:.4g}{' (at its bound)' * (value in self.bounds[key])}"
             for key, value in self.parameters.items()
         )
-        table = [["limit state", "target Pf", "Pf, fresh samples", "target β", "β", "cost of +1 in β"]]
+        table = [["limit state", "Pf, fresh samples", "β", "target β", "cost of +1 in β"]]
         entries = zip(self.targets, self.checks, self.prices, strict=True)
         for number, (target, check, price) in enumerate(entries, 1):
             title = check.problem.title or f"problem {number}"
-            shown = [f"{ndtr(-target):.3g}", f"{target:.4g}", "–" if math.isnan(price) else f"{price:.3g}"]
-            least_pf, least_beta, price_text = shown if math.isfinite(target) else "–––"
-            table.append([title, least_pf, str(check.pf), least_beta, str(check.beta), price_text])
+            shown = [f"{target:.4g}", "–" if math.isnan(price) else f"{price:.3g}"]
+            table.append([title, str(check.pf), str(check.beta), *(shown if math.isfinite(target) else "––")])
         checked = sum(check.calls for check in self.checks)
         effort = f"The search took {self.runs} runs with {self.calls:,} calls, and the check {checked:,}."
         effort += "" if self.seed is None else f" Seed {self.seed}."
         heading = [f"{_HEADINGS[self.status]}: {values}, cost {self.cost:.4g}"]
         if self.active:
             heading.append(f"Active constraints and bounds: {', '.join(self.active)}")
-        return Summary(heading, table, [*(f"Warning: {text}" for text in self.warnings), effort])
-
-    def __repr__(self) -> str:
-        return self._summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().as_html()
+        return Summary(heading, table, [effort], warnings=self.warnings)

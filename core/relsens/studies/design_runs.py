@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from relsens.arrays import Array
+from relsens.arrays import Array, Mask
 from relsens.base import Method, Seed, seeded
 from relsens.caveats import Caveat
 from relsens.errors import SettingsError
@@ -92,7 +92,7 @@ class DesignRuns:
         """The standard error of each β, or zero where it is unknown."""
         return np.nan_to_num([item.beta.stderr for item in self.at(design)])
 
-    def sharpen(self, design: Mapping[str, float], matters: Array | bool = True) -> bool:
+    def sharpen(self, design: Mapping[str, float], matters: Mask | bool = True) -> bool:
         """Give a default method more samples where its β `matters` and is too noisy. Returns whether one was."""
         errors = self.errors(design)
         has_samples = [getattr(item, "samples", None) is not None for item in self.methods]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relsens.arrays import Array
+from relsens.arrays import Array, Mask
 from relsens.base import Method
 from relsens.distributions.base import finite_number
 from relsens.errors import ProblemError, SearchError, SettingsError, suggestion
@@ -62,6 +62,8 @@ class Safety:
         try:
             result = run(problem, method)
         except SearchError:
+            if problem.extras:  # no one g says on which side it lies
+                raise
             fallback = cls(Estimate(FAR if _median_is_safe(problem) else -FAR, math.nan), flat, flat)
         else:
             slopes = [result.beta_sensitivities.get(key, none) for key in keys]
@@ -71,7 +73,7 @@ class Safety:
                 return cls(result.beta, values, np.nan_to_num(errors), result)
             beta = result.beta if has_beta else Estimate(FAR if result.pf.value < 0.5 else -FAR, math.nan)
             fallback = cls(beta, flat, flat, result)
-        if FORM.objection(problem):
+        if problem.extras or FORM.objection(problem):
             return fallback
         try:
             result = run(problem, FORM())
@@ -182,7 +184,7 @@ class DesignSpace:
         """The constraints as SciPy takes them, scaled at `start`. Further unknowns may follow x."""
         lengths, count = self._normals(start)[1], len(start)
 
-        def of(kind: str, rows: Array) -> dict[str, Any]:
+        def of(kind: str, rows: Mask) -> dict[str, Any]:
             def slopes(z: Array) -> Array:
                 scaled = self._normals(z[:count])[0] / lengths[:, None]
                 return np.pad(scaled[rows], ((0, 0), (0, len(z) - count)))

@@ -13,6 +13,7 @@ from relsens.errors import SettingsError, suggestion
 from relsens.formatting import listed
 from relsens.problem.problem import Problem
 from relsens.result import Result
+from relsens.seeds import takes_seed
 from relsens.studies.design import Design, Status
 from relsens.studies.design_formulas import Cost
 from relsens.studies.design_runs import (
@@ -32,6 +33,7 @@ _MOST_STEPS = 1000
 _COST_DIGITS = 1e-4  # the share of the cost that its printed digits show
 
 
+@takes_seed
 def optimize(
     problem: Problem | Sequence[Problem],
     cost: str | Callable[..., float],

@@ -16,12 +16,13 @@ from relsens.arrays import Array, normal_pdf
 from relsens.base import Method, Seed, seeded
 from relsens.caveats import Caveat
 from relsens.errors import ModelError, ProblemError, SearchError, SettingsError, suggestion
-from relsens.formatting import Summary, listed, percent, quantity_name
+from relsens.formatting import Shown, Summary, listed, percent, quantity_name
 from relsens.physical.directions import depends_on_others
 from relsens.problem.problem import Problem
 from relsens.problem.traps import held_std_warnings
 from relsens.result import Estimate, Result
 from relsens.running import as_method, estimate
+from relsens.seeds import takes_seed
 from relsens.studies.design_runs import target_betas
 from relsens.studies.interpolation import BetaCurve
 from relsens.studies.progress import OnProgress, within
@@ -44,7 +45,7 @@ class PfCurve(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SweepStudy:
+class SweepStudy(Shown):
     """Runs at several values of one parameter, and the curve through them. `sweep` returns one.
 
     Parameters
@@ -249,15 +250,10 @@ class SweepStudy:
                     str(run.sensitivities[self.key]),
                 ]
             )
-        return Summary([heading], table, [f"Warning: {text}" for text in self.warnings])
-
-    def __repr__(self) -> str:
-        return self._summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().as_html()
+        return Summary([heading], table, [], warnings=self.warnings)
 
 
+@takes_seed
 def sweep(
     problem: Problem,
     key: str,

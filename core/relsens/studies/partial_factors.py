@@ -12,9 +12,10 @@ from relsens.arrays import Array
 from relsens.base import Method, Seed
 from relsens.caveats import Caveat
 from relsens.errors import SettingsError
-from relsens.formatting import Summary, listed
+from relsens.formatting import Shown, Summary, listed
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
+from relsens.seeds import takes_seed
 from relsens.studies.design_runs import (
     DesignRuns,
     allowance,
@@ -37,7 +38,7 @@ _DEPENDENT = 1e-4  # the ratio of singular values below which a combination of f
 
 
 @dataclass(frozen=True, repr=False)
-class FactorCalibration:
+class FactorCalibration(Shown):
     """What `calibrate_factors` found. The sequences have an entry for each design situation.
 
     Parameters
@@ -129,16 +130,10 @@ class FactorCalibration:
         ]
         effort = f"The search took {self.runs} runs with {self.calls:,} calls."
         effort += "" if self.seed is None else f" Seed {self.seed}."
-        remarks = [*(f"Warning: {text}" for text in self.warnings), effort]
-        return Summary([f"Calibrated factors: {values}", spread], table, remarks)
-
-    def __repr__(self) -> str:
-        return self._summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().as_html()
+        return Summary([f"Calibrated factors: {values}", spread], table, [effort], warnings=self.warnings)
 
 
+@takes_seed
 def calibrate_factors(
     problems: Problem | Sequence[Problem],
     bounds: Bounds,

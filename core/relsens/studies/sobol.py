@@ -27,13 +27,14 @@ from relsens.base import Method, Progress, Seed, seeded
 from relsens.caveats import Caveat
 from relsens.errors import SettingsError
 from relsens.external.dispatch import Dispatch
-from relsens.formatting import Summary, listed
+from relsens.formatting import Shown, Summary, listed
 from relsens.methods.auto import Auto
 from relsens.model.model import Model
 from relsens.physical.directions import gaussian_directions
 from relsens.problem.problem import Problem
-from relsens.result import Estimate, Result
+from relsens.result import Estimate, Estimates, Result
 from relsens.running import estimate
+from relsens.seeds import takes_seed
 from relsens.sensitivity.running_mean import RunningMean
 from relsens.sensitivity.sample import record_of
 from relsens.studies.progress import OnProgress, within
@@ -51,7 +52,7 @@ _SHORT_VECTOR = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SobolIndices:
+class SobolIndices(Shown):
     """Variance-based indices of the failure indicator, by variable. `sobol_indices` returns them.
 
     Parameters
@@ -116,16 +117,10 @@ class SobolIndices:
         title = f"{self.result.title or 'Result'}: Sobol' indices of failure, {self.calls:,} calls{seed}"
         table = [["variable", "first-order", "total"]]
         table += [[name, str(first), str(self.total[name])] for name, first in self.first.items()]
-        remarks = [*self.notes, *(f"Warning: {text}" for text in self.warnings)]
-        return Summary([title, f"Pf = {self.pf}"], table, remarks)
-
-    def __repr__(self) -> str:
-        return self._summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().as_html()
+        return Summary([title, f"Pf = {self.pf}"], table, self.notes, warnings=self.warnings)
 
 
+@takes_seed
 def sobol_indices(
     problem: Problem | Result,
     method: Method | type[Method] | str | None = None,
@@ -229,7 +224,9 @@ def sobol_indices(
         )
     # The indices do not use the derivatives.
     warnings += [warning for warning in result.warnings if "pf" in warning.affects]
-    return SobolIndices(first, total, result, result.calls + model.calls, seed, warnings, notes)
+    return SobolIndices(
+        Estimates(first), Estimates(total), result, result.calls + model.calls, seed, warnings, notes
+    )
 
 
 def _groups(problem: Problem, components: bool | None) -> dict[str, Indices]:

@@ -14,6 +14,7 @@ from relsens.errors import SearchError, SettingsError, suggestion
 from relsens.formatting import for_console, listed, wrapped
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Result
+from relsens.seeds import takes_seed
 from relsens.studies.design_runs import DesignRuns, allowance, contradiction, target_betas
 from relsens.studies.design_space import FAR, DesignSpace
 from relsens.studies.progress import OnProgress
@@ -105,6 +106,7 @@ class Solution(Estimate):
         return for_console("\n".join([*lines, f"It took {self.runs} runs with {self.calls:,} calls.{seed}"]))
 
 
+@takes_seed
 def solve(
     problem: Problem,
     key: str,
