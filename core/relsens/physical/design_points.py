@@ -9,7 +9,7 @@ import numpy as np
 
 from relsens.arrays import Array
 from relsens.errors import ProblemError
-from relsens.formatting import Summary, Table, percent
+from relsens.formatting import Shown, Summary, Table, percent
 from relsens.physical.directions import variable_directions
 from relsens.problem.problem import Problem
 
@@ -32,7 +32,7 @@ class Found(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DesignPoint:
+class DesignPoint(Shown):
     """A point of the surface g = 0 that is locally nearest to the origin of standard normal space.
 
     The dictionaries hold a float for each variable that g uses, or an array for a vector.
@@ -178,12 +178,6 @@ class DesignPoint:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, DesignPoint) and self.to_dict() == other.to_dict()
-
-    def __repr__(self) -> str:
-        return self._summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().as_html()
 
 
 def _unwrapped(values: Any) -> Any:

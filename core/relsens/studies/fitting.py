@@ -17,7 +17,7 @@ from relsens.distributions.tested import TestedFamily, checked_data
 from relsens.errors import ProblemError, suggestion
 from relsens.files.naming import distribution_name
 from relsens.files.numbers import read_column
-from relsens.formatting import Summary, listed
+from relsens.formatting import Shown, Summary, listed
 
 TAIL = 1e-4
 """The probability at which the families' tails are compared: about that of a leading variable's design value."""
@@ -66,7 +66,7 @@ _FITS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Fits(Sequence[Distribution]):
+class Fits(Shown, Sequence[Distribution]):
     """Distributions that are fitted to data, the likeliest first. Take one by its rank or its family's name.
 
     Parameters
@@ -127,14 +127,12 @@ class Fits(Sequence[Distribution]):
             stated = ", ".join(f"{name} = {value:.4g}" for name, value in item.given.items())
             height, tails = self.log_likelihoods[item.family], (f"{x:.4g}" for x in _tails(item))
             rows.append([item.family, stated, f"{height:.2f}", f"{math.exp(height - best):.2g}", *tails])
-        remarks = [*self.notes, *(f"Warning: {text}" for text in self.warnings)]
-        return Summary([f"Fits to {len(self.data):,} values, by maximum likelihood"], rows, remarks)
-
-    def __repr__(self) -> str:
-        return self._summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().as_html()
+        return Summary(
+            [f"Fits to {len(self.data):,} values, by maximum likelihood"],
+            rows,
+            self.notes,
+            warnings=self.warnings,
+        )
 
 
 def fit(
