@@ -120,7 +120,7 @@ def test_the_command_line_proposes_rows_that_fit_the_table(folder, capsys):
         for row in rows:
             F, E = (float(cell.replace(",", ".")) for cell in row.split(";")[1:3])
             print(row + str(F / E).replace(".", ","), file=table)
-    assert main(["run", str(folder / "beam.toml"), "--seed", "0"]) == 0
+    assert main(["run", str(folder / "beam.toml"), "--seed", "0", "--full"]) == 0
     assert "12 finished runs" in capsys.readouterr().out
 
 
