@@ -1,6 +1,7 @@
 """A correlation matrix, from a table as people keep it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from relsens.dependence.matrix import pairs_of
@@ -54,13 +55,10 @@ def read_correlations(
     body = _rows_of_numbers(lines)
     start = min(next(at for at, cell in enumerate(row) if meanings(cell)) for _, row in body)
     above = [row for line, row in lines if line < body[0][0]]
-    heads = [cell for cell in above[-1] if cell][-len(body) :] if above else []
-    heads = [_name(cell, variables) for cell in heads] if len(heads) == len(body) else []
-    labels = (
-        [_name(row[start - 1], variables) for _, row in body]
-        if start and any(row[start - 1] for _, row in body)
-        else []
-    )
+    heads = _names(above[-1] if above else [], len(body), variables)
+    columns = list(zip_longest(*(row for _, row in body), fillvalue=""))
+    named = (cells for cells in columns if all(_name(cell, variables) in variables for cell in cells))
+    labels = _names(next(named, columns[start - 1] if start else []), len(body), variables)
     matrix = _numbers([(line, row[start:]) for line, row in body])
     if heads and labels and not variables.keys().isdisjoint(heads):
         if sorted(heads) != sorted(labels):
@@ -89,6 +87,13 @@ def _rows_of_numbers(lines: Lines) -> Lines:
     counts = list(map(_count, lines))
     rows = [line for line, count in zip(lines, counts, strict=True) if count]
     return rows if len(rows) > 1 and max(counts) > 1 else []
+
+
+def _names(cells: Sequence[str], count: int, variables: Mapping[str, Any]) -> list[str]:
+    """The `count` variables among a row or column of headings, or else its last so many; none if it is shorter."""
+    names = [_name(cell, variables) for cell in cells if cell]
+    known = [name for name in names if name in variables]
+    return known if len(known) == count else names[-count:] if len(names) >= count or known else []
 
 
 def _name(cell: str, variables: Mapping[str, Any]) -> str:

@@ -22,7 +22,9 @@ _COUNTS = re.compile(
 _SUMMARIES = re.compile(
     r"mean|average|avg|median|std|stdev|stddev|sd|standarddeviation|cov|cv|min|minimum|max|maximum|sum|total|count"
 )
-_NEARLY_A_NUMBER = re.compile(r"[<>≤≥~≈+−-]? ?[\d.,]+\W*( ?[^\W\d]\S*)?")
+_NEARLY_A_NUMBER = re.compile(
+    r"[<>≤≥~≈+−-]? ?[\d.,]+\W*( ?[^\W\d]\S*)?|(about|ca\.?|approx\.?) ?[\d.,]+|[-+−]?(inf|∞)", re.I
+)
 
 
 def numbered_readings(

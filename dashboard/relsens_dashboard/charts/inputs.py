@@ -17,7 +17,7 @@ from relsens_dashboard.statement import family_name
 _PROBABILITIES = (TAIL, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, 1 - TAIL)
 _SHADES = ("#8c3b08", "#c4621b", "#e69c5e", "#f3d2b3", "#d9dce1", "#b5d4ee", "#74addb", "#3780bf", "#174f85")
 """From 3 standard deviations below the median to 3 above it."""
-_ROOM = 2.0
+_ROOM = 1.25
 """The axis of values reaches at most so many times the data's range beyond them, so that they stay legible."""
 
 
@@ -149,6 +149,6 @@ def _map(title: str, places: Array, values: Array, levels: Array) -> hv.Overlay:
     table = {"x": places[:, 0], "y": places[:, 1], "value": values, "shade": shades}
     size = min(30, 240 / np.sqrt(len(values)))
     chart.dots(table, "shade", marker="square", size=size, name="Field", tips={"value": "@value{%.4g}"})
-    for level, shade in zip(levels[::2], _SHADES[::2], strict=True):
+    for level, shade in zip(levels[::4], _SHADES[::4], strict=True):
         chart.key(f"{level:.3g}", shade, marker="square", size=10)
     return chart.overlay()
