@@ -97,16 +97,16 @@ def _fitted_fields(fitted: "Fitted") -> dict[str, Any]:
 def small_sample_notes(result: "Result") -> list[str]:
     """How much Pf the uncertainty of test results adds; nothing for a problem without them."""
     tested, fitted, pf = getattr(result.problem, "tested", ()), result.fitted, result.pf
-    subject = f"the few tests of {listed(tested)}" if tested else "the few tests"
+    subject = f"the tests of {listed(tested)}" if tested else "the tests"
     if fitted is None:
         remedy = "To see how much that adds, also estimate problem.as_fitted()."
-        return [f"Pf includes the uncertainty that {subject} leave. {remedy}"] if tested else []
+        return [f"Pf includes the statistical uncertainty of {subject}. {remedy}"] if tested else []
     words = f"With the fitted distributions taken as known, Pf would be {fitted.pf}."
     if pf.value > 0 and fitted.pf.value > 0:
         factor = pf.value / fitted.pf.value
         stderr = factor * math.hypot(pf.cov, fitted.pf.cov)
         shown = with_error(factor, stderr) if stderr > 0.005 * factor else f"{factor:.3g}"
-        words += f" The uncertainty that {subject} leave multiplies it by {shown}."
+        words += f" The statistical uncertainty of {subject} multiplies it by {shown}."
     return [words, *(f"Warning: {text}" for text in fitted.warnings)]
 
 

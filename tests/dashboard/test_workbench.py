@@ -116,7 +116,7 @@ def test_a_pasted_column_becomes_test_data_and_stays_so_in_another_family(page):
     send(page, action="remove/correlation/1")
     send(page, table="Strength\n9,5\n10,2\n11\n8,9", into="variables/0/mean")
     assert page.problem.variables["R"] == rs.Lognormal(data=[9.5, 10.2, 11, 8.9])
-    assert "few tests of R" in page.finding()
+    assert "uncertainty of the tests of R" in page.finding()
     send(page, cells={"variables/0/distribution": "normal"})
     assert page.problem.variables["R"] == rs.Normal(data=[9.5, 10.2, 11, 8.9])
     send(page, cells={"variables/0/form": "mean,std"})

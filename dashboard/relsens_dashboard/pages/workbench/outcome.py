@@ -48,6 +48,10 @@ def compute(
     if sweep_from is not None and sweep_from == sweep_to:
         raise SettingsError("The two ends of the range must differ.", "sweep_to")
     result = run.estimate(problem, method, seed)
+    if not problem.keys:
+        raise SettingsError(
+            f"Pf = {result.pf}, but the problem has no parameter to rank. Make one of its numbers a design parameter."
+        )
     # The modes come from the sample, which is too large to keep for every visitor.
     result = replace(result, details=None, saved={"modes": result.modes, "fitted": result.fitted})
     reason = _against_sobol(result)
