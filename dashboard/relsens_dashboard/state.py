@@ -13,6 +13,7 @@ import param
 from relsens.base import Method, Progress
 from relsens.errors import RelsensError
 from relsens.examples import EXAMPLES
+from relsens.limit_states.runs import FinishedRuns
 from relsens.problem.problem import Problem
 from relsens_dashboard import contents, fields, links, runtime, statement
 from relsens_dashboard.blocks import Block, Download, Grid, Markup, Question, Slider, Slot
@@ -42,6 +43,8 @@ class PageState(param.Parameterized):
     derivation: ClassVar[str] = ""
     example: ClassVar[str | None] = "cantilever-displacement"
     """What the page opens on until the visitor picks a problem; None for a page with a model of its own."""
+    takes_runs: ClassVar[bool] = False
+    """Whether the page can show a problem whose model is a table of finished runs."""
     dimensions: ClassVar[tuple[int, float]] = (1, math.inf)
     """The fewest and the most variables that the page can draw."""
     takes_evidence: ClassVar[bool] = False
@@ -164,6 +167,8 @@ class PageState(param.Parameterized):
         """Why the page cannot show `problem`, as a sentence; None if it can."""
         if problem.extras and not cls.takes_evidence:
             return f"This lesson cannot take a problem with {problem.extras}; the workbench can."
+        if isinstance(problem.limit_state, FinishedRuns) and not cls.takes_runs:
+            return "This lesson needs a model that it can call, not a table of finished runs."
         fewest, most = cls.dimensions
         if fewest <= problem.dimension <= most:
             return None

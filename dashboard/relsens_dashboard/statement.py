@@ -6,6 +6,7 @@ from typing import Any
 
 from relsens.distributions.base import Distribution
 from relsens.limit_states.formula import Formula
+from relsens.limit_states.runs import FinishedRuns
 from relsens.problem.problem import Problem
 from relsens_dashboard import colours, structures, text
 from relsens_dashboard.assets import static
@@ -84,6 +85,12 @@ def _limit_state(problem: Problem, structure: Structure) -> str:
     )
     if isinstance(state, Formula):
         return words + text.tex(to_latex(state))
+    if isinstance(state, FinishedRuns):
+        return (
+            words
+            + text.tex(to_latex(state.formula))
+            + _note(f"The outputs come from {len(state):,} finished runs.")
+        )
     return words if structure.failure else words + _note("Here g is computed by a model, and has no formula.")
 
 

@@ -109,7 +109,7 @@ class Form {
       this.send({table: this.clipped(this.root.querySelector("[data-table]").value)})
     } else if (data.choose) {
       const input = Object.assign(document.createElement("input"), {type: "file", accept: data.choose})
-      input.onchange = () => input.files[0] && this.upload(input.files[0])
+      input.onchange = () => input.files[0] && this.upload(input.files[0], data.purpose)
       input.click()
     } else if (data.draft && drafts.other) {
       if (data.draft == "open") this.restore(drafts.other)
@@ -128,9 +128,9 @@ class Form {
     }
   }
 
-  upload(file) {
+  upload(file, purpose) {
     const reader = new FileReader()
-    reader.onload = () => this.send({file: file.name, content: reader.result.split(",")[1] ?? ""})
+    reader.onload = () => this.send({file: file.name, purpose, content: reader.result.split(",")[1] ?? ""})
     reader.readAsDataURL(this.clipped(file))
   }
 }

@@ -11,6 +11,7 @@ from relsens.dependence.correlation import Correlation
 from relsens.distributions.base import Distribution
 from relsens.errors import ProblemError, suggestion
 from relsens.files.problem_file import levels_of
+from relsens.files.runs import Runs
 from relsens.formula.operations import CONSTANTS
 from relsens.formula.parser import Graph
 from relsens.limit_states.formula import Formula
@@ -18,6 +19,7 @@ from relsens.problem.problem import Problem
 from relsens.problem.timeline import PERIOD
 from relsens_dashboard.pages.workbench.correlations import correlation_of, correlation_row
 from relsens_dashboard.pages.workbench.evidence import given_of, given_row, time_of, time_row
+from relsens_dashboard.pages.workbench.finished_runs import cells_of_runs, runs_of
 from relsens_dashboard.pages.workbench.variables import Row, cell_text, marginal_of, read_cell, row_of
 
 MOST_ROWS = 150
@@ -48,7 +50,7 @@ _CHOSEN = ("distribution", "form", "open", "kind")
 """The cells that are filled even in a row in which nothing was typed."""
 
 Cells = dict[str, list[Row]]
-"""Rows by section. The section "problem" has one row, with the title, the limit state and `on_error`."""
+"""Rows by section. The section "problem" has one row: the title, the limit state, `on_error` and any runs."""
 
 
 def cells_of(problem: Problem) -> Cells:
@@ -60,6 +62,7 @@ def cells_of(problem: Problem) -> Cells:
                 "title": problem.title,
                 "limit_state": formula.text if formula else "",
                 "on_error": problem.on_error,
+                **(cells_of_runs(problem.limit_state) if isinstance(problem.limit_state, Runs) else {}),
             }
         ],
         "expressions": [{"name": name, "formula": text} for name, text in problem.expressions.items()],
@@ -91,6 +94,8 @@ class Reading:
 
     problem: Problem | None = None
     formula: Formula | None = None
+    table: Runs | None = None
+    """The finished runs, whatever is wrong with their formula."""
     marginals: dict[int, Distribution] = field(default_factory=dict)
     """By row, for those that are valid."""
     undefined: dict[str, list[str]] = field(default_factory=dict)
@@ -112,7 +117,12 @@ class Draft:
 
     @property
     def is_formula(self) -> bool:
-        return self.base is None or isinstance(self.base.limit_state, Formula)
+        """Whether the cells state g. They also do for finished runs."""
+        return self.base is None or isinstance(self.base.limit_state, Formula | Runs)
+
+    @property
+    def has_runs(self) -> bool:
+        return "runs" in self.cells["problem"][0]
 
     def names(self, *sections: str) -> list[str]:
         return [_name(row) for section in sections for row in self.cells[section]]
@@ -202,6 +212,13 @@ class _Reader:
             self._check_formulas(f"variables/{index}", marginal, expressions)
         if not self.draft.is_formula:
             return arguments
+        if self.draft.has_runs:
+            has_formulas = any(marginal.formulas for marginal in self.found.marginals.values())
+            return arguments | {
+                "limit_state": self._runs(head),
+                "expressions": expressions if has_formulas else None,
+                "levels": (),
+            }
         self.found.formula = formula = Formula(head.get("limit_state", ""), expressions)
         self.found.undefined["limit_state"] = self._undefined(formula.graph)
         levels = self._rows(
@@ -228,6 +245,17 @@ class _Reader:
                         names += self._undefined(Graph(text, expressions, key, is_condition=key == "event"))
             self.found.undefined[place] = list(dict.fromkeys(names))
         return {"time": time, "given": list(given.values())}
+
+    def _runs(self, head: Row) -> Runs:
+        self.found.table = table = runs_of(head)
+        if not (source := head.get("limit_state", "")).strip():
+            raise ProblemError("Enter the formula for g, such as limit - output.", "limit_state")
+        self.found.formula = formula = Formula(source)
+        outputs = {"output", *table.outputs, *(column.name for column in table.columns)}
+        self.found.undefined["limit_state"] = [
+            name for name in self._undefined(formula.graph) if name not in outputs
+        ]
+        return runs_of(head, source)
 
     def _undefined(self, graph: Graph) -> list[str]:
         leaves = (str(node.leaf) for node in graph.nodes if node.operation == "name")
@@ -263,7 +291,7 @@ class _Reader:
         base = self.draft.base
         if base is None:
             return Problem(**arguments)
-        has_source = self.found.formula in (None, base.limit_state)
+        has_source = self.found.formula in (None, getattr(base.limit_state, "formula", base.limit_state))
         problem = base.replace(**arguments, source=base.source if has_source else "")
         is_unchanged = problem == base and cells_of(problem) == cells_of(base)
         return base if is_unchanged else problem  # only `base` has the reference values

@@ -19,7 +19,7 @@ from relsens.files.table import VariableTable, read_table
 from relsens.problem.problem import Problem
 from relsens_dashboard import runs
 from relsens_dashboard.layout import button
-from relsens_dashboard.pages.workbench import densities, sheet
+from relsens_dashboard.pages.workbench import densities, finished_runs, sheet
 from relsens_dashboard.pages.workbench.correlations import correlation_row
 from relsens_dashboard.pages.workbench.draft import (
     MOST_ROWS,
@@ -105,7 +105,13 @@ class Editor:
             self._remember()
         formula = problem.limit_state if isinstance(problem.limit_state, rs.Formula) else None
         self.draft, self._valid, self._is_edited = Draft(cells_of(problem), problem), problem, False
-        self.reading = Reading(problem, formula, dict(enumerate(problem.variables.values())))
+        table = problem.limit_state if isinstance(problem.limit_state, rs.Runs) else None
+        self.reading = Reading(
+            problem,
+            table.formula if table is not None else formula,
+            table,
+            dict(enumerate(problem.variables.values())),
+        )
         self._read_from = cells_of(problem), problem
 
     def _handle(self, message: Mapping[str, Any]) -> None:
@@ -175,7 +181,7 @@ class Editor:
         if "action" in message:
             self._act(*message["action"].split("/"))
         elif "file" in message:
-            self._open(_text(message["file"]), message["content"])
+            self._open(_text(message["file"]), message["content"], is_runs=message.get("purpose") == "runs")
         elif "table" in message:
             self._pasted_into = _text(message.get("into", ""))
             self._import(_text(message["table"]) + "\n")
@@ -217,6 +223,11 @@ class Editor:
             self.draft, self._last_cell = self._history.pop(), ""
         elif verb == "save":
             self._save()
+        elif verb == "formula":
+            self._remember()
+            head = self.draft.cells["problem"][0]
+            self.draft.cells["problem"] = [{key: head.get(key, "") for key in ("title", "on_error")}]
+            self._focus = "problem/0/limit_state"
         elif verb == "import":
             self._is_importing = not self._is_importing
         elif verb == "decimal":
@@ -264,24 +275,36 @@ class Editor:
             raise ProblemError("Mend what is marked below, or undo it, and then save.")
         self._files.append((file_name(problem.title, ".toml"), rs.dumps(problem)))
 
-    def _open(self, name: str, encoded: str) -> None:
+    def _open(self, name: str, encoded: str, *, is_runs: bool) -> None:
         try:
             content = base64.b64decode(encoded)
         except ValueError:
             raise ProblemError("The file did not arrive whole. Choose it again.") from None
-        if re.search(r"\.(csv|tsv|xls.?|ods)$", name.lower()) or (
-            self._is_importing and name.lower().endswith(".txt")
-        ):
+        is_table = re.search(r"\.(csv|tsv|xls.?|ods)$", name.lower())
+        if is_runs or (is_table and self.draft.has_runs and not self._is_importing):
+            self._use_runs(content)
+            return
+        if is_table or (self._is_importing and name.lower().endswith(".txt")):
             self._pasted_into = ""
             self._import(content)
             return
         try:
-            problem = rs.loads(content)  # never with allow_code
+            problem = _problem_in(content)
         except RelsensError as error:
-            is_code = error.field == "model"
+            is_code = error.field == "model" and "allow_code" in str(error)
             reason = "A browser cannot open a file that names code. Use relsens serve FILE --allow-code."
             raise ProblemError(f"{name[:80]}: {reason if is_code else error}") from None
         self._replace(Draft(cells_of(problem), problem))
+
+    def _use_runs(self, content: bytes) -> None:
+        head = finished_runs.with_table(self.draft.cells["problem"][0], content, self.draft.names(*NAMED))
+        cells = copy.deepcopy(self.draft.cells) | {"problem": [head]}
+        if not self.draft.has_runs:
+            cells["level"] = []
+            if not any(marginal.formulas for marginal in self.reading.marginals.values()):
+                cells["expressions"] = []
+        self._replace(Draft(cells, self.draft.base if self.draft.is_formula else None))
+        self._focus = "" if head["limit_state"] else "problem/0/limit_state"
 
     def _import(self, content: str | bytes, decimal: str | None = None) -> None:
         self._table = content
@@ -329,6 +352,16 @@ class Editor:
         cells["correlation"] = [
             row for row in cells["correlation"] if {row.get("a"), row.get("b")} <= set(table.variables)
         ]
+
+
+def _problem_in(content: bytes) -> Problem:
+    """It is read without `allow_code` and without a folder, so it can run no code and read no file."""
+    try:
+        return rs.loads(content)
+    except ProblemError as error:
+        if error.field != "model.runs":
+            raise
+    return rs.loads(finished_runs.without_file(content))
 
 
 def file_name(title: str, suffix: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from relsens.answers.sample import is_cheap
 from relsens.base import Method
 from relsens.errors import RelsensError, SettingsError
+from relsens.limit_states.runs import FinishedRuns
 from relsens.problem.problem import Problem
 from relsens.result import Result
 from relsens.studies.sobol import SobolIndices, sobol_indices
@@ -80,6 +81,8 @@ def _against_sobol(result: Result) -> str:
         return f"There are no Sobol’ indices for a problem with {problem.extras}."
     if len(problem.variables) == 1:
         return ""
+    if isinstance(problem.limit_state, FinishedRuns):
+        return "Sobol’ indices need a model that can be called."
     if not 0 < result.pf.value < 1:
         return "Sobol’ indices need both failed and safe points."
     is_large = len(problem.variables) > _MOST_VARIABLES or problem.dimension > _MOST_DIMENSIONS

@@ -25,6 +25,7 @@ from relsens_dashboard.pages.workbench.plots import CHARTS
 _FILES = {"CSV": ".csv", "JSON": ".json", "LaTeX": ".tex", "Report": ".html"}
 _MOST_CHOICES = 200
 _SPANS = {"cumulative": "cumulative β", "annual": "annual β"}
+_BATCHES = (4, 8, 16)
 
 
 def _keys(page: "Workbench") -> dict[str, str]:
@@ -42,12 +43,12 @@ class Workbench(Lesson):
     symbols = r"It is the change of Pf in per cent, for 1% more of a parameter $\theta$."
     example = "cantilever-yield"
     controls = (
-        *("problem", "target", "span", "solving", "method", "method.target_cov", "method.samples"),
+        *("problem", "proposing", "target", "span", "solving", "method", "method.target_cov", "method.samples"),
         *("along", "sweep_from", "sweep_to", "pinning", "downloads"),
     )
     main_controls = ("method",)
     more = ("seed", "method.*")
-    gives_remedies = takes_evidence = True
+    gives_remedies = takes_evidence = takes_runs = True
     charts = CHARTS
     style_sheets = ("workbench.css",)
 
@@ -101,7 +102,8 @@ class Workbench(Lesson):
             if is_new:
                 self.visitor.problem = problem
         elif problem is not None and (is_new or had_mistake):
-            self.set({"problem": problem})
+            is_unsuited = problem.limit_state.objection(self.method.key)
+            self.set({"problem": problem} | ({"method": "auto"} if is_unsuited else {}))
         elif problem is None and not had_mistake:
             if not self.is_current:  # the run and its faults belong to the problem before
                 with param.parameterized.discard_events(self):
@@ -161,6 +163,22 @@ class Workbench(Lesson):
         found = self.outcome
         return self._solver.html(solver.offered(found.result.problem, list(found.pin.values), found.key))
 
+    def proposing(self) -> str:
+        if self.is_unfinished or not isinstance(self.problem.limit_state, rs.Runs):
+            return ""
+        return (
+            '<h2>Download the next runs</h2><p class="note">Make them, append them to your table with their outputs, '
+            f"and upload it again.</p>{buttons({f'next:{count}': f'{count} runs' for count in _BATCHES})}"
+        )
+
+    def _next_runs(self, count: int) -> Download:
+        problem, seed = self.problem, self.seed
+        if self.is_unfinished or not isinstance(runs := problem.limit_state, rs.Runs):
+            raise RelsensError("The editor holds no complete problem with finished runs.")
+        return Download(
+            "next-runs.csv", lambda: _for_excel(runs.rows_to_append(rs.next_runs(problem, count, rng=seed)))
+        )
+
     def pinning(self) -> str:
         return buttons({"pin": "Pin this result"} | ({"unpin": "Unpin"} if self.pinned else {}))
 
@@ -169,6 +187,8 @@ class Workbench(Lesson):
 
     def pressed(self, action: str) -> Download | None:
         verb, _, name = action.partition(":")
+        if verb == "next" and name in map(str, _BATCHES):
+            return self._next_runs(int(name))
         if verb == "along":
             self.set({"along": name})
         elif verb == "sort":

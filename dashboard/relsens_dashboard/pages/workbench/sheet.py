@@ -53,6 +53,8 @@ _ON_ERROR = {
     "safe": "count it as safe",
     "skip": "leave the point out",
 }
+_DECIMALS = {"": "not stated", ".": "a point", ",": "a comma"}
+_MOST_OFFERS = 30
 _LETTER = 0.5  # rem: the width of a letter of a name, in its monospaced font
 _LANGUAGE = f"Numbers, names, + - * / ^, pi, and {', '.join(FUNCTIONS)}"
 
@@ -62,6 +64,7 @@ def toolbar(*, can_undo: bool, is_importing: bool) -> str:
     return (
         f'<div class="buttons toolbar">{button("New", "new")}{_chooser("Open…", ".toml")}'
         f"{button('Save', 'save')}{button('Import a table', 'import', pressed=is_importing)}"
+        f"{_runs_chooser('Use finished runs…')}"
         f'<button data-action="undo"{" disabled" * (not can_undo)}>Undo</button></div>'
         '<div class="offer" data-other hidden><div class="buttons"><span>You left <b></b> unfinished.</span>'
         '<button data-draft="open">Go on with it</button><button data-draft="forget">Discard it</button></div></div>'
@@ -82,6 +85,10 @@ def importer() -> str:
 
 def _chooser(label: str, accept: str) -> str:
     return f'<button data-choose="{accept}">{label}</button>'
+
+
+def _runs_chooser(label: str) -> str:
+    return f'<button data-choose=".csv,.tsv,.txt,.dat,.xlsx" data-purpose="runs">{label}</button>'
 
 
 def mistake(message: str, remedies: str = "") -> str:
@@ -126,6 +133,12 @@ class Sheet:
                 f"{self._rows('expressions', self._expression)}{self._on_error(head)}</section>"
             )
         box = self._formula("problem/0/limit_state", source, "Limit state", "limit_state" in errors)
+        if self.draft.has_runs:
+            return (
+                f'<section>{heading.format("")}<div class="row"><span class="lead">g</span> = {box}</div>'
+                f"<div>{self._remark('limit_state')}</div>{self._runs(head)}"
+                f"{self._rows('expressions', self._expression)}{self._on_error(head)}</section>"
+            )
         is_blank = not source.strip()
         remark = (
             f'<p class="note">Type a formula, such as k*R - S. {_LANGUAGE}.</p>'
@@ -140,12 +153,45 @@ class Sheet:
             f"{self._on_error(head)}</section>"
         )
 
+    def _runs(self, head: Row) -> str:
+        """What the table of finished runs holds, with offers to make inputs of its other columns."""
+        actions = f"{_runs_chooser('Replace the table…')}{button('Use a formula instead', 'formula')}"
+        if (table := self.reading.table) is None:
+            return f'<div class="buttons">{actions}</div>'
+        defined = self.draft.names(*NAMED)
+        free = [column for column in table.columns if column.heading and column.name not in defined]
+        chosen = next(
+            (item.heading for item in free if head.get("output") in (item.heading, item.name)), None
+        )
+        output = _select(
+            "problem/0", head | ({"output": chosen} if chosen else {}), "output", "Output column",
+            {column.heading: column.heading[:40] for column in free},
+        )  # fmt: skip
+        taken = {*table.outputs.values(), *_names_in(self.reading.formula)}
+        offers = "".join(
+            f'<div class="buttons"><b>{escape(column.name)}</b>{_definer("variables", column.name)}'
+            f"{_definer('parameters', column.name)}</div>"
+            for column in free[:_MOST_OFFERS]
+            if column.name.isidentifier()
+            and taken.isdisjoint((column.name, column.heading))
+            and (column in table.numeric or not len(table))
+        )
+        decimal = _select("problem/0", head, "decimal", "Decimal mark", _DECIMALS)
+        is_open = table.decimal is None or head.get("decimal")
+        return (
+            f'<label class="row note">In {len(table):,} finished runs, the output is the column {output}</label>'
+            + (f'<label class="row note">The decimal mark is {decimal}</label>' if is_open else "<div></div>")
+            + (f'<div class="offer">Are these columns inputs too?{offers}</div>' if offers else "<div></div>")
+            + f'<div class="buttons">{actions}</div>'
+        )
+
     def _on_error(self, head: Row) -> str:
         """Offered only where g can be undefined, which keeps a plain problem plain."""
-        is_plain = self.draft.is_formula and not _can_be_undefined(self.reading.formula)
+        is_computed = self.draft.is_formula and not self.draft.has_runs
+        is_plain = is_computed and not _can_be_undefined(self.reading.formula)
         if is_plain and head.get("on_error", "stop") == "stop":
             return ""
-        words = "Where g is undefined" if self.draft.is_formula else "Where the model gives no value"
+        words = "Where g is undefined" if is_computed else "Where the model gives no value"
         choice = _select("problem/0", {"on_error": "stop"} | head, "on_error", words, _ON_ERROR)
         return f'<label class="row note">{words}, {choice}</label>'
 
@@ -308,6 +354,10 @@ class Sheet:
         attributes = {"aria-label": label, "rows": str(lines), "title": _LANGUAGE}
         state = ' aria-invalid="true"' * bool(is_faulty and source.strip())
         return f'<textarea {_cell(path, attributes)}{state} spellcheck="false">\n{escape(source)}</textarea>'
+
+
+def _names_in(formula: Formula | None) -> list[str]:
+    return [str(node.leaf) for node in formula.graph.nodes if node.operation == "name"] if formula else []
 
 
 def _can_be_undefined(formula: Formula | None) -> bool:
