@@ -114,11 +114,12 @@ def cells_of_frame(table: Any) -> Cells:
     header = [" ".join(map(str, item)) if isinstance(item, tuple) else str(item) for item in frame.columns]
     rows = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
     return Cells(
-        [item.strip() for item in header], [(line, list(map(_cell, row))) for line, row in enumerate(rows, 1)]
+        [item.strip() for item in header],
+        [(line, list(map(cell_text, row))) for line, row in enumerate(rows, 1)],
     )
 
 
-def _cell(value: Any) -> str:
+def cell_text(value: Any) -> str:
     if isinstance(value, float | np.floating):
         text = repr(float(value))
         return f"{text}0" if re.search(r"\.\d{3}$", text) else text  # or the point might mark thousands

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from relsens.errors import ProblemError
 from relsens.export import csv_text
 from relsens.files import toml
-from relsens.files.run_table import Cells, cells_of_file, cells_of_frame
+from relsens.files.run_table import Cells, cell_text, cells_of_file, cells_of_frame
 from relsens.limit_states.runs import FinishedRuns
 from relsens.text import read_bytes
 
@@ -98,7 +98,10 @@ class Runs(FinishedRuns):
         if not len(self):
             header += [name for name in dict.fromkeys(self.outputs.values()) if self.column(name) is None]
         rows = [
-            [_spelt(record[name], self.decimal) if name in record else "" for name in header]
+            [
+                cell_text(record[name]).replace(".", self.decimal or ".") if name in record else ""
+                for name in header
+            ]
             for record in proposed.to_dict("records")
         ]
         written, separator = io.StringIO(), self.cells.separator
@@ -112,11 +115,6 @@ class Runs(FinishedRuns):
         table = repr(str(self.source["runs"]) if self.source else self.cells.text())
         options = self.options | {key: self.source.get(key) for key in ("encoding", "sheet")}
         return f"Runs({', '.join([table, *(f'{key}={item!r}' for key, item in options.items() if item)])})"
-
-
-def _spelt(value: float, decimal: str | None) -> str:
-    text = repr(float(value))
-    return (f"{text}0" if re.search(r"\.\d{3}$", text) else text).replace(".", decimal or ".")
 
 
 def _outputs(output: Any) -> dict[str, str]:

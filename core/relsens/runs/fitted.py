@@ -13,7 +13,7 @@ from relsens.limit_states.base import LimitState
 from relsens.limit_states.runs import FinishedRuns, RunData
 from relsens.model.model import Model
 from relsens.runs.formula import Lifting
-from relsens.runs.placing import calls_of, data_of, modes_of, most_telling
+from relsens.runs.placing import SAME, calls_of, data_of, modes_of, most_telling
 from relsens.surrogates.acquisition import NEIGHBOURHOOD
 from relsens.surrogates.calls import Calls
 from relsens.surrogates.coordinates import Coordinates, is_constant
@@ -25,7 +25,6 @@ from relsens.surrogates.strategy import TESTS, Strategy
 NEAR_SURFACE = 0.3
 """In standard deviations of g."""
 _POPULATION = 8192
-_SAME = 1e-6  # the relative difference within which a column holds the problem's own value
 
 
 class _Inputs(LimitState):
@@ -60,7 +59,7 @@ class Table:
         self.varied = {name: inputs[name] for name in fixed if name in inputs and name not in self.unvaried}
         """The columns of parameters and constants that differ from run to run."""
         for name in fixed:
-            if name in self.unvaried and not np.allclose(inputs[name], self.centre[name], _SAME, 0):
+            if name in self.unvaried and not np.allclose(inputs[name], self.centre[name], SAME, 0):
                 raise ProblemError(
                     f"Every run has {name} = {np.ravel(inputs[name])[0]:.7g}, so they say nothing of the problem's "
                     f"{name} = {np.ravel(self.centre[name])[0]:.7g}. If the model does not depend on {name}, remove "

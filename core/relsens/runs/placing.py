@@ -19,6 +19,8 @@ from relsens.surrogates.calls import MOST_MODES, Calls
 from relsens.surrogates.coordinates import FARTHEST, Coordinates
 from relsens.surrogates.pieces import CutSets
 
+SAME = 1e-6
+"""The relative difference within which a column holds the problem's own value."""
 MOST_RUNS = 300
 """That a surrogate rests on, since the cost of a fit grows with their cube."""
 _CORRECTIONS = (

@@ -7,11 +7,10 @@ import numpy as np
 from relsens.errors import SettingsError
 from relsens.limit_states.runs import FinishedRuns
 from relsens.model.model import Model
-from relsens.runs.placing import calls_of, data_of, most_telling
+from relsens.runs.placing import SAME, calls_of, data_of, most_telling
 from relsens.surrogates.calls import Calls, cut_sets_of, mode_values
 from relsens.surrogates.coordinates import Coordinates
 
-_SAME = 1e-6  # the relative difference within which a column holds the problem's own value
 _MOST_MISFIT = 0.05  # of the range of g over the runs; more than rounding or an inexact point explains
 
 
@@ -25,7 +24,7 @@ def first_calls(runs: FinishedRuns, model: Model) -> Calls | None:
         return None
     is_own = np.ones(len(data), bool)
     for name in (data.inputs.keys() & centre.keys()) - set(coordinates.names):
-        is_own &= np.isclose(data.inputs[name], centre[name], _SAME, 0).reshape(len(data), -1).all(axis=1)
+        is_own &= np.isclose(data.inputs[name], centre[name], SAME, 0).reshape(len(data), -1).all(axis=1)
     calls = calls_of(runs, data, coordinates, centre).take(np.flatnonzero(is_own))
     if not np.isfinite(calls.g).any():
         raise SettingsError(
