@@ -43,7 +43,16 @@ class Workbench(Lesson):
     symbols = r"It is the change of Pf in per cent, for 1% more of a parameter $\theta$."
     example = "cantilever-yield"
     controls = (
-        *("problem", "proposing", "target", "span", "solving", "method", "method.target_cov", "method.samples"),
+        *(
+            "problem",
+            "proposing",
+            "target",
+            "span",
+            "solving",
+            "method",
+            "method.target_cov",
+            "method.samples",
+        ),
         *("along", "sweep_from", "sweep_to", "pinning", "downloads"),
     )
     main_controls = ("method",)
