@@ -137,8 +137,8 @@ def cells_of_file(
         if sheet is None or label == sheet or not is_workbook(content):
             lines = _filled_lines(rows, is_spaced=label == " ")
             top = list(islice(lines, _TITLE_ROWS))
-            if (header := _header_among(top, wanted)) is not None:
-                found.append((_merit(top, header, wanted), label, top[header:], lines))
+            if (place := _header_among(top, wanted)) is not None:
+                found.append((_merit(top, place, wanted), label, top[place:], lines))
     if not found:
         raise ProblemError(
             f"No header row was found{'' if sheet is None else f' on a sheet {sheet!r}'}. The table needs a column "

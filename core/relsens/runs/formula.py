@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from relsens.arrays import Array
+from relsens.arrays import Array, Indices
 from relsens.limit_states.formula import Formula
 from relsens.runs.placing import repeated
 from relsens.surrogates.coordinates import Coordinates
@@ -38,9 +38,9 @@ class Lifting:
     """At the rows of `x`."""
 
     @cached_property
-    def places(self) -> Array:
+    def places(self) -> Indices:
         """Of the inner columns among the outer ones."""
-        numbers = self.outer.by_name(np.arange(self.outer.plain.centre.size)[None])
+        numbers = self.outer.by_name(np.arange(self.outer.plain.centre.size, dtype=float)[None])
         return self.inner.columns(numbers)[0].astype(int)
 
     @cached_property
@@ -67,7 +67,7 @@ class Lifting:
 
     def _shifted(self, process: Process, formula: Formula) -> "Shifted":
         x = self.outer.columns(repeated(self.reference, len(process.x)) | self._own(process.x))
-        same = {item.name: getattr(process, item.name) for item in fields(Process)} | {"x": x}
+        same: dict[str, Any] = {item.name: getattr(process, item.name) for item in fields(Process)} | {"x": x}
         return Shifted(**same, inner=process, lifting=self, formula=None if process.verdict else formula)
 
     def _own(self, x: Array) -> dict[str, Array]:

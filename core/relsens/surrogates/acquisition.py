@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
-from relsens.arrays import LOG_SQRT_2PI, Array, squared_distances
+from relsens.arrays import LOG_SQRT_2PI, Array, Mask, squared_distances
 from relsens.points import unit_points
 from relsens.surrogates.coordinates import FARTHEST
 from relsens.surrogates.population import Population, resample
@@ -135,7 +135,7 @@ class Outskirts:
     def __init__(self, dimension: int, rng: np.random.Generator) -> None:
         self._tilts = _unit(rng.standard_normal((_CAPS, dimension)))
 
-    def _open(self, posterior: Posterior, called: Array) -> tuple[Array, Array]:
+    def _open(self, posterior: Posterior, called: Array) -> tuple[Array, Mask]:
         """Points of the surface, and for each cap that holds none of the `called` points, which of them it holds."""
         population = posterior.population
         if not len(surface := posterior.on_surface(4 * _CAPS)):
@@ -234,7 +234,7 @@ class Lookout:
         return float(ndtr(-(ordinary @ directions.T).max(axis=0, initial=0).min()))
 
 
-def _covering(inside: Array, count: int) -> list[int]:
+def _covering(inside: Mask, count: int) -> list[int]:
     """Up to `count` rows, chosen greedily so that few columns are left without a true entry."""
     chosen: list[int] = []
     while len(chosen) < count and inside.any():

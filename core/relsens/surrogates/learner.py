@@ -94,7 +94,7 @@ def _left_out_errors(surrogate: Surrogate) -> list[float]:
 
     The nearest come last, as the latest calls would.
     """
-    found = []
+    found: list[tuple[float, float]] = []
     for process, slope in zip(surrogate.processes, surrogate.slopes[:, 0], strict=True):
         distances = np.abs(process.g) / slope
         is_near = (distances < 1) & (process.slack == 0) & (not process.verdict)
