@@ -6,6 +6,7 @@ import pytest
 
 import relsens as rs
 from relsens.distributions.families import FAMILIES
+from relsens_dashboard import pages
 from relsens_dashboard.pages.workbench import densities
 from relsens_dashboard.pages.workbench.draft import Draft, cells_of
 from relsens_dashboard.pages.workbench.sheet import Sheet
@@ -36,9 +37,10 @@ c = { distribution = "normal", mean = 1, std = 1, at = ["[0, 1]", "2*[0, 1]"], c
 d = { distribution = "weibull", data = [1, 2, 4.5], size = 2 }
 e = { distribution = "table", values = [1, 2], cdf = [0.5, 0.9], maximum_of = 5 }
 """)
+EXISTING = {path.stem: rs.load(path) for path in (Path(__file__).parents[1] / "problems/existing").iterdir()}
 STATED = [
     path
-    for folder in ("stated", "tables")
+    for folder in ("stated", "tables", "existing")
     for path in sorted((Path(__file__).parents[1] / "problems" / folder).glob("*.toml"))
 ]
 
@@ -68,3 +70,25 @@ def test_a_fault_in_a_formula_stands_at_its_variable(cell, message):
     cells = cells_of(MIXED)
     cells["variables"][3]["mean"] = cell
     assert message in Draft(cells).read().errors["variables/3"]
+
+
+@pytest.mark.parametrize(
+    ("place", "change", "message"),
+    [
+        ("given/1", {"std": "0"}, "std must be positive"),
+        ("given/1", {"at": ""}, "It depends on t"),
+        ("given/1", {"kind": "event"}, "The formula, at character 1"),
+        ("given/0", {"formula": "60"}, "survived = 60 leaves none"),
+        ("time/0", {"periods": ""}, "Enter the periods"),
+    ],
+)
+def test_a_fault_in_the_evidence_stands_at_its_row(place, change, message):
+    cells, (section, index) = cells_of(EXISTING["proven-service"]), place.split("/")
+    cells[section][int(index)] |= change
+    assert Draft(cells).read().errors[place].startswith(message)
+
+
+@pytest.mark.parametrize("name", sorted(set(pages.NAMES) - {"workbench"}))
+def test_the_other_pages_refuse_evidence_and_time(name):
+    for problem in (EXISTING["proof-load"], EXISTING["ageing"]):
+        assert "the workbench can" in pages.load(name).objection(problem)

@@ -17,7 +17,7 @@ from relsens.points.sets import unit_points
 from relsens.search.mixture import Mixture
 from relsens.updating.frames import Frame
 from relsens.updating.periods import AUDITED, EARLY, MASS, Calls
-from relsens.updating.proposal import Shifts
+from relsens.updating.shifts import Shifts
 from relsens.updating.space import Space
 
 REPLICATES = 32

@@ -23,6 +23,7 @@ from relsens.updating.histories import REPLICATES, Keys, Lives, Sampler, Sums
 from relsens.updating.moves import Stepper
 from relsens.updating.periods import EARLY, MASS
 from relsens.updating.ratios import Ratios
+from relsens.updating.shifts import Shifts
 from relsens.updating.space import Space
 
 USUAL_COV = 0.02
@@ -137,7 +138,7 @@ class Integral:
                 explored = yield from explore(space, self.frames, self.rng, with_g=True)
             if (density := proposal.around_centres(explored, space.evidence.survived)) is not None:
                 sampler.density = density.joined(posterior, _EVIDENCE_SHARE)
-                sampler.shifts = proposal.Shifts.to(space, explored.centres)
+                sampler.shifts = Shifts.to(space, explored.centres)
             else:
                 sampler.density = posterior
         lives = yield from self._adapted(sampler, size)
@@ -216,7 +217,7 @@ class Integral:
     def _sample(self) -> Generator[Progress, None, Ratios]:
         space, model, keys = self.space, self.space.model, self.for_failure.keys
         lives = masses = Sums.empty(space.periods, keys)
-        calls_per_life, ratios = (space.periods + 2 * space.is_costly) * (1.0 + 2 * len(keys.moves)), None
+        calls_per_life, ratios = (space.periods + 2 * space.is_costly) * (1.5 + 2 * len(keys.moves)), None
         fixed = self.plan.samples and -(-self.plan.samples // REPLICATES)
         most = min(_FREE_LIVES_PER_CALL * model.calls_left, 1e12) / REPLICATES
         wanted: float = fixed or (self.first // 2 if self.plan.is_prior else self.first)

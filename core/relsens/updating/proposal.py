@@ -1,30 +1,17 @@
-"""The densities to sample from: a mixture of normals for x, and for each period a shift of s that depends on x."""
+"""The mixture of normals from which the lasting coordinates are drawn."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
-from relsens.arrays import Array, Indices, norm
+from relsens.arrays import Array, norm
 from relsens.search.fitting import FEW_DIMENSIONS, Cloud, fit_component, fit_mixture, widened
 from relsens.search.mixture import Component, Mixture, defensive_shares
-from relsens.updating.exploration import Centre, Explored
+from relsens.updating.exploration import Explored
 from relsens.updating.frames import Frame
-from relsens.updating.space import Space
 
-_UNSHIFTED = 0.5
-"""The share of draws of s that are not shifted. It keeps each weight w at 2 or less, so that a product of the
-factors 1 − w over many periods cannot grow."""
-
-_LARGEST_SHIFT = 12.0
-_FAR, _BEYOND, _NARROWING = (
-    2.0,
-    0.25,
-    0.25,
-)  # from a distance of 2, a draw has the mean b + 0.25 and the std 0.75
-_ALIKE = 0.9  # the cosine between the normals of two planes that stand for the same failure mode
 _BROADER = (2.5, math.inf)  # times Laplace's std, up to the prior's: the posterior's tails may be heavier
 _BROAD_SHARE, _ALL_ROUND_SHARE, _CLOUD_SHARE = 0.1, 0.04, 0.15
 _EARLY_SHARE = 0.2  # goes to all periods alike, so that those with a tiny Pf are resolved too
@@ -39,7 +26,7 @@ _CHAIN_EFFICIENCY = 0.2  # what a point of a Markov chain is worth
 def around_frames(frames: Sequence[Frame]) -> Mixture:
     """Laplace's approximation of the posterior, with heavier tails."""
     normals = [frame.normal for frame in frames]
-    return _with_tails(Mixture(normals, _shares([frame.log_mass for frame in frames])))
+    return _with_tails(Mixture(normals, shares_of([frame.log_mass for frame in frames])))
 
 
 def around_centres(explored: Explored, survived: int) -> Mixture | None:
@@ -47,13 +34,13 @@ def around_centres(explored: Explored, survived: int) -> Mixture | None:
     centres = explored.centres
     fitted = [_fitted(frame, _chain_cloud(v)) for frame, v in explored.clouds]
     from_clouds = (
-        _blend(fitted, _shares([frame.log_mass for frame, _ in explored.clouds])) if fitted else None
+        _blend(fitted, shares_of([frame.log_mass for frame, _ in explored.clouds])) if fitted else None
     )
     if not centres:
         return from_clouds
     masses = np.array([centre.log_mass for centre in centres])
     to_come = np.array([centre.period > survived for centre in centres])
-    shares = _shares(np.where(to_come | ~to_come.any(), masses, -np.inf))
+    shares = shares_of(np.where(to_come | ~to_come.any(), masses, -np.inf))
     if len({centre.period for centre in centres}) > 1:
         shares = (1 - _EARLY_SHARE) * shares + _EARLY_SHARE / len(centres)
     density = _with_tails(
@@ -81,7 +68,8 @@ def refitted(density: Mixture, frame: Frame, x: Array, weights: Array, rng: np.r
     return fitted.joined(density, _FORMER_SHARE)
 
 
-def _shares(log_masses: Sequence[float] | Array) -> Array:
+def shares_of(log_masses: Sequence[float] | Array) -> Array:
+    """Of a sample, for regions with these logarithms of their probabilities."""
     return defensive_shares(np.exp(np.subtract(log_masses, np.max(log_masses))))
 
 
@@ -110,78 +98,3 @@ def _fitted(frame: Frame, cloud: Cloud) -> Mixture:
 
 def _versions(frame: Frame, component: Component) -> Mixture:
     return Mixture([frame.placed(item) for item in widened(component)], np.array(_FITTED_SHARES))
-
-
-@dataclass(frozen=True)
-class Shifts:
-    """Tangent planes of g = 0. Given x, plane k lies at `offsets[k] + slopes[k]·x` along `normals[k]` in s.
-
-    A period takes the planes of the searched periods on either side of it. The other arrays have the shape
-    (periods, planes).
-    """
-
-    offsets: Array
-    slopes: Array
-    normals: Array
-    shares: Array
-    """How often a period shifts its draw to each plane."""
-    nearness: Array
-    """1 at the plane's own period, falling to 0 at the searched periods beside it."""
-    partners: Indices
-    """The plane of such a period that continues this one, and towards which its distance is interpolated."""
-
-    @classmethod
-    def to(cls, space: Space, centres: Sequence[Centre]) -> "Shifts | None":
-        """With a plane at each centre."""
-        if not (len(space.renewed) and centres):
-            return None
-        offsets, slopes, normals = map(np.array, zip(*(_plane(space, item) for item in centres), strict=True))
-        own, masses = np.array([(item.period, item.log_mass) for item in centres]).T
-        anchors, periods = np.unique(own), np.arange(1, space.periods + 1)
-        nearness = np.column_stack([np.interp(periods, anchors, anchors == period) for period in own])
-        shares, partners = (1 - _UNSHIFTED) * nearness, np.tile(np.arange(len(own)), (space.periods, 1))
-        for anchor in anchors:
-            shares[:, own == anchor] *= _shares(masses[own == anchor])
-        for place, centre in enumerate(centres):
-            for other in (*anchors[anchors < centre.period][-1:], *anchors[anchors > centre.period][:1]):
-                alike = np.flatnonzero((own == other) & (normals @ normals[place] > _ALIKE))
-                if len(alike):
-                    partner = alike[np.argmin([norm(centres[index].y - centre.y) for index in alike])]
-                    partners[(periods - centre.period) * (other - centre.period) > 0, place] = partner
-        return cls(offsets, slopes, normals, shares, nearness, partners)
-
-    def apply(self, x: Array, z: Array, uniform: Array) -> tuple[Array, Array]:
-        """s and its weights, from standard normals of shape (n, periods, renewed) and one more `uniform` each.
-
-        That one number picks the plane, and the place along its normal. So an even set of points spreads both.
-        """
-        at_anchors, ends = self.offsets + x @ self.slopes.T, np.cumsum(self.shares, axis=1)
-        s, planes = z.copy(), []
-        for place, normal in enumerate(self.normals):
-            used = np.flatnonzero(self.shares[:, place])
-            near, share = self.nearness[used, place], self.shares[used, place]
-            distance = near * at_anchors[:, [place]] + (1 - near) * at_anchors[:, self.partners[used, place]]
-            # Failure lies just beyond a far plane. At a near one, the draw fades into the variable's own.
-            rarity = (distance / _FAR).clip(0, 1) * normal.any()
-            mean, std = distance.clip(0, _LARGEST_SHIFT) + _BEYOND * rarity, 1 - _NARROWING * rarity
-            fraction = (ends[used, place] - uniform[:, used]) / share
-            rows, columns = np.nonzero((fraction > 0) & (fraction < 1))
-            along = mean[rows, columns] + std[rows, columns] * ndtri(fraction[rows, columns])
-            s[rows, used[columns]] += np.outer(along - z[rows, used[columns]] @ normal, normal)
-            planes.append((used, share, mean * normal.any(), std, normal))
-        ratios = np.full(uniform.shape, _UNSHIFTED)
-        for used, share, mean, std, normal in planes:
-            along = s[:, used] @ normal
-            ratios[:, used] += share / std * np.exp((along**2 - ((along - mean) / std) ** 2) / 2)
-        return s, 1 / ratios
-
-
-def _plane(space: Space, centre: Centre) -> tuple[float, Array, Array]:
-    x = centre.frame.bent(centre.y[None])[0]
-    model, u = space.model.balanced, space.points(x[None], centre.s, centre.period)
-    g, gradient = model.values(u, allow_nan=True)[0], model.gradient(u)[0]
-    steepness = norm(gradient[space.renewed])
-    if not (steepness > 0 and np.isfinite([g, *gradient]).all()):  # then the shift is the same for every x
-        return norm(centre.s), 0 * x, centre.s / (norm(centre.s) or 1.0)
-    normal, slopes = -gradient[space.renewed] / steepness, gradient[space.lasting] / steepness
-    return float(normal @ centre.s + g / steepness - slopes @ x), slopes, normal

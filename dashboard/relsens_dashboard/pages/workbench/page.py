@@ -167,7 +167,10 @@ class Workbench(Lesson):
         return solver.Question(self.problem, self.target, self.method, self.seed)
 
     def solving(self) -> str:
-        if self.target is None or not self.has_result:
+        is_annual = (
+            self.span == "annual" and self.problem.timeline is not None
+        )  # solve aims at Pf over all periods
+        if self.target is None or is_annual or not self.has_result:
             return ""
         found = self.outcome
         return self._solver.html(solver.offered(found.result.problem, list(found.pin.values), found.key))
