@@ -32,6 +32,8 @@ def brief(result: "Result") -> Summary:
     count = len(result.sensitivities)
     some = f"The {len(keys)} of {count:,} parameters that matter most"
     notes, warnings = _notes_and_warnings(result)
+    if result.failed_calls:  # the method's notes say how they were counted, and how to try them again
+        notes += result.notes
     return Summary(
         lines,
         table if any(math.isfinite(item) for item in result.sensitivities.values()) else [],

@@ -187,11 +187,11 @@ class DesignSearch:
         # Sampling noise may explain some of the residual, and so may stopping a little short.
         slope_errors = np.array([item.slope_errors for item in self.safety(x)]) * self.space.stretch(x)
         noise = np.linalg.norm((prices + np.abs(savings)) @ slope_errors)
-        noise += np.linalg.norm((savings * betas * self._slack(x)) @ self.slopes(x))  # d ln φ(β)/dβ = −β
         direct = self._direct_slopes(x, betas)
         nearby = np.linalg.norm(
             self._direct_slopes((x + 10 * _SMALL).clip(0, self.space.end), betas) - direct
         )
+        nearby += np.linalg.norm((savings * betas * self._slack(x)) @ self.slopes(x))  # d ln φ(β)/dβ = −β
         return prices if residual <= _STATIONARY * np.linalg.norm(direct) + 3 * noise + nearby else None
 
     # The two searches.

@@ -305,6 +305,12 @@ def test_a_target_binds_beside_the_cost_of_failure_only_if_it_is_stricter():
     )
 
 
+def test_the_safest_design_within_a_budget():
+    best = minimize_scalar(lambda w: -yield_beta(w, 10 / w), bounds=(2, 3))
+    design = rs.optimize(YIELDING, "pf", BOUNDS, constraints="w*t <= 10", rng=0)
+    assert design.success and yield_beta(**design.parameters) == pytest.approx(-best.fun, abs=1e-3)
+
+
 def test_each_problem_has_its_own_cost_of_failure():
     above = rs.example("linear")
     below = above.replace(limit_state="6 - beta - u")
