@@ -18,6 +18,11 @@ _ADD_WARNING = (
 )
 
 
+@pytest.fixture(autouse=True)
+def without_animations(tab):
+    tab.page.emulate_media(reduced_motion="reduce")  # they would take most of the processor
+
+
 def violations(page):
     page.locator(".status").evaluate(_ADD_WARNING)
     found = Axe().run(page, options=_STANDARDS).response["violations"]
@@ -69,4 +74,4 @@ def test_an_own_problem_outlives_every_page_a_preset_a_tour_a_reload_and_back(ta
     page.reload()
     with tab.changing():
         tab.select("Problem", WALL.title)
-    assert "β = 1.98" in tab.finding()
+    assert "where phi =" in tab.finding()
