@@ -232,6 +232,7 @@ class Problem:
         return (
             *traps.angle_warnings(graphs, self._variables),
             *traps.equality_warnings(graphs, self._variables),
+            *traps.correlated_cuts(self._variables, self._correlations, are_deep=True),
             *traps.cov_warnings(self._variables),
             *self._held_stds.values(),
             *traps.jump_warnings(self.transform.jumping),
@@ -243,7 +244,7 @@ class Problem:
         return (
             *traps.truncation_notes(self._variables),
             *traps.summary_notes(self._variables),
-            *traps.correlated_cut_notes(self._variables, self._correlations),
+            *map(str, traps.correlated_cuts(self._variables, self._correlations, are_deep=False)),
             *traps.dependence_notes(self._correlations),
         )
 

@@ -16,6 +16,7 @@ _IN_RADIANS = {"sin": "sind", "cos": "cosd", "tan": "tand", "cot": "1/tand"}
 _IN_DEGREES = {"sind": "sin", "cosd": "cos", "tand": "tan"}
 _KEEP_AN_ANGLE = ("+", "-", "negative", "abs", "min", "max", "where", "*", "/", "index", "slice", "mean")
 _LARGEST_LIKELY_COV = 3.0
+_DEEP_CUT = 0.97  # the probability that a cut leaves; one at a 5% fractile is deep
 
 
 def angle_warnings(graphs: Sequence[Graph], variables: Mapping[str, Distribution]) -> list[Caveat]:
@@ -93,17 +94,24 @@ def equality_warnings(graphs: Sequence[Graph], variables: Mapping[str, Distribut
     ]
 
 
-def correlated_cut_notes(
-    variables: Mapping[str, Distribution], pairs: Collection[tuple[str, str]]
-) -> list[str]:
-    """Where a cut could be meant as an observation, which it does not pass on to a correlated variable."""
+def correlated_cuts(
+    variables: Mapping[str, Distribution], pairs: Collection[tuple[str, str]], *, are_deep: bool
+) -> list[Caveat]:
+    """Where a cut could be meant as an observation, which it does not pass on to a correlated variable.
+
+    One that removes next to nothing is probably a physical bound, and deserves only a note.
+    """
     return [
-        f"The cut on {name} changes only its own distribution, and tells nothing about {other}, although the two "
-        f'are correlated. If it stands for a proof load or an inspection, write [[given]] with event = "{name} > …" '
-        "instead."
+        Caveat(
+            "suspect-input",
+            f"The cut on {name} changes only its own distribution, and tells nothing about {other}, although the "
+            "two are correlated.",
+            f'If it stands for a proof load or an inspection, write [[given]] with event = "{name} > …" instead.',
+        )
         for pair in pairs
         for name, other in (pair, pair[::-1])
         if _is_cut(variables[name])
+        and are_deep == (getattr(variables[name].law, "probability", 1) < _DEEP_CUT)
     ]
 
 

@@ -28,7 +28,8 @@ from relsens.search.switches import smooth_regions
 from relsens.updating.frames import Frame
 from relsens.updating.space import Space
 
-_EXPLORERS, _FEWEST_EXPLORERS = 400, 20  # points on a level of subset simulation
+_FEWEST_CALLS = 1000  # with fewer, subset simulation would leave too little for the design points
+_EXPLORERS = 400  # points on a level of subset simulation
 _CALLS_PER_EXPLORER = 20  # so that ten levels take half of the calls for exploring
 _LEVEL_PROBABILITY, _MOST_LEVELS = 0.15, 30  # reaches 1e-25
 _MOST_MARGINS = 12  # more are searched as one limit state
@@ -62,6 +63,8 @@ class Explored:
     centres: list[Centre] = field(default_factory=list)
     clouds: list[tuple[Frame, Array]] = field(default_factory=list)
     """The lasting coordinates of the points that subset simulation ended with, in their frame."""
+    is_complete: bool = True
+    """False if the budget cut the search short."""
 
 
 class _Part(LimitState):
@@ -102,11 +105,13 @@ def explore(
 ) -> Generator[Progress, None, Explored]:
     """Look for the events alone, or `with_g` for failure beside them. A spent budget ends the search early."""
     found = Explored()
-    with contextlib.suppress(BudgetSpent):
+    try:
         for done, frame in enumerate(frames):
             yield from _Search(space, frame, with_g, found).run(
                 rng, space.model.calls_left / (len(frames) - done)
             )
+    except BudgetSpent:
+        found.is_complete = False
     return found
 
 
@@ -127,9 +132,17 @@ class _Search:
     def run(self, rng: np.random.Generator, calls: float) -> Generator[Progress, None, None]:
         space = self.space
         calls = calls if self.with_g or space.is_costly else np.inf
+        if calls < _FEWEST_CALLS * (
+            2 if self.is_timed else 1
+        ):  # one local search at each period does the most
+            self.found.is_complete, none = False, np.empty((0, self.size))
+            for period in self._anchors(np.empty(0))[::-1]:
+                for v in (yield from self._design_points(int(period), none, starts=1)):
+                    self._add(v, int(period))
+            return
         record = yield from subset_levels(
             self._model([space.model.balanced] if self.with_g else [], None),
-            int(min(_EXPLORERS, _FEWEST_EXPLORERS + calls / _CALLS_PER_EXPLORER)),
+            int(min(_EXPLORERS, calls / _CALLS_PER_EXPLORER)),
             rng,
             level_probability=_LEVEL_PROBABILITY,
             max_levels=_MOST_LEVELS,
@@ -142,7 +155,8 @@ class _Search:
         nearest = np.abs(periods[:, None] - anchors).argmin(axis=1)
         for place in reversed(range(len(anchors))):  # the last periods usually matter most
             hints = failed[nearest == place]
-            points = yield from self._design_points(int(anchors[place]), hints)
+            starts = STARTS if len(hints) or anchors[place] == space.periods else 1
+            points = yield from self._design_points(int(anchors[place]), hints, starts)
             for v in points or ([hints.mean(axis=0)] if len(hints) else []):
                 self._add(v, int(anchors[place]))
                 known.append(v)
@@ -184,7 +198,9 @@ class _Search:
         )
         return np.unique([*spread.ravel(), *np.intersect1d(likely, failed_periods)])
 
-    def _design_points(self, period: int, hints: Array) -> Generator[Progress, None, list[Array]]:
+    def _design_points(
+        self, period: int, hints: Array, starts: int
+    ) -> Generator[Progress, None, list[Array]]:
         """Where the origin lies in the domain, it is one of them; the others then lead out of the domain."""
         cuts: list[Sequence[Model]] = [[]]
         if self.with_g:  # each branch of a formula, and each cut set of a system, by itself
@@ -199,7 +215,6 @@ class _Search:
                 if not (self.with_g and self.space.evidence.survived):
                     continue
             with contextlib.suppress(SearchError):
-                starts = STARTS if len(hints) or period == self.space.periods else 1
                 own = hints[system.values(hints) <= 0] if len(cuts) > 1 else hints
                 found = yield from find_design_points(system, starts=starts, hints=[own])
                 points += [point.u for point in found]

@@ -40,7 +40,7 @@ _LARGEST_STAGE, _GROWTH = 2**14, 4
 _BOUND_CALLS = 2**13  # for each replicate, where nothing fails
 _FREE_LIVES_PER_CALL = 25  # a life that contradicts the evidence takes no call, but its time must end too
 
-_EXPLORING_SHARE = _PILOTS_SHARE = 1 / 5  # of the budget
+_EXPLORING_SHARE, _PILOTS_SHARE = 1 / 3, 1 / 5  # of the budget
 _ROUNDS = 5  # of cross-entropy
 _GOOD_FOR_EVIDENCE, _GOOD_FOR_FAILURE = 0.3, 0.08  # effective lives for each one drawn
 _ENOUGH_LIVES = 100  # effective ones, without which even the error is rough
@@ -90,6 +90,7 @@ class Integral:
         self.is_frequent = plan.is_plain
         """Whether the lives that look for failure cover the whole posterior, and so give the MASS too."""
         self.first = _power_of_two(np.clip(_FIRST_CALLS / space.periods, _FEWEST_LIVES, _MOST_LIVES))
+        self._is_explored = True
         self._mass, self._drawn = 1.0, 0
         """The MASS as the pilot run for the evidence found it, and the lives of the latest pilot run."""
 
@@ -136,6 +137,7 @@ class Integral:
         if not self.plan.is_plain:
             with space.model.budget(_EXPLORING_SHARE * space.model.calls_left):
                 explored = yield from explore(space, self.frames, self.rng, with_g=True)
+            self._is_explored = explored.is_complete
             if (density := proposal.around_centres(explored, space.evidence.survived)) is not None:
                 sampler.density = density.joined(posterior, _EVIDENCE_SHARE)
                 sampler.shifts = Shifts.to(space, explored.centres)
@@ -338,6 +340,11 @@ class Integral:
             )
             remedy = "Use more samples, or the method 'auto'." if plan.samples else "Raise max_calls."
             found.append(Caveat("few-samples", finding, remedy))
+        if not self._is_explored:
+            finding = (
+                "The budget allowed only a short search, which may have missed a part of the failure domain."
+            )
+            found.append(Caveat("incomplete-search", finding, "Raise max_calls."))
         if plan.is_prior:
             return tuple(found)
         if lost := [key for key in self.space.model.keys if key not in findings.sensitivities]:

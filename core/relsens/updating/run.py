@@ -10,6 +10,7 @@ Pf given the evidence is a ratio of two integrals of the likelihood: over the li
 6. Do the same without the evidence, for the prior Pf.
 """
 
+import math
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ from relsens.answers.assembly import assemble
 from relsens.base import Method, Progress, drive
 from relsens.caveats import Caveat
 from relsens.checks.review import reviewed
+from relsens.errors import BudgetSpent
 from relsens.external.dispatch import Dispatch
 from relsens.formatting import listed
 from relsens.methods.automatic.goal import Goal
@@ -26,7 +28,7 @@ from relsens.methods.importance import ImportanceSampling
 from relsens.methods.monte_carlo import MonteCarlo
 from relsens.problem.evidence import NO_EVIDENCE
 from relsens.problem.problem import Problem
-from relsens.result import Result
+from relsens.result import Estimate, Findings, Periods, Result
 from relsens.updating.integral import USUAL_COV, Integral, Integrated, Plan
 from relsens.updating.outputs import OtherEntries
 from relsens.updating.space import Space
@@ -64,7 +66,7 @@ def updated(
     findings = replace(findings, warnings=tuple(warnings), notes=(*findings.notes, *notes))
     result = assemble(problem, method, seed, model, findings, started, has_modes=False)
     if problem.timeline is not None:
-        cumulative = type(after.cumulative)(after.cumulative | {space.periods: findings.pf})
+        cumulative = Periods(after.cumulative | {space.periods: findings.pf})
         result = replace(result, cumulative=cumulative, annual=after.annual)
         if before is not after:
             result = replace(result, prior_cumulative=before.cumulative, prior_annual=before.annual)
@@ -89,7 +91,13 @@ def _steps(
         ample_calls=(1 + _PRIOR_CALLS) * model.calls,
     )
     steps = Integral(replace(space, evidence=NO_EVIDENCE), plan, rng).steps()
-    return after, (yield from _before_the_evidence(steps))
+    try:
+        return after, (yield from _before_the_evidence(steps))
+    except BudgetSpent:  # the answer is worth having without its prior
+        spent = Caveat("budget-spent", "The budget left too few calls for an estimate.", "Raise max_calls.")
+        return after, Integrated(
+            Findings(Estimate(math.nan, math.nan, "none"), {}, (spent,)), Periods(), Periods()
+        )
 
 
 def _before_the_evidence(

@@ -134,7 +134,9 @@ def test_a_mistake_is_named(changes, message):
 def test_the_workarounds_point_to_given():
     plain = PROOF.replace(given=[])
     cut = plain.replace(variables={**plain.variables, "R1": rs.Lognormal(mean=100, std=20, lower=100)})
-    assert any("[[given]]" in note for note in rs.estimate(cut, "form").notes)
+    assert codes(cut) == ["suspect-input"] and "[[given]]" in cut.warnings[0]
+    bounded = cut.with_values({"R1.lower": 40})
+    assert not bounded.warnings and any("[[given]]" in note for note in bounded.notes)
     equal = plain.replace(limit_state="where(R1 == 95, R2 - S, 1)")
     assert codes(equal) == ["suspect-input"] and "[[given]]" in equal.warnings[0]
     assert not plain.replace(limit_state="where(max(R1, 95) == 95, R2 - S, 1)").warnings

@@ -197,6 +197,12 @@ def test_the_budget_is_kept_and_a_shortfall_is_said():
     assert_close(result.pf, by_quadrature(lambda a: 1, ends=(-9, 1)), max_cov=0.25)
 
 
+def test_a_small_budget_still_gives_an_answer():
+    result = rs.estimate(plane([{"event": "a < 1"}], lambda a, b: 4 - a - b), rs.Auto(max_calls=500), rng=0)
+    assert result.calls <= 500 and "incomplete-search" in codes(result)
+    assert_close(result.pf, by_quadrature(lambda a: 1, ends=(-9, 1)), max_cov=0.6)
+
+
 def test_a_function_with_a_named_output_counts_every_call():
     calls = []
 
