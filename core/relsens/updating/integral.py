@@ -271,8 +271,8 @@ class Integral:
             last = ratios.periods()[1][self.space.periods]
             if last.value > ratios.pf.value / (10 * self.space.periods) and ratios.pf.value < 0.99:
                 excess = max(excess, (last.cov / (_ANNUAL_ALLOWANCE * goal.target)) ** 2)
-        # A stage is rounded down to a power of two, so ask for half as much again.
-        return 0.0 if excess <= 1 else max(1.5 * count * np.clip(excess - 1, 0.25, _GROWTH), 1.0)
+        # A stage is rounded down to a power of two, so ask for a little more.
+        return 0.0 if excess <= 1 else max(1.2 * count * np.clip(excess - 1, 0.25, _GROWTH), 1.0)
 
     # The answer.
 

@@ -35,7 +35,7 @@ from relsens.updating.space import Space
 
 _POSTERIOR_SHARE = 0.7  # of the budget
 # The prior Pf is only there for comparison. It stops at twice the target CoV, or at this share of the calls so far.
-_PRIOR_ALLOWANCE, _PRIOR_CALLS = 2, 0.75
+_PRIOR_ALLOWANCE, _PRIOR_CALLS = 2, 0.6
 
 
 def updated(
