@@ -151,9 +151,9 @@ def cells_of_file(
             f"The sheets {rivals[0]!r} and {rivals[1]!r} both hold a table. Keep one, or name it with sheet.",
             "sheet",
         )
-    header, lines = _with_units([*top, *islice(rest, limits.TABLE_ROWS + 2)])
-    runs = [(line, row) for line, row in lines if _may_be_run(row, top[0][1])]
-    _check_size(len(lines), len(header))
+    header, body = _with_units([*top, *islice(rest, limits.TABLE_ROWS + 2)])
+    runs = [(line, row) for line, row in body if _may_be_run(row, top[0][1])]
+    _check_size(len(body), len(header))
     for line, row in runs:
         is_shifted = label == " " and len(row) < len(header) and any(map(meanings, row))
         if is_shifted or (not is_workbook(content) and any(map(meanings, row[len(header) :]))):
