@@ -31,6 +31,8 @@ class Solution(Estimate):
 
     Parameters
     ----------
+    value, stderr, estimator, dof, pf_correlation, width, upper_bound, limits
+        As for `Estimate`.
     key : str
         The parameter. `problem.with_values({key: solution})` applies the solution.
     target : float
