@@ -33,15 +33,11 @@ _EXPLORERS = 400  # points on a level of subset simulation
 _CALLS_PER_EXPLORER = 20  # so that ten levels take half of the calls for exploring
 _LEVEL_PROBABILITY, _MOST_LEVELS = 0.15, 30  # reaches 1e-25
 _MOST_MARGINS = 12  # more are searched as one limit state
-_MOST_POINTS, _NEGLIGIBLE = (
-    32,
-    25.0,
-)  # in one period; the latter is in β², and stands for a few millionths of Pf
+# Design points in one period. One whose β² is larger by 25 holds a few millionths of Pf.
+_MOST_POINTS, _NEGLIGIBLE = 32, 25.0
 _FAR_SPREADS, _BISECTIONS = (1.5, 3.5), 8
-_FAR_REACH, _MOST_FAR_CENTRES = (
-    2.5,
-    4,
-)  # a random ray meets a region this much farther out than its design point
+# A random ray meets a region this much farther out than its design point.
+_FAR_REACH, _MOST_FAR_CENTRES = 2.5, 4
 _SPREAD_PERIODS, _LIKELY_PERIODS = 4, 2
 
 
@@ -169,7 +165,7 @@ class _Search:
 
     def _look_far_out(self, system: Model, known: list[Array], count: int, rng: np.random.Generator) -> None:
         """Add centres in regions that the values of g do not lead to, as where a function only gives ±1."""
-        v = rng.standard_normal((count, system.dimension))
+        v: Array = rng.standard_normal((count, system.dimension))
         v[:, : self.size] *= rng.uniform(*_FAR_SPREADS, (count, 1))
         for point in known:
             v = _short_of(v, point)
@@ -207,7 +203,7 @@ class _Search:
             cuts = [
                 region.models for region in smooth_regions(self.space.in_period(period), origin_fails=False)
             ]
-        points = []
+        points: list[Array] = []
         for cut in cuts:
             system = self._model(cut, period)
             if system.origin_fails():

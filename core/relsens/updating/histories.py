@@ -207,7 +207,8 @@ class Sampler:
         if not self.calls_g:  # one period, in which nothing fails
             return Calls(space.points(x), ones, ones, ones > 0, 0, ones)
         periods, size, survived = space.periods, len(space.renewed), space.evidence.survived
-        s, weights = _normal(uniform[..., uniform.shape[2] - size :]), np.ones((len(x), periods))
+        s = _normal(uniform[..., uniform.shape[2] - size :])
+        weights: Array = np.ones((len(x), periods))
         if self.shifts is not None:
             s, weights = self.shifts.apply(x, s, uniform[..., 0])
         times = np.tile(np.arange(1.0, periods + 1), len(x))

@@ -55,7 +55,7 @@ class Calls:
         )
         return effects
 
-    def moved(self, model: Model, band: float, is_audited: Array) -> Array:
+    def moved(self, model: Model, band: float, is_audited: Mask) -> Array:
         """`shares` for `model`. It calls g within the `band`, and the audited lives correct for what that misses."""
         is_near, g = np.abs(self.g) <= band, self.g.copy()
         rows = np.flatnonzero((is_near | is_audited[:, None]) & self.is_called)

@@ -15,10 +15,8 @@ from relsens.updating.frames import Frame
 _BROADER = (2.5, math.inf)  # times Laplace's std, up to the prior's: the posterior's tails may be heavier
 _BROAD_SHARE, _ALL_ROUND_SHARE, _CLOUD_SHARE = 0.1, 0.04, 0.15
 _EARLY_SHARE = 0.2  # goes to all periods alike, so that those with a tiny Pf are resolved too
-_FITTED_SHARES, _FORMER_SHARE = (
-    (0.6, 0.2, 0.2),
-    0.3,
-)  # of the versions that `widened` gives; of the density before
+# The shares of the versions that `widened` gives, and of the density before a refit.
+_FITTED_SHARES, _FORMER_SHARE = (0.6, 0.2, 0.2), 0.3
 _POINTS_PER_COMPONENT, _MOST_COMPONENTS = 30, 8
 _CHAIN_EFFICIENCY = 0.2  # what a point of a Markov chain is worth
 

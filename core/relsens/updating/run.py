@@ -5,7 +5,7 @@ Pf given the evidence is a ratio of two integrals of the likelihood: over the li
 1. Take the problem apart into g in one period, which is an ordinary limit state, and the likelihood (`Space`).
 2. Approximate the variables given the measurements by normal densities (`frames_of`).
 3. Find where the events hold, and where g ≤ 0 beside them, by subset simulation and design points (`explore`).
-4. Draw lives from densities around those places, refitted by cross-entropy if need be (`Integral`, `Sampler`).
+4. Draw lives from densities around those places, refitted by cross-entropy if need be (`Pilots`, `Sampler`).
 5. Form the ratios, for Pf, each derivative and each period (`Ratios`).
 6. Do the same without the evidence, for the prior Pf.
 """
@@ -29,8 +29,9 @@ from relsens.methods.monte_carlo import MonteCarlo
 from relsens.problem.evidence import NO_EVIDENCE
 from relsens.problem.problem import Problem
 from relsens.result import Estimate, Findings, Periods, Result
-from relsens.updating.integral import USUAL_COV, Integral, Integrated, Plan
+from relsens.updating.integral import Integral, Integrated
 from relsens.updating.outputs import OtherEntries
+from relsens.updating.plan import USUAL_COV, Plan
 from relsens.updating.space import Space
 
 _POSTERIOR_SHARE = 0.7  # of the budget

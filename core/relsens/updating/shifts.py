@@ -17,11 +17,8 @@ factors 1 − w over many periods cannot grow."""
 
 _LARGEST_SHIFT = 12.0
 _OFFSETS = np.array([-8.0, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6, 8])  # from a centre, along its line
-_FAR, _BEYOND, _NARROWING = (
-    2.0,
-    0.25,
-    0.25,
-)  # from a distance b of 2, a draw has the mean b + 0.25 and the std 0.75
+# From a distance b of 2, a draw has the mean b + 0.25 and the std 0.75.
+_FAR, _BEYOND, _NARROWING = 2.0, 0.25, 0.25
 _ALIKE = 0.9  # the cosine between two lines that stand for the same failure mode
 
 
@@ -92,7 +89,9 @@ class Shifts:
             for other in (*anchors[anchors < centre.period][-1:], *anchors[anchors > centre.period][:1]):
                 alike = np.flatnonzero((own == other) & (normals @ normals[place] > _ALIKE))
                 if len(alike):
-                    partner = alike[np.argmin([norm(centres[index].y - centre.y) for index in alike])]
+                    partner = alike[
+                        np.argmin([norm(centres[index].y - centre.y) for index in alike.tolist()])
+                    ]
                     partners[(periods - centre.period) * (other - centre.period) > 0, place] = partner
         return cls(space, lines, shares, nearness, partners)
 

@@ -117,7 +117,7 @@ class Space:
             if self.read_outputs is None or item.formula.names.isdisjoint(self.evidence.outputs):
                 yield item, inputs
                 continue
-            if (at := item.at and float(item.at(inputs))) not in by_time:
+            if (at := None if item.at is None else float(item.at(inputs))) not in by_time:
                 count = max(len(value) for value in inputs.values() if isinstance(value, np.ndarray))
                 timed = inputs if at is None else {**inputs, PERIOD: np.full(count, at)}
                 by_time[at] = {**inputs, **self.read_outputs(timed, count)}
