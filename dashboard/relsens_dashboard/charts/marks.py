@@ -8,6 +8,7 @@ matplotlib, and `board` takes a chart to a page.
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import holoviews as hv
@@ -188,14 +189,15 @@ class Chart:
         marks = self._marks or [(hv.Scatter([]), {})]
         labels = {element.label for element, _ in marks} - {""}
         frame = self.frame | ({"legend_cols": 3} if len(labels) > 4 else {})
-        return hv.Overlay(
-            [
-                element.opts(
-                    backend="bokeh", axiswise=True, **backends.accepted(element, frame, "bokeh"), **style
-                )
-                for element, style in marks
-            ]
-        ).opts(backend="bokeh", **{name: frame[name] for name in _OF_THE_OVERLAY if name in frame})
+        styled = [
+            backends.styled(
+                element, {**backends.accepted(element, frame, "bokeh"), **style, "axiswise": True}
+            )
+            for element, style in marks
+        ]
+        return backends.styled(
+            hv.Overlay(styled), {name: frame[name] for name in _OF_THE_OVERLAY if name in frame}
+        )
 
     def _from_table(
         self, kind: Any, coordinates: int, table: Table, *, keep: bool = False, **more: Any
@@ -224,7 +226,11 @@ class Chart:
     ) -> None:
         given = {"datatype": datatype, "group": name}
         element = kind(
-            data, kdims, vdims, label=label, **{key: value for key, value in given.items() if value}
+            data,
+            [*map(_dimension, kdims)],
+            [*map(_dimension, vdims)],
+            label=label,
+            **{key: value for key, value in given.items() if value},
         )
         style |= backends.accepted(element, {"show_legend": bool(label)}, "bokeh")
         if tips:
@@ -234,6 +240,12 @@ class Chart:
                 "hover_formatters": dict.fromkeys(printed, "printf"),
             }
         self._marks.append((element, style))
+
+
+@lru_cache(maxsize=500)
+def _dimension(name: str) -> hv.Dimension:
+    """Making these anew takes a tenth of a chart's time, and HoloViews copies one before it changes it."""
+    return hv.Dimension(name)
 
 
 def scenery(name: str) -> str:

@@ -141,9 +141,17 @@ def _columns(element: Any) -> dict[str, Any]:
     if isinstance(element, hv.Path):
         lines = _parts(element)
         return {f"{name}s": [np.ascontiguousarray(line[name]) for line in lines] for name in "xy"}
+    is_plain = isinstance(element.data, dict) and all(
+        np.ndim(column) == 1 for column in element.data.values()
+    )
+    table = (
+        {item.name: element.data[item.name] for item in element.dimensions()}
+        if is_plain
+        else element.columns()
+    )
     return {
         name: np.array(column) if column.dtype.kind in "fiu" else column.tolist()
-        for name, column in element.columns().items()
+        for name, column in table.items()
     }
 
 
