@@ -46,7 +46,12 @@ class AssetFolder:
     def temporary(cls) -> "AssetFolder":
         """One that is removed when this process ends. A forked process leaves it to its parent."""
         folder, owner = cls(tempfile.mkdtemp(prefix="relsens-assets-")), os.getpid()
-        atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder.path, ignore_errors=True))
+
+        @atexit.register
+        def remove() -> None:
+            if os.getpid() == owner:
+                shutil.rmtree(folder.path, ignore_errors=True)
+
         return folder
 
     def offer(self, asset: Asset) -> bool:

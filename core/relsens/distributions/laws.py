@@ -345,7 +345,8 @@ class MixtureLaw(Law):
         if not 0 < np.size(z) <= _FEW_QUANTILES:
             return np.interp(z, self._z_of_knots, self._knots)
         knots: list[float] = self._knots.tolist()
-        above = np.array([bisect.bisect(knots, one, key=self._z_at) for one in np.ravel(z).tolist()])
+        z_at: Any = self._z_at
+        above = np.array([bisect.bisect(knots, one, key=z_at) for one in np.ravel(z).tolist()])
         x = self._knots[np.unique(np.clip([above - 1, above], 0, len(self._knots) - 1))]
         return np.interp(z, self._z_at(x), x)
 

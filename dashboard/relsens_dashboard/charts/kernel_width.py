@@ -233,7 +233,10 @@ def samples(study: TradeOff, scene: Scene, width: float) -> Moving:
     share = np.abs(cloud["term"]) * np.exp(-0.5 * (cloud["g"] / width) ** 2)
     share = share / (share.max(initial=0) or 1.0)
     table = {name: column.astype(np.float32) for name, column in cloud.items()}
-    table |= {"size": np.float32(3 + 3.5 * share), "colour": _SHADES[np.round(31 * share**0.7).astype(int)]}
+    table |= {
+        "size": (3 + 3.5 * share).astype(np.float32),
+        "colour": _SHADES[np.round(31 * share**0.7).astype(int)],
+    }
     tips = {"g": "@g{%.3g}", "weight · ∂g/∂θ, scaled": "@term{%.2g}"}
     chart.dots(table, "colour", size="size", line_alpha=0, tips=tips, name="cloud")
     space.outline(chart, plane)

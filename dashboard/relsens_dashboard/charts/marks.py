@@ -124,7 +124,7 @@ class Chart:
 
     def boxes(self, table: Table, colour: str, *, alpha: float = 1, edge: float = 0, **more: Any) -> None:
         """Rectangles from (left, bottom) to (right, top), with an outline `edge` pixels wide."""
-        style = {"fill_alpha": alpha, "line_width": edge, "line_alpha": float(edge > 0)}
+        style: dict[str, Any] = {"fill_alpha": alpha, "line_width": edge, "line_alpha": float(edge > 0)}
         self._from_table(hv.Rectangles, 4, table, fill_color=colour, line_color=colour, **style, **more)
 
     def words(

@@ -48,7 +48,7 @@ def _check(kind: type[Lesson], lesson: Entries, find: Finder) -> None:
     """Set up the lesson as it opens, with each preset and at each step, as a visitor's page would."""
 
     def set_up(entry: str, *settings: Mapping[str, Any]) -> Lesson:
-        problems = {}
+        problems: dict[str, Problem] = {}
         for values in (kind.opening, *settings):
             if links.FILE in values:
                 raise lesson.error(entry, 'name the problem\'s file, as in problem = "wall.toml".')
@@ -61,8 +61,8 @@ def _check(kind: type[Lesson], lesson: Entries, find: Finder) -> None:
         page = kind.without_running(Visitor(course=Course("", {}, problems)))
         for values in settings:
             page.set({name: as_text(value) for name, value in values.items()})
-            for error in page.errors.values():
-                raise lesson.error(entry, error)
+            for refusal in page.errors.values():
+                raise lesson.error(entry, refusal)
         return page
 
     page = set_up("set", kind.opening)

@@ -2,9 +2,9 @@
 
 from bokeh import layouts
 from bokeh.models import ColumnDataSource, CustomJS
-from relsens.studies.smoothing import trade_off
 
 from relsens.result import Result
+from relsens.teaching.smoothing import trade_off
 from relsens_dashboard.charts import kernel_width
 from relsens_dashboard.plots.chart_figure import showing
 from relsens_dashboard.plots.sliders import RowSlider

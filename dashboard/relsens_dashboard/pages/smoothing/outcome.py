@@ -10,6 +10,7 @@ import numpy as np
 
 import relsens as rs
 from relsens.base import Method
+from relsens.caveats import as_caveat
 from relsens.formatting import percent, quantity_name
 from relsens.problem.problem import Problem
 from relsens.teaching.smoothing import TradeOff, reference, trade_off
@@ -53,8 +54,12 @@ class Outcome:
         study = trade_off(result, key, target_cov=target_cov, truth=truth)
         plane = run.recall(("plane", problem, direction), lambda: Plane.of(problem, direction))
         form = run.recall(("form", problem, key), lambda: _form(run, problem, key))
-        warnings = list(result.warnings)
-        warnings += [f"About the truth shown: {item}" for item in truth.warnings if item not in warnings]
+        warnings: list[str] = [*result.warnings]
+        warnings += [
+            as_caveat(item).within("About the truth shown:")
+            for item in truth.warnings
+            if item not in warnings
+        ]
         if not study.rule_is_met and math.isfinite(study.rule.value):
             warnings.append(
                 f"No σ meets the target CoV of {percent(target_cov)}, so the rule takes the σ "
