@@ -15,6 +15,7 @@ from relsens.distributions import families as named
 from relsens.distributions.base import Distribution
 from relsens.distributions.tested import TestedFamily, checked_data
 from relsens.errors import ProblemError, suggestion
+from relsens.files.cells import meanings
 from relsens.files.naming import distribution_name
 from relsens.files.numbers import read_column
 from relsens.formatting import Shown, Summary, listed
@@ -168,8 +169,11 @@ def fit(
     >>> len(fits.plausible), fits.warnings[0].code
     (7, 'undecided')
     """
-    if hasattr(data, "columns"):
-        data, decimal = data.to_csv(index=False).encode(), "."
+    if hasattr(data, "columns") and column in data.columns:
+        data = data[column]
+    elif hasattr(data, "columns"):  # a heading such as 0 must not pass for a result
+        headings = [f"column {name}" if meanings(str(name)) else str(name) for name in data.columns]
+        data, decimal = data.to_csv(index=False, header=headings, sep="\t").encode(), "."
     if isinstance(data, str | bytes | os.PathLike):
         data = read_column(data, column, decimal=decimal, encoding=encoding, sheet=sheet)
     values = np.array(checked_data(data.dropna() if hasattr(data, "dropna") else data))

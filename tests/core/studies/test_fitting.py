@@ -45,6 +45,7 @@ def test_it_says_when_the_data_cannot_tell_or_nothing_fits():
         "Cores of 2024\n\nNo;f (MPa);Remark\n1;25,8;\n2;27,8;wet\n3;-;lost\n4;30;\n5;32,4;\nMean;29;\nSource: the lab",
         ",f\n0,25.8\n1,27.8\n2,30\n3,32.4",
         pd.DataFrame({"core": list("abcd"), "f": CORES}),
+        pd.DataFrame(CORES),
     ],
 )
 def test_a_column_as_people_keep_it(table):
