@@ -27,6 +27,10 @@ from relsens.sensitivity.windows import NEIGHBOURS, Profile, Window
 
 CORRECTED = "corrected kernel"
 
+_HEAVY_TAIL = 0.95
+"""Under the widest window, g has about 0.8 times its width as std if it is normal, and all of it if its tail is
+exponential or heavier. That window then reaches into the bulk, with a bias that its own last terms can miss."""
+
 
 def corrected(sample: DomainSample, keys: Sequence[str]) -> tuple[dict[str, Estimate], float]:
     """The derivatives, each at its own width, and the effective number of points behind the weakest."""
@@ -57,6 +61,8 @@ def _trusted(profile: Profile) -> Iterator[tuple[Window, Array]]:
     narrower = profile.windows()
     if not (windows := list(itertools.islice(narrower, NEIGHBOURS + 1))):
         return
+    if windows[0].std > _HEAVY_TAIL * windows[0].width and len(windows) > NEIGHBOURS:
+        windows = [*windows[1:], *itertools.islice(narrower, 1)]
     kernels, index = profile.kernels(windows), 0
     # Test first as if the points were independent. Their true noise is no smaller, so a pass holds.
     if not _is_unbiased(profile, windows, kernels, 0, 1.0):
