@@ -11,6 +11,7 @@ from relsens.problem.problem import Problem
 from relsens_dashboard import colours, structures, text
 from relsens_dashboard.assets import static
 from relsens_dashboard.structures import Structure
+from relsens_dashboard.text import family_name
 
 STYLE = (
     f":host {{ --safe: {colours.SAFE}; --failed: {colours.FAILED}; --kernel: {colours.KERNEL}; }}"
@@ -39,7 +40,6 @@ _WORDS = {
     "rho": "correlation",
     "unit": "in",
 }
-_FAMILY_NAMES = {"gev": "GEV", "frechet": "Fréchet", "gumbel-min": "Gumbel (minima)"}
 _ON_ERROR = {
     "fail": "A call of g that gives no value counts as a failure.",
     "safe": "A call of g that gives no value counts as safe.",
@@ -69,11 +69,6 @@ def of(problem: Problem, structure: Structure | None = None) -> str:
         f"{_limit_state(problem, structure)}{_note(_ON_ERROR.get(problem.on_error, ''))}</div>"
         f'<div class="inputs">{tables}</div></section>'
     )
-
-
-def family_name(family: str) -> str:
-    """What a table or a menu calls a family of distributions."""
-    return _FAMILY_NAMES.get(family, family.replace("-", " ").capitalize())
 
 
 def _limit_state(problem: Problem, structure: Structure) -> str:

@@ -14,6 +14,7 @@ from relsens_dashboard import colours
 _MATH = re.compile(r"(?<!\\)\$\$(.+?)\$\$|(?<!\\)\$(.+?)\$", re.DOTALL)
 _SLOT = "\ue000"  # private use: holds a formula's place while Markdown runs
 _SPACED_NUMBER = re.compile(r"\(?−?[\d.]+(?: ± [\d.]+[)%]?| (?=× 10))(?: ?× 10[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+)?")
+_FAMILY_NAMES = {"gev": "GEV", "frechet": "Fréchet", "gumbel-min": "Gumbel (minima)"}
 
 
 def escape(words: object) -> str:
@@ -97,3 +98,8 @@ def _link(renderer: Any, tokens: Any, index: int, *_: Any) -> str:
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table").disable(["image", "autolink"])
 _MARKDOWN.add_render_rule("text", _text)
 _MARKDOWN.add_render_rule("link_open", _link)
+
+
+def family_name(family: str) -> str:
+    """What a table or a menu calls a family of distributions."""
+    return _FAMILY_NAMES.get(family, family.replace("-", " ").capitalize())

@@ -1,7 +1,6 @@
 """A matrix of Pearson correlations, as the pairs that it states."""
 
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -91,7 +90,9 @@ def _square(matrix: Any) -> Any:
         limits.checkpoint()
         for entry in row:
             is_number = (
-                isinstance(entry, numbers.Real) and not isinstance(entry, bool) and not abs(entry) > 1e300
+                isinstance(entry, int | float | np.integer | np.floating)
+                and not isinstance(entry, bool)
+                and not abs(entry) > 1e300
             )
             if not (is_number or entry is None):
                 raise _refusal(

@@ -237,7 +237,7 @@ class Transform:
 
         Such a field is rigid: only a shift or a stretch of its underlying normals leaves it a likely shape.
         """
-        keys = set()
+        keys: set[str] = set()
         for name, factor in self.coupling.fields.items():
             if factor.field.correlation == "gaussian":
                 is_plain = getattr(self.marginals[name], "kind", "") == "normal"

@@ -143,7 +143,8 @@ class Posterior:
         mode, width = _highest(height), 1 / math.sqrt(self.tests)
         floor = height(mode) - _NEGLIGIBLE
         ends = [brentq(lambda at: height(at) - floor, mode, mode + far) for far in (-12, 60)]
-        stretched = np.linspace(*np.arcsinh((np.array(ends) - mode) / width), _SCALE_NODES)
+        first, last = np.arcsinh((np.array(ends) - mode) / width)
+        stretched = np.linspace(first, last, _SCALE_NODES)
         log_scale = mode + width * np.sinh(stretched)
         weights = np.exp(self._log_density(log_scale) - height(mode)) * np.cosh(stretched)
         return log_scale, weights / weights.sum()

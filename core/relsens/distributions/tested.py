@@ -122,7 +122,7 @@ class TestedFamily(Family):
         if self.is_constant:
             raise ProblemError("std must be positive beside tests: equal values say nothing of the scatter.")
         if (tests := self._values.get("tests")) is not None:
-            if np.ndim(tests) or np.ndim(self._values.get("maximum_of")):
+            if np.ndim(tests) or np.ndim(self._values.get("maximum_of", 1)):
                 raise ProblemError("tests, and maximum_of beside test data, cannot depend on a variable.")
             if not FEWEST_TESTS <= tests <= 1e6:
                 raise ProblemError(f"tests must lie between {FEWEST_TESTS} and 1,000,000, not {tests:g}.")

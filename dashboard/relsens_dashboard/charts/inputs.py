@@ -12,7 +12,7 @@ from relsens.studies.fitting import TAIL, Fits
 from relsens_dashboard import colours
 from relsens_dashboard.charts.checks import check_kind, check_name, check_result, problem_of
 from relsens_dashboard.charts.marks import SCENERY, Chart
-from relsens_dashboard.statement import family_name
+from relsens_dashboard.text import family_name
 
 _PROBABILITIES = (TAIL, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, 1 - TAIL)
 _SHADES = ("#8c3b08", "#c4621b", "#e69c5e", "#f3d2b3", "#d9dce1", "#b5d4ee", "#74addb", "#3780bf", "#174f85")

@@ -27,6 +27,14 @@ def test_the_references(name):
         assert_close(result.quantities[key], *known, max_cov=0.02)
 
 
+def test_a_smoothed_derivative_avoids_the_width_that_reaches_past_the_heavy_tail():
+    problem = rs.load(EXISTING / "twelve-winters.toml")
+    for seed in range(10):  # a width of 11 gives a bias of 5%
+        found = rs.estimate(problem, rs.ImportanceSampling(samples=5000), rng=seed).sensitivities["k"]
+        assert_close(found, *problem.reference["k"], max_cov=0.08)
+        assert found.width < 10
+
+
 def test_the_characteristic_value_from_3_to_30_tests():
     for count in range(3, 31):
         data = np.random.default_rng(count).normal(30, 3, count)

@@ -22,7 +22,7 @@ from relsens_dashboard.pages.workbench.variables import (
     main_keys,
     own_bounds,
 )
-from relsens_dashboard.statement import family_name
+from relsens_dashboard.text import family_name
 
 _HINTS = {
     "size": "components of a vector",
