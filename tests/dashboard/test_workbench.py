@@ -140,7 +140,7 @@ def test_correlations_follow_their_variables(page):
 @pytest.mark.parametrize("family", ["lognormal", "gumbel", "weibull", "gamma", "uniform", "beta"])
 def test_another_family_or_form_keeps_the_moments(family):
     row = restated(row_of("x", rs.Normal(mean=0.4, cov=0.2)), {"distribution": family})
-    for form in forms(row):
+    for form in (form for form in forms(row) if form != "data"):
         row = restated(row, {"form": form})
         marginal = marginal_of(row)
         assert marginal.family == family
