@@ -4,7 +4,8 @@ The covariance is a stationary kernel with a length scale for each variable, plu
 trend. The noise has a constant part and a part in proportion to g, as rounding has. The process may describe
 a warp of g in place of g itself.
 
-It does not use scikit-learn's process, for the reasons measured in docs/mathematics/surrogates.md.
+scikit-learn's process has no gradient of the prediction and no fitted warp, and takes 4 to 30 times
+as long to fit (`python benchmarks/active_learning.py process`).
 """
 
 import math
