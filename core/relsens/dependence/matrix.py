@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -92,7 +92,7 @@ def _square(matrix: Any) -> Any:
             is_number = (
                 isinstance(entry, int | float | np.integer | np.floating)
                 and not isinstance(entry, bool)
-                and not abs(entry) > 1e300
+                and not abs(cast(float, entry)) > 1e300
             )
             if not (is_number or entry is None):
                 raise _refusal(
