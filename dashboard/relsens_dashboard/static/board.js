@@ -24,8 +24,15 @@ function paint(plot, ink) {
 }
 
 class Figure {
+  // Gives null if the element leaves the page meanwhile, as when the visitor moves on.
   static async open(text, element, cue) {
-    const views = await Bokeh.embed.embed_item(JSON.parse(text), element)
+    const item = JSON.parse(text), title = (item.doc.title = `plot ${Math.random()}`)
+    const views = await Bokeh.embed.embed_item(item, element).catch((error) => {
+      const unshown = Bokeh.documents.findIndex((document) => document.title() == title)
+      if (unshown >= 0) Bokeh.documents.splice(unshown, 1)
+      if (element.isConnected) throw error
+    })
+    if (!views) return null
     const plot = Object.assign(views.roots[0].model, {cue})
     return Object.assign(new Figure(), {views, plot, cue, document: plot.document, filled: new Map()})
   }
@@ -111,6 +118,7 @@ class Board {
       const isNew = drawing.figure != this.shown.get(name)?.figure
       if (isNew) await this.open(name, drawing.figure, place)
       const shown = this.shown.get(name)
+      if (shown?.figure != drawing.figure) continue
       shown.show(drawing)
       shown.digest = drawing.digest
       await shown.follow()
@@ -123,6 +131,7 @@ class Board {
     const text = await this.load(figure), element = place.appendChild(document.createElement("div"))
     const cue = Object.assign(Object.create(this.cue), {send: (event) => this.send({plot: name, event})})
     const opened = await (figure.endsWith(".js") ? Picture : Figure).open(text, element, cue)
+    if (!opened) return element.remove()
     opened.paint(getComputedStyle(this.root).color)
     this.close(name)
     this.shown.set(name, Object.assign(opened, {element, figure}))
