@@ -102,7 +102,7 @@ class FinishedRuns(LimitState):
         for column in (*taken, *outputs.values()):
             _check(column)
         x, y = (np.column_stack([item.values for item in own]) for own in (taken, outputs.values()))
-        is_run = ~np.isnan(x).all(axis=1) | ~np.isnan(y).all(axis=1)  # the others are remarks
+        is_run = np.count_nonzero(~np.isnan(np.hstack([x, y])), axis=1) > 0  # the others are remarks
         for row, place in np.argwhere(~np.isfinite(x) & is_run[:, None])[:1]:
             raise ProblemError(
                 f"Row {self.lines[row]}: the input {taken[place].heading[:60]!r} is not a number.",
@@ -249,7 +249,7 @@ def _check(column: Column) -> None:
 
 def _distinct(x: Array, y: Array, rows: Indices) -> Indices:
     """Without exact repeats, and without the failed runs whose inputs gave an output another time."""
-    is_failed = np.isnan(y).any(axis=1)
+    is_failed = np.count_nonzero(np.isnan(y), axis=1) > 0
     succeeded = {x[row].tobytes() for row in rows if not is_failed[row]}
     first: dict[bytes, int] = {}
     for row in rows:
