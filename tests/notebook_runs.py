@@ -30,6 +30,14 @@ def solution_code(cell):
     return "\n".join(re.findall(r"```python\n(.*?)```", cell.source, re.DOTALL)) if is_solution else ""
 
 
+def code_of(path):
+    """The code of each cell and each solution."""
+    cells = nbformat.read(path, 4).cells
+    return [
+        code for cell in cells if (code := cell.source if cell.cell_type == "code" else solution_code(cell))
+    ]
+
+
 @contextlib.contextmanager
 def kernel_in(folder):
     """One for many notebooks, since importing Panel takes longer than most of them."""

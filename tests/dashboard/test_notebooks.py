@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from operator import attrgetter
 
 import nbformat
 import pytest
@@ -51,7 +52,8 @@ def test_it_has_the_form_of_the_course(path):
         part for part in [*parts, "## Exercises", "## Summary", "## Further reading"] if part not in text
     ]
     assert all(path.with_name(name).exists() for name in re.findall(r"\]\((\S+\.ipynb)\)", text))
-    assert all((path.parents[1] / name).exists() for name in re.findall(r"`(docs/\S+\.md)`", text))
+    assert not re.findall(r"docs/\S+\.md", text), "an installed wheel has no manual"
+    assert all(attrgetter(name)(rs).__doc__ for name in re.findall(r"help\(rs\.(.+?)\)", text))
     assert len(checked(path)) == len(list(filter(solution_code, cells(path)))) >= 3
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells(path))
 
@@ -78,6 +80,8 @@ def test_a_copy_of_a_released_notebook_still_runs(kernel):
 def test_every_listed_mistake_gets_its_own_explanation():
     assert set(exercises()) == {name for path in NOTEBOOKS for name in checked(path)}
     for name, entry in exercises().items():
+        if "cases" in entry:
+            continue  # test_function_exercises.py has these
         assert check(name, entry["value"])
         for mistake in entry.get("mistakes", ()):
             assert mistake["why"] in check(name, mistake["value"]).text, name

@@ -12,7 +12,7 @@ import pytest
 from bokeh.models import GlyphRenderer
 
 import relsens as rs
-from notebook_runs import NOTEBOOKS, kernel_in, run
+from notebook_runs import NOTEBOOKS, code_of, kernel_in, run
 from released import test_stored
 from relsens_dashboard import pages
 from truth import assert_close
@@ -149,9 +149,10 @@ def kernel(tmp_path_factory):
 
 
 def changed_notebooks():
-    """The others are still today's notebooks, which are run anyway."""
-    current = {path.read_bytes() for path in NOTEBOOKS}
-    return [path for path in sorted(HERE.glob("notebooks/*.ipynb")) if path.read_bytes() not in current]
+    """Today's notebooks start with all the code of the others, and are run anyway."""
+    current = [code_of(path) for path in NOTEBOOKS]
+    released = {path: code_of(path) for path in sorted(HERE.glob("notebooks/*.ipynb"))}
+    return [path for path, code in released.items() if not any(ours[: len(code)] == code for ours in current)]
 
 
 @pytest.mark.parametrize("path", changed_notebooks(), ids=lambda path: path.stem)

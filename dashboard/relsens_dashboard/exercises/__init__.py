@@ -3,6 +3,9 @@
 Each topic has a TOML file in this folder, with a table for each exercise: the right `value`, its absolute `tolerance`
 or the `choices` of words, a `hint`, and `mistakes`, which are wrong values with the reason `why` they arise. Copied
 notebooks name these tables, so none may be renamed.
+
+An exercise that asks for a function has `cases` in place of a value: `arguments`, and the `value` to return for them.
+Its `mistakes` are what wrong functions return in the first case.
 """
 
 import html
@@ -13,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from relsens.errors import RelsensError, suggestion
+from relsens_dashboard.exercises.functions import fault_of_function
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,8 +44,8 @@ def check(exercise: str, answer: Any) -> Feedback:
     ----------
     exercise : str
         The exercise's name, as "topic.name".
-    answer : float, Estimate or str
-        The answer, or ``...`` while there is none.
+    answer : float, Estimate, str or function
+        The answer, or ``...`` while there is none. A function is called with a few small inputs.
 
     Returns
     -------
@@ -59,7 +63,12 @@ def check(exercise: str, answer: Any) -> Feedback:
     entry = known[exercise]
     if answer is ... or answer is None:
         return Feedback(False, "Replace the three dots by your answer, and run the cell again.")
-    fault = _fault_of_word(entry, answer) if "choices" in entry else _fault_of_number(entry, answer)
+    if "cases" in entry:
+        fault = fault_of_function(entry, answer)
+    elif "choices" in entry:
+        fault = _fault_of_word(entry, answer)
+    else:
+        fault = _fault_of_number(entry, answer)
     return Feedback(not fault, fault or "Right.")
 
 
