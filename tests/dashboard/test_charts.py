@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import holoviews as hv
 import numpy as np
+import param
 import pytest
 from bokeh.embed import file_html
 from bokeh.models import LogScale
@@ -115,6 +116,19 @@ def test_a_default_frame_of_the_users_leaves_a_chart_its_shape():
         defaults.Scatter.groups.update(before)
     assert square.frame_width == square.frame_height
     assert (wide.width, wide.frame_width) == (900, None)
+
+
+def test_the_look_as_a_default_does_not_disturb_saving(tmp_path, monkeypatch):
+    said = []
+    monkeypatch.setattr(param.parameterized.Parameters, "warning", lambda _, text: said.append(text))
+    defaults = hv.Store.options(backend="bokeh")
+    before = dict(defaults.Scatter.groups)
+    hv.opts.defaults(*(options for options in charts.LOOK if options.key == "Scatter"), backend="bokeh")
+    try:
+        charts.save(CHARTS["tangents"](), tmp_path / "chart.svg")
+    finally:
+        defaults.Scatter.groups.update(before)
+    assert not said
 
 
 def test_options_can_be_built_without_hv_extension():

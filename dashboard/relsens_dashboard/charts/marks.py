@@ -39,6 +39,8 @@ class Look:
     y_percent: bool = False
 
     def __call__(self, plot: Any, element: Any) -> None:
+        if plot.backend != "bokeh":  # HoloViews also hands the current back end's default hooks to the others
+            return
         figure = plot.state
         for axis in figure.axis:
             axis.update(axis_label_text_font_style="normal", minor_tick_line_color=None)
