@@ -14,7 +14,6 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 import openturns as ot
 import pystra
-from openturns import experimental
 
 import relsens as rs
 from relsens.formatting import text_table
@@ -43,9 +42,17 @@ class Peer:
             *zip(*((item.mean, item.std) for item in problem.variables.values()), strict=True)
         )
         self.frozen = list(range(len(problem.variables), len(names)))
+        self.latest = None
 
     def function(self, values=None):
-        return ot.ParametricFunction(self.symbolic, self.frozen, values or self.values)
+        self.latest = ot.ParametricFunction(self.symbolic, self.frozen, values or self.values)
+        return self.latest
+
+    def calls(self):
+        """Those of the latest run. The symbolic function does not count what a parametric one asks of it."""
+        if not (calls := self.latest.getEvaluationCallsNumber()):
+            raise RuntimeError(f"OpenTURNS {ot.__version__} has counted no calls, so its cost is unknown.")
+        return calls
 
     def event(self, values=None):
         return ot.ThresholdEvent(
@@ -78,7 +85,7 @@ class Peer:
         )
 
     def lines(self, samples, values=None, centre=None):
-        algorithm = experimental.LineSampling(self.event(values), centre, ot.MediumSafe())
+        algorithm = ot.LineSampling(self.event(values), centre, ot.MediumSafe())
         algorithm.setAdaptiveImportantDirection(False)
         algorithm.setSearchOppositeDirection(False)
         return simulate(algorithm, samples, 1)
@@ -175,19 +182,22 @@ def differences(peer, sampler, step):
     """Central differences of log Pf on common random numbers, which allows a large step."""
 
     def run(samples, seed):
-        before, centre = peer.symbolic.getCallsNumber(), peer.design_point()
+        centre = peer.design_point()
+        calls = [peer.calls()]
 
         def log_pf(index, factor):
             ot.RandomGenerator.SetSeed(seed)
             values = [value * (factor if place == index else 1) for place, value in enumerate(peer.values)]
-            return math.log(sampler(samples, values, centre))
+            pf = sampler(samples, values, centre)
+            calls.append(peer.calls())
+            return math.log(pf)
 
         sides = np.array(
             [[log_pf(index, 1 + sign * step) for sign in (1, -1)] for index in range(len(peer.values))]
         )
         pf = math.exp(sides.mean())  # the mean over both sides spares a run at the centre
         slopes = pf * (sides[:, 0] - sides[:, 1]) / (2 * step * np.array(peer.values))
-        return [pf, *slopes], peer.symbolic.getCallsNumber() - before
+        return [pf, *slopes], sum(calls)
 
     return run
 
