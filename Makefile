@@ -10,8 +10,9 @@ serve: $(VENV)/.installed
 lab: $(VENV)/.installed
 	$(BIN)/jupyter lab notebooks
 
-# One BLAS thread per worker: the tests already run in parallel.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+# One BLAS thread per worker: the tests and the notebooks already run in parallel.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not browser" $(ARGS)
@@ -26,9 +27,12 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports --no-cache
 
 # A warning, such as that of a broken link, fails the build. Open build/manual/index.html.
+# QUICK=1 neither runs the notebooks nor exports the lessons.
 docs: $(VENV)/.installed-dev
 	rm -rf build/manual build/doctrees docs/generated
-	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/manual
+	$(ONE_THREAD) $(BIN)/sphinx-build --quiet --fail-on-warning $(if $(QUICK),--define quick=1) \
+		--conf-dir docs/site --doctree-dir build/doctrees . build/manual
+	$(if $(QUICK),,$(BIN)/relsens export build/manual/lessons)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -12,7 +12,7 @@ release = relsens.__version__
 language = "en"
 
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "docs/site"]
 templates_path = [str(Path(__file__).parent / "templates")]  # autosummary would look beside the README
 
@@ -24,6 +24,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
     "manual",
+    "notebook_pages",
 ]
 
 myst_enable_extensions = ["dollarmath"]

@@ -1,7 +1,7 @@
 """A Sphinx extension that lets the manual stay plain Markdown.
 
-It takes the navigation from the README's table of pages, links names such as `rs.estimate` to the reference, and
-warns of a public name that the reference lacks.
+It takes the navigation from the README's table of pages, links names such as `rs.estimate` to the reference, keeps
+TeX out of the search, and warns of a public name that the reference lacks.
 """
 
 import importlib
@@ -23,14 +23,23 @@ NAME = re.compile(rf"({'|'.join(map(re.escape, PREFIXES))})\.([A-Za-z]\w*)(\(.*\
 
 
 def add_navigation(app, name, source):
-    """Each row of the README's last table is one part of the manual, and its links are that part's pages."""
+    """Each row of the README's last table is one part of the manual, and its links are that part's pages.
+
+    The notebooks follow the first part.
+    """
     if name != app.config.root_doc:
         return
-    for part, cell in re.findall(
-        r"^\| (.+?) \| (\[.+) \|$", source[0].rpartition("## Manual")[2], re.MULTILINE
-    ):
-        pages = "\n".join(re.findall(r"\]\((\S+)\.md\)", cell))
-        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {part}\n\n{pages}\n```\n"
+    rows = re.findall(r"^\| (.+?) \| (\[.+) \|$", source[0].rpartition("## Manual")[2], re.MULTILINE)
+    parts = [(part, "\n".join(re.findall(r"\]\((\S+)\.md\)", cell))) for part, cell in rows]
+    parts.insert(1, ("Notebooks", "notebooks/*"))
+    for part, pages in parts:
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {part}\n\n{pages}\n```\n"
+
+
+def hide_tex_from_search(app, doctree):
+    """Or a search for "partial factor" would find every partial derivative."""
+    for formula in doctree.findall(lambda node: isinstance(node, nodes.math | nodes.math_block)):
+        formula["classes"].append("no-search")
 
 
 def link_names(app, doctree):
@@ -80,6 +89,7 @@ def add_index(app, error):
 def setup(app):
     app.connect("source-read", add_navigation)
     app.connect("doctree-read", link_names)
+    app.connect("doctree-read", hide_tex_from_search)
     app.connect("autodoc-process-docstring", escape_bars)
     app.connect("autodoc-skip-member", keep_public_methods)
     app.connect("env-check-consistency", check_reference)
