@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import relsens as rs
 from relsens_dashboard.pages.workbench import Workbench, results
 
@@ -20,3 +22,11 @@ def test_a_run_without_failures_says_why_it_has_no_measures():
 def test_a_mean_of_zero_can_lead_the_ranking():
     problem = rs.Problem(variables={"U": rs.Normal(mean=0, std=1)}, limit_state="0.5 - U")
     assert "**U.mean** has the largest effect" in results.finding(rs.estimate(problem, "form"))
+
+
+def test_the_report_of_an_old_structure_states_its_evidence_and_its_life():
+    problem = rs.load(Path(__file__).parents[1] / "problems/existing/proven-service.toml")
+    bench = Workbench(problem=problem, target=2.5, method=rs.Auto(samples=128))
+    assert "Before it, Pf was" in bench.finding() and "falls to the target 2.5 in period" in bench.finding()
+    page = bench.pressed("Report").make()
+    assert all(part in page for part in ("β against time", "no failure in the first 30", "no Sobol’ indices"))
