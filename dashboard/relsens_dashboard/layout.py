@@ -24,7 +24,7 @@ HAND_OUT = "hand-out"
 @lru_cache(maxsize=1024)
 def prose(source: str) -> str:
     """A page's own Markdown with TeX, which is the same for every visitor."""
-    return text.with_math(cleandoc(source))
+    return text.with_math(cleandoc(source), may_leave=True)
 
 
 def button(label: str, action: str, *, pressed: bool | None = None) -> str:

@@ -22,15 +22,18 @@ def escape(words: object) -> str:
     return re.sub(r"([\\`*_\[\]<>$&#|~!])", r"\\\1", " ".join(str(words).replace(_SLOT, "").split()))
 
 
-def markdown(source: str) -> str:
-    """HTML without formulas. `[words](bias)` takes the colour `colours.BIAS`, `[words](line)` a method's."""
-    return _MARKDOWN.render(source)
+def markdown(source: str, *, may_leave: bool = False) -> str:
+    """HTML without formulas. `[words](bias)` takes the colour `colours.BIAS`, `[words](line)` a method's.
+
+    Links to other sites work only with `may_leave`, which is for a lecturer's words and never a visitor's.
+    """
+    return _MARKDOWN.render(source, {"may_leave": may_leave})
 
 
-def with_math(source: str) -> str:
+def with_math(source: str, *, may_leave: bool = False) -> str:
     """`markdown` with `$inline$` and `$$display$$` TeX, for the page's own prose."""
     formulas = [tex(match[1] or match[2], display=bool(match[1])) for match in _MATH.finditer(source)]
-    first, *rest = markdown(_MATH.sub(_SLOT, source)).split(_SLOT)
+    first, *rest = markdown(_MATH.sub(_SLOT, source), may_leave=may_leave).split(_SLOT)
     return first + "".join(_joined(formula, after) for formula, after in zip(formulas, rest, strict=True))
 
 
@@ -85,12 +88,12 @@ def _text(renderer: Any, tokens: Any, index: int, *_: Any) -> str:
     return re.sub(r"\b(d?)Pf\b", r"\1P<sub>f</sub>", words)
 
 
-def _link(renderer: Any, tokens: Any, index: int, *_: Any) -> str:
+def _link(renderer: Any, tokens: Any, index: int, options: Any, env: Any) -> str:
     target = tokens[index].attrs["href"]
     colour = colours.METHODS.get(target) or vars(colours).get(target.upper().replace("-", "_"))
     if isinstance(colour, str) and colour.startswith("#"):
         return f'<a class="concept" style="--colour:{colour}">'
-    if target.startswith(("https://", "http://")):  # from a lecturer's text; a name from a problem is escaped
+    if env.get("may_leave") and target.startswith(("https://", "http://")):
         return f'<a href="{html.escape(target)}" target="_blank" rel="noopener noreferrer">'
     return f'<a href="{html.escape(target)}">' if target.startswith("?page=") else "<a>"
 
