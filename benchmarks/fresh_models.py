@@ -26,8 +26,8 @@ from real_models import digits, wrong_keys
 N, LN, GUMBEL, WEIBULL, UNIFORM, GAMMA = "Normal", "Lognormal", "Gumbel", "Weibull", "Uniform", "Gamma"
 RUNS = {
     "Default": (rs.Auto(), 5),
-    "100 calls": (rs.Auto(max_calls=100), 2),
-    "1,500 calls": (rs.Auto(max_calls=1500), 2),
+    "100 calls": (rs.Auto(max_calls=100), 1),
+    "1,500 calls": (rs.Auto(max_calls=1500), 1),
 }
 
 
