@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import gallery
-import real_models
 import relsens as rs
 from relsens.caveats import CODES
 from truth import codes
@@ -48,7 +47,7 @@ def wrong_gradient():
 # code: (a run that gives it, the quantities that it affects)
 CASES = {
     "budget-spent": (
-        lambda: run(plane("where(a > c, -1, 1 + b^2)"), rs.Auto(target_cov=1e-4, max_calls=3000)),
+        lambda: run(PLANE, rs.Auto(target_cov=1e-4, max_calls=100)),
         ("pf",),
     ),
     "target-missed": (
@@ -79,7 +78,10 @@ CASES = {
         ("c",),
     ),
     "noise": (lambda: run(plane(lambda a, b, c: np.round(c - a - 0.1 * b, 1)), "line"), ("pf",)),
-    "failed-calls": (lambda: run(real_models.diverges("safe"), rs.MonteCarlo(samples=20_000)), ("pf",)),
+    "failed-calls": (
+        lambda: run(plane("c - a + 0*sqrt(1.5 - b)", on_error="safe"), rs.MonteCarlo(samples=5000)),
+        ("pf",),
+    ),
     "coarse-grid": (lambda: rs.sweep(plane("2 + sin(3*c) - a"), "c", [0, 1, 2], "form"), ("pf",)),
     "suspect-input": (
         lambda: PLANE.replace(variables={**gallery.AB, "a": rs.Normal(mean=1, cov=10)}),
