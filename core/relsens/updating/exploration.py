@@ -62,6 +62,11 @@ class Explored:
     is_complete: bool = True
     """False if the budget cut the search short."""
 
+    @property
+    def has_several_regions(self) -> bool:
+        """Whether any period has more than one centre."""
+        return len({centre.period for centre in self.centres}) < len(self.centres)
+
 
 class _Part(LimitState):
     """A function of the frame's coordinates as a limit state. A search takes NaN as far from failure."""

@@ -11,7 +11,7 @@ from relsens.arrays import Array, effective_count, even_points
 from relsens.base import Progress
 from relsens.sensitivity.domain import FEW_POINTS
 from relsens.updating import proposal
-from relsens.updating.exploration import explore
+from relsens.updating.exploration import Explored, explore
 from relsens.updating.frames import frames_of, prior_frame
 from relsens.updating.histories import REPLICATES, Keys, Lives, Sampler
 from relsens.updating.moves import Stepper
@@ -69,7 +69,7 @@ class Pilots:
         space.model.values(space.points(x, z[:, lasting:], periods)[np.isfinite(space.log_likelihood(x))])
 
     def _find_evidence(self) -> Generator[Progress, None, Lives]:
-        space, sampler = self.space, self.for_evidence
+        space, sampler, explored = self.space, self.for_evidence, Explored()
         if space.evidence.events and not self.plan.is_plain:
             with space.model.budget(_EXPLORING_SHARE / 2 * space.model.calls_left):
                 explored = yield from explore(space, self.frames, self.rng, with_g=False)
@@ -79,7 +79,7 @@ class Pilots:
             if space.is_costly
             else _FREE_PILOT
         )
-        lives = yield from self._adapted(sampler, size)
+        lives = yield from self._adapted(sampler, size, explored)
         if not (lives.terms[:, MASS].any() or self.plan.is_plain):
             raise self.plan.unmet()
         return lives
@@ -89,6 +89,7 @@ class Pilots:
         size = affordable(
             space, max(int(_PILOT_SHARE * self.first), 2), space.periods, _PILOTS_SHARE / _ROUNDS
         )
+        explored = Explored()
         if not self.plan.is_plain:
             with space.model.budget(_EXPLORING_SHARE * space.model.calls_left):
                 explored = yield from explore(space, self.frames, self.rng, with_g=True)
@@ -98,7 +99,7 @@ class Pilots:
                 sampler.shifts = Shifts.to(space, explored.centres)
             else:
                 sampler.density = posterior
-        lives = yield from self._adapted(sampler, size)
+        lives = yield from self._adapted(sampler, size, explored)
         early, late = lives.terms[:, EARLY:].sum(axis=0) / self._drawn
         if not late:  # only the posterior itself gives a bound
             sampler.density, sampler.shifts, self.is_frequent = posterior, None, True
@@ -110,9 +111,10 @@ class Pilots:
             sampler.negligible = 0.1 * late
         return lives
 
-    def _adapted(self, sampler: Sampler, size: int) -> Generator[Progress, None, Lives]:
+    def _adapted(self, sampler: Sampler, size: int, explored: Explored) -> Generator[Progress, None, Lives]:
         """Fit the sampler's density to its own lives until it is efficient. Returns the last of those."""
-        space, best = self.space, 0.0
+        space, best, searched = self.space, 0.0, sampler.density
+        has_several_regions = explored.has_several_regions or len(self.frames) > 1
         takes_calls = sampler.calls_g or space.is_costly
         for _ in range(_ROUNDS):
             kept = [_no_lives(space)]
@@ -134,9 +136,10 @@ class Pilots:
             elif effective and len(space.lasting):
                 # Flatten weights that rest on a few lives, or the fit would collapse onto those.
                 flattened = weights ** (1.0 if effective >= FEW_POINTS / 3 else 0.5)
-                sampler.density = proposal.refitted(
-                    sampler.density, self.frames[0], lives.y, flattened, self.rng
-                )
+                # A fit drops a region in which few lives fell, and no later round or error would show that.
+                # So where the searches found several, their density keeps its share in every round.
+                former = searched if has_several_regions else sampler.density
+                sampler.density = proposal.refitted(former, self.frames[0], lives.y, flattened, self.rng)
             best = max(best, efficiency)
             if effective < FEW_POINTS:
                 size = (

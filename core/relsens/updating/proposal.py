@@ -52,7 +52,10 @@ def around_centres(explored: Explored, survived: int) -> Mixture | None:
 
 
 def refitted(density: Mixture, frame: Frame, x: Array, weights: Array, rng: np.random.Generator) -> Mixture:
-    """One step of the cross-entropy method, from points of `density` and what each adds to the integral."""
+    """One step of the cross-entropy method, from points and what each adds to the integral.
+
+    The former `density` keeps a share of the result.
+    """
     rows = np.flatnonzero(weights > 1e-9 * weights.max())
     cloud = Cloud(frame.whitened(x[rows]), weights[rows] / weights[rows].sum())
     fitted = _fitted(frame, cloud)

@@ -9,6 +9,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import relsens as rs
+from relsens.updating import pilots, proposal
 from truth import assert_close, assert_matches_reference, codes
 
 FILES = Path(__file__).parents[2] / "problems" / "existing"
@@ -145,6 +146,20 @@ def test_a_system_and_a_jump(limit_state):
     result = rs.estimate(plane([{"event": "a < 0"}], limit_state), rng=0)
     assert_close(result.pf, exact(4), max_cov=0.025)
     assert_close(result.sensitivities["c"], (exact(4.001) - exact(3.999)) / 0.002, max_cov=0.1)
+
+
+def test_refitting_starves_no_region_that_the_search_found(monkeypatch):
+    """The worst case: every round is refitted, and none of its lives falls in the smaller region."""
+    refitted = proposal.refitted
+    monkeypatch.setattr(pilots, "_GOOD_FOR_FAILURE", np.inf)
+    monkeypatch.setattr(pilots, "ENOUGH_LIVES", np.inf)
+    monkeypatch.setattr(
+        proposal,
+        "refitted",
+        lambda density, frame, x, weights, rng: refitted(density, frame, x, weights * (x[:, 1] < 0), rng),
+    )
+    problem = plane([{"event": "a < 0"}], "min(c + b, c + 0.5 - b) + 0*a")
+    assert_close(rs.estimate(problem, rng=0).pf, norm.sf(4) + norm.sf(4.5), max_cov=0.025)
 
 
 def test_a_function_that_only_says_failed_or_safe_in_two_regions():
