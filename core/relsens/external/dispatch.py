@@ -1,11 +1,13 @@
 """What `estimate` puts around an expensive model: the store, the workers, and progress within a batch."""
 
+import contextlib
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
 from relsens.base import Progress
+from relsens.errors import ModelError, SettingsError
 from relsens.external.dispatched import Dispatched
 from relsens.external.workers import as_executor, worker_count
 from relsens.limit_states.function import Function
@@ -35,8 +37,12 @@ class Dispatch:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         if self.store is not None:
+            # What ended the run, such as a lost licence, may also have caused failures that a search stepped around.
+            if isinstance(error, ModelError):
+                with contextlib.suppress(SettingsError):  # the model's error is the one to report
+                    self.store.forget_new_failures()
             self.store.close()
         self.is_open, self.executor, self.store, self._progress = False, None, None, None
 

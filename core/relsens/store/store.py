@@ -54,6 +54,8 @@ class Store:
         if not isinstance(path, str | os.PathLike) or not str(path):
             raise SettingsError(f"store must be the path of a file, not {repr(path)[:60]}.", "store")
         self.path = path
+        self.new_failures: list[tuple[str, bytes]] = []
+        """The model and the point of each failed call that was added since the store was opened."""
         with self._errors():
             self._database = sqlite3.connect(Path(path).expanduser(), timeout=60)
         try:
@@ -99,6 +101,9 @@ class Store:
         with self._errors(), self._database as database:
             for statement, values in rows.items():
                 database.executemany(statement, values)
+
+    def forget_new_failures(self) -> None:
+        self.write({"DELETE FROM failures WHERE model = ? AND point = ?": self.new_failures})
 
     def close(self) -> None:
         self._database.close()
@@ -209,6 +214,7 @@ class StoredModel:
             if output is not None and not isinstance(output, Mishap):
                 (failures if has_failed(output) else values).append((point, json.dumps(output)))
         self._write(self._version, values, failures)
+        self._store.new_failures += [(self._version, point) for point, _ in failures]
 
     def _write(self, version: str, values: list[_Row], failures: list[_Row]) -> None:
         files, self._new_files = self._new_files, []

@@ -58,6 +58,19 @@ def test_a_run_that_must_stop_at_a_failure_makes_the_call_again(tmp_path):
     assert not rs.estimate(problem_of(solver([], 1.0), "stop"), METHOD, store=store).failed_calls
 
 
+@pytest.mark.parametrize("licences", [8, 15, 30])
+@pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: math.nan])
+def test_an_outage_that_ends_the_run_leaves_no_failures(tmp_path, licences, failure):
+    """The search steps around the first failures, so they are stored before one ends the run."""
+    left, store = iter(range(licences)), tmp_path / "calls.sqlite"
+    state = rs.Function(
+        lambda x: failure() if next(left, None) is None else 3 - x, vectorized=False, identity="solver"
+    )
+    with pytest.raises(rs.ModelError):
+        rs.estimate(problem_of(state, "stop"), rs.ImportanceSampling(samples=200), store=store)
+    assert rs.forget_failed_calls(store) == 0
+
+
 def test_nothing_is_kept_of_a_model_that_never_worked(tmp_path):
     store, broken = (
         tmp_path / "calls.sqlite",
