@@ -199,9 +199,9 @@ def test_the_student_copula_leaves_1e_12_below_that_conditional_quantile(u1):
 )
 def test_samples_have_the_stated_rank_correlation(copula, measure, statistic):
     problem = pair({measure: 0.6, "copula": copula})
-    x = problem.transform.to_physical(points(problem, 20_000))
+    x = problem.transform.to_physical(points(problem, 60_000))
     found = [
-        statistic(a, b).statistic for a, b in zip(np.split(x["a"], 10), np.split(x["b"], 10), strict=True)
+        statistic(a, b).statistic for a, b in zip(np.split(x["a"], 30), np.split(x["b"], 30), strict=True)
     ]
     assert abs(np.mean(found) - 0.6) < TOLERANCE * stats.sem(found) < 0.025
     assert stats.kstest(x["b"], problem.variables["b"].cdf).pvalue > 1e-3

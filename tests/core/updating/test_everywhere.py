@@ -86,7 +86,10 @@ def test_sobol_indices_refuse():
 
 
 def test_a_sweep_and_a_fragility_curve():
-    assert_close(rs.sweep(MEASURED, "c", [3, 5], rng=0).at(4), measured_pf(4), max_cov=0.05)
+    method = rs.Auto(
+        target_cov=0.01, keys=["c"]
+    )  # between two runs, the error is mostly that of their slopes
+    assert_close(rs.sweep(MEASURED, "c", [3, 5], method, rng=0).at(4), measured_pf(4), max_cov=0.05)
     assert_close(rs.sweep(MEASURED, "b", [1, 2], rng=0).pf[0], norm.sf(2.5 / 0.5**0.5), max_cov=0.03)
 
 
