@@ -66,7 +66,10 @@ CASES = {
     "poor-approximation": (lambda: run(plane("c - a + b^2"), "form"), ("pf",)),
     "poor-surrogate": (lambda: run(plane("c - a - sin(40*b)"), rs.ActiveLearning(max_calls=28)), ("pf",)),
     "beyond-runs": (lambda: from_runs(0.5), ("pf",)),
-    "unsuited-method": (lambda: run(gallery.problem("far-ball"), rs.LineSampling(samples=2000)), None),
+    "unsuited-method": (
+        lambda: run(plane("c - a - 0.02*b"), rs.LineSampling(samples=500, direction=(0.05, 1))),
+        None,
+    ),
     "deterministic-points": (lambda: run(PLANE, rs.MonteCarlo(points="sobol", randomise=False)), ("pf",)),
     "smoothing-bias": (lambda: run(PLANE, rs.MonteCarlo(smoothing=2.0)), ("c",)),
     "estimators-disagree": (wrong_gradient, None),

@@ -20,6 +20,10 @@ from relsens.sensitivity.sample import DomainSample, record_of
 from relsens.sensitivity.score import SCORE
 
 _NOTICEABLE_NOISE = 1e-8
+_HIDING_NOISE = (
+    3e-4  # with less, roots are placed closely enough for the methods themselves to see an infinite slope
+)
+_CUSP_POINTS, _CUSP_RATIO = 3, 15  # one decimal fewer at failure would only give a ratio of 10
 _SUSPECT_SHARE = 0.05
 """A structure that is worth analysing seldom collapses more often than this."""
 
@@ -53,6 +57,8 @@ def _with_noise(findings: Findings, model: Model) -> Findings:
     for u in _surface_points(findings, model, 1) if model.calls_left >= 12 else ():
         # A printed number may have fewer decimals at failure than in the bulk.
         noise = max(noise, noise_at(model.balanced, u, u if u.any() else np.ones(len(u))))
+    if not has_random_numbers:
+        findings = _with_cusp(findings, model, noise)
     rare = min(pf.value, 1 - pf.value)
     share = noise * (1 + min(abs(float(ndtri(rare))), 10))
     note = (
@@ -80,6 +86,30 @@ def _with_noise(findings: Findings, model: Model) -> Findings:
         return _with_random_numbers(findings, widened, is_large=share > 0.05)
     warnings = (*findings.warnings, warning) if share > 0.05 else findings.warnings
     return replace(widened, warnings=warnings, notes=(*findings.notes, note))
+
+
+def _with_cusp(findings: Findings, model: Model, noise: float) -> Findings:
+    """Warn where g is far rougher at the surface than in the bulk, as when rounding hides an infinite slope there.
+
+    `noise` is the largest that was measured so far. Only the estimators that take slopes of g suffer.
+    """
+    keys = [key for key, item in findings.sensitivities.items() if item.estimator not in (SCORE, DIFFERENCES)]
+    if not keys or model.noise < _HIDING_NOISE:
+        return findings
+    for u in (
+        _surface_points(findings, model, _CUSP_POINTS)[1:] if model.calls_left >= 15 * _CUSP_POINTS else ()
+    ):
+        noise = max(noise, noise_at(model.balanced, u, u if u.any() else np.ones(len(u))))
+    if noise < _CUSP_RATIO * model.noise:
+        return findings
+    finding = (
+        "g is far rougher at g = 0 than elsewhere, as where its slope is infinite, so the derivative with respect to "
+        f"{listed(keys)} may be wrong."
+    )
+    warning = Caveat(
+        "kink", finding, "Make g pass through zero with a finite slope, and print more digits.", keys
+    )
+    return replace(findings, warnings=(*findings.warnings, warning))
 
 
 def _with_random_numbers(findings: Findings, widened: Findings, *, is_large: bool) -> Findings:

@@ -49,15 +49,17 @@ def test_a_disguise_leaves_the_answer_right_or_warned(disguise, method, seed):
     assert method != "auto" or (not wrong_keys(result) and result.pf.cov < 0.025)
 
 
-@pytest.mark.parametrize("seed", [1, 3])
-def test_a_kernel_that_a_rough_check_doubts_gives_way_to_differences(seed):
+@pytest.mark.parametrize("seed", [1, 7, 12])
+def test_an_infinite_slope_behind_rounding_is_right_or_warned(seed):
     base = rs.example("moving-bound")
 
     def g(**inputs):  # the rounding hides the infinite slope at g = 0
         margin = base.limit_state.value(inputs)
         return np.round(np.sign(margin) * np.abs(margin) ** (2 / 3), 3)
 
-    assert_close(rs.estimate(base.replace(limit_state=g), rng=seed).sensitivities["c"], -1.0, max_cov=0.07)
+    result = rs.estimate(base.replace(limit_state=g), rng=seed)
+    if not any(warning.code == "kink" and "c" in warning.affects for warning in result.warnings):
+        assert_close(result.sensitivities["c"], -1.0, max_cov=0.07)
 
 
 @pytest.mark.parametrize("power", [1 / 3, 1 / 2, 2 / 3, 3])

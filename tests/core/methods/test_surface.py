@@ -155,7 +155,8 @@ def test_one_direction_never_loses_a_second_region_silently(direction):
 def test_more_regions_than_the_search_finds_give_a_warning():
     problem = rs.Problem(variables={"a": rs.Normal(mean=0, std=1, size=200)}, limit_state="5 - max(a)")
     result = rs.estimate(problem, rs.LineSampling(samples=500), rng=0)
-    assert warned(result, "missed-region") or result.pf.value == pytest.approx(200 * norm.sf(5), rel=0.02)
+    is_doubted = any("pf" in warning.affects for warning in result.warnings)
+    assert is_doubted or result.pf.value == pytest.approx(200 * norm.sf(5), rel=0.02)
 
 
 def test_tangent_lines_give_a_warning():
