@@ -108,7 +108,8 @@ class Form {
     } else if ("import" in data) {
       this.send({table: this.clipped(this.root.querySelector("[data-table]").value)})
     } else if (data.choose) {
-      const input = Object.assign(document.createElement("input"), {type: "file", accept: data.choose})
+      // Kept, since a browser may discard an input that nothing refers to while its dialogue is open.
+      const input = (this.chooser = Object.assign(document.createElement("input"), {type: "file", accept: data.choose}))
       input.onchange = () => input.files[0] && this.upload(input.files[0], data.purpose)
       input.click()
     } else if (data.draft && drafts.other) {
@@ -128,7 +129,7 @@ class Form {
     }
   }
 
-  upload(file, purpose) {
+  upload(file, purpose = "") {
     const reader = new FileReader()
     reader.onload = () => this.send({file: file.name, purpose, content: reader.result.split(",")[1] ?? ""})
     reader.readAsDataURL(this.clipped(file))
