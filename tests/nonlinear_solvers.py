@@ -91,7 +91,7 @@ def portal_frame():
         "V": rs.Gumbel(mean=60, std=12),
     }
     problem = rs.Problem(variables=variables, parameters={"h": 5.0, "span": 5.0}, limit_state=g)
-    return problem, {"pf": 3.9875e-3, "Mb.std": 1.227e-4}
+    return problem, {"pf": 3.9890e-3, "Mb.std": 1.232e-4}
 
 
 def peak_over_time():

@@ -17,8 +17,9 @@ from relsens.surrogates.process import KERNELS
 from relsens.surrogates.rates import Rates, Regression
 
 _DOF = 12.0  # the surrogate's variance is calibrated on about so many calls
-_FEWEST_BATCHES, _MOST_BATCHES = 6, 16
-_BATCH = 8192
+# The scatter of the batches gives the sampling error. That of only a few is too often half of what it should be.
+_FEWEST_BATCHES, _MOST_BATCHES = 16, 32
+_BATCH = 4096
 # Allowances, as coefficients of variation, for errors that draws from the posterior do not show.
 _LEAST_COV = 0.002
 _DIFFERENCE_COV = 0.01  # the bias of a difference of Pf

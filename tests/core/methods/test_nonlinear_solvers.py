@@ -41,6 +41,8 @@ def test_a_piece_is_found_although_the_others_fit_exactly():
     result = learn(problem)
     assert_close(result.pf, truth["pf"], max_cov=0.04)
     assert_close(result.sensitivities["Mb.std"], truth["Mb.std"], max_cov=0.2)
+    # Exact pieces leave only the sampling error, so that must not rest on a handful of batches.
+    assert result.sensitivities["Mb.std"].dof > 11
 
 
 def test_a_ripple_is_not_taken_for_a_slope():
