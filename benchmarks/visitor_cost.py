@@ -32,7 +32,9 @@ def cost(browser, server, visit):
     """From the request until the server has fallen quiet."""
     process, visitor = psutil.Process(server.process.pid), tab(browser, server.url)
     visitor.page.emulate_media(reduced_motion="reduce")  # an animation costs the server nothing
-    visitor.context.set_default_timeout(5 * browsing.PATIENCE)  # the first visitor waits for some long studies
+    visitor.context.set_default_timeout(
+        5 * browsing.PATIENCE
+    )  # the first visitor waits for some long studies
     spent = before = sum(process.cpu_times()[:2])
     visit(visitor)
     for _ in range(100):

@@ -82,6 +82,7 @@ def test_the_site_on_a_disk_says_what_the_server_says(blank_tab, served, site, c
 
 @pytest.mark.skipif("RELSENS_SITE" not in os.environ, reason="our own lessons take minutes to export")
 def test_our_own_site_says_what_the_server_says(tab):
+    tab.context.set_default_timeout(5 * browsing.PATIENCE)  # some presets are long studies
     exported = findings(
         tab, Path(os.environ["RELSENS_SITE"], "index.html").resolve().as_uri(), pages.course()
     )
