@@ -59,7 +59,8 @@ def findings(tab, address, course):
     page.emulate_media(reduced_motion="reduce")
     page.goto(address)
     for name, listing in course.listings.items():
-        page.locator(f"nav [href='?page={name}']:visible").first.click()
+        if not address.endswith(f"page={name}"):
+            page.locator(f"nav [href='?page={name}']:visible").first.click()
         expect(page.locator("h1")).to_contain_text(listing.kind.question)
         for preset in [None, *listing.kind.presets] if listing.kind.charts else ():
             if preset:
