@@ -55,8 +55,8 @@ class Runs(FinishedRuns):
     ...     parameters={"limit": 38.0},
     ...     limit_state=Runs({"F [kN]": loads, "u [mm]": 2 * loads}, output="u", formula="limit - output"),
     ... )
-    >>> f"{rs.estimate(problem, rng=0).pf.value:.1e}"
-    '1.3e-03'
+    >>> f"{rs.estimate(problem, rng=0).beta.value:.1f}"
+    '3.0'
     """
 
     def __init__(

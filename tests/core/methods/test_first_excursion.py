@@ -144,14 +144,15 @@ def test_general_methods_accept_the_same_problem(method):
 
 
 @pytest.mark.parametrize("estimator", ["surface", "exponential-fit"])
-def test_reported_errors_agree_with_the_scatter_of_200_runs(estimator):
+def test_reported_errors_agree_with_the_scatter_of_many_runs(estimator):
     problem = CASES["white noise"]
     method = rs.FirstExcursion(samples=200, estimator=estimator, resamples=100)
-    results = [rs.estimate(problem, method, rng=seed) for seed in range(200)]
+    runs = 800 if estimator == "surface" else 200  # a share of 90% must lie four standard errors below 94%
+    results = [rs.estimate(problem, method, rng=seed) for seed in range(runs)]
     for key, (true, _) in by_rays(problem).items():
         found = [result.quantities[key] for result in results]
         scatter = np.std([item.value for item in found], ddof=1)
-        ratio = pooled(results, key).stderr * math.sqrt(200) / scatter
+        ratio = pooled(results, key).stderr * math.sqrt(runs) / scatter
         is_mostly_allowance = (estimator, key) == ("surface", "drift")  # the roof nearly always hides it
         assert 0.8 < ratio < (10 if is_mostly_allowance else 1.2), key
         if estimator == "surface":
