@@ -137,7 +137,7 @@ class Tab:
     def settle(self):
         """Wait until the page is drawn and no run is under way."""
         self.page.locator(".status").first.wait_for(state="attached")
-        busy = ".waiting, .progress, .heard, .plot[aria-busy=true]:visible"
+        busy = ".waiting:visible, .progress, .heard, .plot[aria-busy=true]:visible"
         self.page.locator(busy).first.wait_for(state="detached")
         self.page.wait_for_function("Bokeh.documents.every((document) => document.is_idle)")
         self.page.locator("#loader").wait_for(state="hidden")
